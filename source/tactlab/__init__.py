@@ -1,0 +1,1 @@
+"""GelSight-type tactile sensors for robots in Isaac Lab."""

@@ -1,0 +1,1 @@
+"""Tactile tasks for Isaac Lab."""
