@@ -1,0 +1,1 @@
+"""Soft and rigid bodies that never interpenetrate: incremental potential contact on the CPU."""
