@@ -1,0 +1,92 @@
+"""The few kinds of prim that our assets are made of. Lengths are in metres and z is up."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
+
+Vector = tuple[float, float, float]
+
+
+class Pose(NamedTuple):
+    """A position [m] and a quaternion (xyzw)."""
+
+    position: Vector = (0.0, 0.0, 0.0)
+    rotation: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)
+
+    @classmethod
+    def of(cls, matrix: Gf.Matrix4d) -> "Pose":
+        rotation = matrix.RemoveScaleShear().ExtractRotationQuat()
+        return cls(tuple(matrix.ExtractTranslation()), (*rotation.GetImaginary(), rotation.GetReal()))
+
+    @property
+    def quaternion(self) -> Gf.Quatd:
+        return Gf.Quatd(self.rotation[3], *self.rotation[:3]).GetNormalized()
+
+    @property
+    def matrix(self) -> Gf.Matrix4d:
+        return Gf.Matrix4d().SetTransform(Gf.Rotation(self.quaternion), Gf.Vec3d(*self.position))
+
+
+@contextmanager
+def new_asset(file: Path, name: str) -> Iterator[Usd.Prim]:
+    """Yield the default prim of an empty stage, and write the stage to `file` afterwards."""
+    stage = Usd.Stage.CreateInMemory()
+    UsdGeom.SetStageMetersPerUnit(stage, 1.0)
+    UsdGeom.SetStageUpAxis(stage, UsdGeom.Tokens.z)
+    UsdPhysics.SetStageKilogramsPerUnit(stage, 1.0)
+    root = UsdGeom.Xform.Define(stage, f"/{name}").GetPrim()
+    stage.SetDefaultPrim(root)
+    yield root
+    file.parent.mkdir(parents=True, exist_ok=True)
+    stage.GetRootLayer().Export(str(file))
+
+
+def add_child(parent: Usd.Prim, name: str, kind: str = "Xform") -> Usd.Prim:
+    return parent.GetStage().DefinePrim(parent.GetPath().AppendChild(name), kind)
+
+
+def place(prim: Usd.Prim, pose: Pose, scale: Vector = (1.0, 1.0, 1.0)) -> None:
+    """Set the pose in the parent's frame, with the operations and order that Isaac Lab expects."""
+    xform = UsdGeom.Xformable(prim)
+    xform.ClearXformOpOrder()
+    double = UsdGeom.XformOp.PrecisionDouble
+    # Rounding to a nanometre keeps text files readable.
+    xform.AddTranslateOp(double).Set(Gf.Vec3d(*(round(x, 9) for x in pose.position)))
+    xform.AddOrientOp(double).Set(pose.quaternion)
+    xform.AddScaleOp(double).Set(Gf.Vec3d(*(round(x, 9) for x in scale)))
+
+
+def make_body(prim: Usd.Prim, mass: float) -> Usd.Prim:
+    """Make the prim a rigid body of this mass [kg], spread evenly over its colliders."""
+    UsdPhysics.RigidBodyAPI.Apply(prim)
+    UsdPhysics.MassAPI.Apply(prim).CreateMassAttr(mass)
+    return prim
+
+
+def add_box(
+    parent: Usd.Prim, name: str, size: Vector, pose: Pose, colour: Vector | None = None, collides: bool = False
+) -> Usd.Prim:
+    """A box centred at `pose`. One without a colour is not drawn."""
+    box = UsdGeom.Cube(add_child(parent, name, "Cube"))
+    box.CreateSizeAttr(1.0)
+    box.CreateExtentAttr([(-0.5, -0.5, -0.5), (0.5, 0.5, 0.5)])
+    place(box.GetPrim(), pose, size)
+    if colour is None:
+        box.CreatePurposeAttr(UsdGeom.Tokens.guide)
+    else:
+        box.CreateDisplayColorAttr([colour])
+    if collides:
+        UsdPhysics.CollisionAPI.Apply(box.GetPrim())
+    return box.GetPrim()
+
+
+def add_fixed_joint(stage: Usd.Stage, path: Sdf.Path, parent: Usd.Prim, child: Usd.Prim, pose: Pose) -> None:
+    """Hold the body `child` at `pose` in the frame of the body `parent`."""
+    joint = UsdPhysics.FixedJoint.Define(stage, path)
+    joint.CreateBody0Rel().SetTargets([parent.GetPath()])
+    joint.CreateBody1Rel().SetTargets([child.GetPath()])
+    joint.CreateLocalPos0Attr(Gf.Vec3f(*pose.position))
+    joint.CreateLocalRot0Attr(Gf.Quatf(pose.quaternion))
