@@ -1,0 +1,13 @@
+from .data import TactileData as TactileData
+from .errors import TactLabError as TactLabError
+from .gel.elastic import ElasticLayerCfg as ElasticLayerCfg
+from .gel.pyramid import PyramidCfg as PyramidCfg
+from .geometry.shapes import Shape as Shape
+from .lab.rigid_cfg import RigidGelCfg as RigidGelCfg
+from .lab.sensor import TactileSensor as TactileSensor
+from .lab.sensor_cfg import TactileSensorCfg as TactileSensorCfg
+from .markers.fots import FotsCfg as FotsCfg
+from .markers.surface import SurfaceMarkersCfg as SurfaceMarkersCfg
+from .optics.taxim import TaximCfg as TaximCfg
+from .renderer import TactileRenderer as TactileRenderer
+from .spec import SensorSpec as SensorSpec

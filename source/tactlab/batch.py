@@ -1,0 +1,76 @@
+"""What every model needs to know about the sensors that it serves."""
+
+import weakref
+from collections import defaultdict
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.errors import TactLabError
+from tactlab.grid import Grid
+from tactlab.spec import SensorSpec
+
+SensorIds = Sequence[int] | Tensor | slice
+
+
+class Batch:
+    """Sensors of one model that are computed together."""
+
+    def __init__(
+        self,
+        spec: SensorSpec,
+        num_sensors: int = 1,
+        resolution: tuple[int, int] | None = None,
+        device: str | torch.device = "cpu",
+    ) -> None:
+        resolution = spec.camera.resolution if resolution is None else resolution
+        if not isinstance(num_sensors, Integral) or num_sensors < 1:
+            raise TactLabError(f"num_sensors must be a whole number of at least 1, got {num_sensors!r}.")
+        if np.shape(resolution) != (2,) or not all(isinstance(n, Integral) and 4 <= n <= 8192 for n in resolution):
+            raise TactLabError(f"resolution must be (width, height), each 4 to 8192 pixels, got {resolution!r}.")
+        self.spec = spec
+        self.num_sensors = int(num_sensors)
+        self.pixels = Grid(spec.camera.field_of_view, int(resolution[0]), int(resolution[1]))
+        self.device = checked_device(device)
+        self.use_numba = self.device.type == "cpu"
+        """Which back end runs the hot loops: Numba, or else Warp and torch, which run on any device."""
+        self._spare: dict[tuple, list[Tensor]] = defaultdict(list)
+
+    def tensor(self, values: object, dtype: torch.dtype = torch.float32) -> Tensor:
+        """Values as a contiguous tensor on this batch's device."""
+        if not isinstance(values, Tensor):
+            values = torch.from_numpy(np.require(values, requirements=["C", "W"]))
+        return values.to(self.device, dtype).contiguous()
+
+    def zeros(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+        """Zeros of shape (N, *shape)."""
+        return torch.zeros(self.num_sensors, *shape, dtype=dtype, device=self.device)
+
+    def empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+        """An unfilled tensor of shape (N, *shape), in the memory of an earlier one that nobody holds any more."""
+        spare = self._spare[shape, dtype]
+        memory = spare.pop() if spare else torch.empty(self.num_sensors, *shape, dtype=dtype, device=self.device)
+        if self.device.type != "cpu":
+            return memory  # CUDA's allocator recycles by itself.
+        # Faulting in the pages of a new image takes longer than shading it.
+        lease = memory.numpy()
+        weakref.finalize(lease, _keep_spare, spare, memory)
+        return torch.from_numpy(lease)
+
+
+def _keep_spare(spare: list[Tensor], memory: Tensor) -> None:
+    if len(spare) < 2:
+        spare.append(memory)
+
+
+def checked_device(name: str | torch.device) -> torch.device:
+    """The torch device of that name, or an error that names it and those present."""
+    present = ["cpu", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
+    if str(name) == "cuda" and len(present) > 1:
+        return torch.device("cuda", torch.cuda.current_device())
+    if str(name) not in present:
+        raise TactLabError(f"The device '{name}' is not available. This machine has: {', '.join(present)}.")
+    return torch.device(name)

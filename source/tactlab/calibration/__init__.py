@@ -1,0 +1,1 @@
+"""From real frames to a sensor folder."""

@@ -1,0 +1,55 @@
+"""Touch for robots in Isaac Lab."""
+
+import argparse
+import importlib
+import json
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from tactlab.errors import TactLabError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> _Parser:
+    """Each public module here is a command, with `add_arguments(parser)` and `run(args)`, which returns its result."""
+    parser = _Parser(prog="tactlab", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"tactlab {version('tactlab')}")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    for name in sorted(found.name for found in pkgutil.iter_modules(__path__) if not found.name.startswith("_")):
+        module = importlib.import_module(f"{__name__}.{name}")
+        command = commands.add_parser(name, help=(module.__doc__ or "").split("\n")[0], description=module.__doc__)
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="end the output with the result as one JSON object")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    args = parser.parse_args(argv)
+    if args.command is None:
+        parser.print_help()
+        return 0
+    try:
+        result = args.run(args)
+    except (TactLabError, OSError) as error:
+        print(f"tactlab {args.command}: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    lines = [json.dumps(result)] if args.json else [f"{key}: {_readable(value)}" for key, value in result.items()]
+    print("\n".join(lines), flush=True)
+    return 0
+
+
+def _readable(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_readable, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

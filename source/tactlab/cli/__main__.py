@@ -1,0 +1,3 @@
+from tactlab.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,47 @@
+"""Argument types and options that several commands share."""
+
+import argparse
+import math
+from typing import Any
+
+
+def finite(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number") from None
+    if not math.isfinite(number):
+        raise argparse.ArgumentTypeError(f"must be finite, not NaN or infinity, got {text}")
+    return number
+
+
+def non_negative(text: str) -> float:
+    if (number := finite(text)) < 0:
+        raise argparse.ArgumentTypeError(f"must not be negative, got {text}")
+    return number
+
+
+def positive(text: str) -> float:
+    if (number := finite(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be positive, got {text}")
+    return number
+
+
+def add_sensor_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sensor")
+    group.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="a preset or a sensor folder")
+    group.add_argument("--gel", choices=["elastic", "pyramid"], default="elastic", help="default: %(default)s")
+    group.add_argument("--markers", choices=["surface", "fots"], default="surface", help="default: %(default)s")
+    group.add_argument("--draw-markers", action="store_true", help="draw the dots into the image")
+    group.add_argument("--shadows", action="store_true", help="cast shadows")
+
+
+def sensor_models(args: argparse.Namespace) -> dict[str, Any]:
+    """The `gel`, `optics` and `markers` configs that the sensor options choose."""
+    from tactlab import ElasticLayerCfg, FotsCfg, PyramidCfg, SurfaceMarkersCfg, TaximCfg
+
+    return {
+        "gel": {"elastic": ElasticLayerCfg, "pyramid": PyramidCfg}[args.gel](),
+        "optics": TaximCfg(shadows=args.shadows),
+        "markers": {"surface": SurfaceMarkersCfg, "fots": FotsCfg}[args.markers](draw=args.draw_markers or None),
+    }

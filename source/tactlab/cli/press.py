@@ -1,0 +1,89 @@
+"""Press a ball or a mesh into the gel, and write the picture.
+
+The object is centred over the gel and its lowest point is brought down. It then slides along x, and then twists.
+Results are in SI units, at the end of the motion.
+"""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tactlab.cli._options import add_sensor_options, finite, non_negative, positive, sensor_models
+from tactlab.errors import TactLabError
+
+if TYPE_CHECKING:
+    from tactlab import SensorSpec, Shape, TactileData
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("--ball-diameter-mm", type=positive, metavar="D", help="press a ball")
+    what.add_argument("--mesh", type=Path, metavar="FILE", help="press an STL, OBJ, PLY, OFF or GLB file")
+    parser.add_argument("--mesh-unit", choices=["mm", "m"], help="default: mm if the mesh is over one unit long")
+    parser.add_argument("--flip", action="store_true", help="turn the mesh over, so that its top meets the gel")
+    parser.add_argument("--depth-mm", type=non_negative, required=True, metavar="X", help="past first touch")
+    parser.add_argument("--slide-mm", type=finite, default=0.0, metavar="S", help="along the image's x axis")
+    parser.add_argument("--twist-deg", type=finite, default=0.0, metavar="T", help="clockwise in the image")
+    parser.add_argument("--friction", type=non_negative, metavar="MU", help="default: the gel's own")
+    parser.add_argument("--physics", choices=["rigid"], default="rigid", help="default: %(default)s")
+    parser.add_argument("--out", type=Path, default=Path("outputs/press"), metavar="DIR", help="default: %(default)s")
+    add_sensor_options(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    import numpy as np
+
+    from tactlab import SensorSpec, TactileRenderer
+    from tactlab.geometry.press_path import press_path
+
+    spec = SensorSpec.load(args.sensor)
+    if args.depth_mm > spec.gel.thickness * 1e3:
+        raise TactLabError(
+            f"A depth of {args.depth_mm:g} mm is beyond the gel's thickness of {spec.gel.thickness * 1e3:g} mm."
+        )
+    shape = _shape(args)
+    args.out.mkdir(parents=True, exist_ok=True)
+    renderer = TactileRenderer(spec, friction=args.friction, **sensor_models(args))
+    renderer.set_bodies([shape])
+    for pose in press_path(spec, shape, args.depth_mm / 1e3, args.slide_mm / 1e3, np.radians(args.twist_deg)):
+        data = renderer.render_bodies(pose[None, None])
+    _write_pictures(data, spec, args.out)
+    return {
+        "normal_force": float(data.normal_force[0]),
+        "shear_force": data.force[0, :2].tolist(),
+        "torque": data.torque[0].tolist(),
+        "peak_depth": float(data.height.max()),
+        "contact_area": float((data.pressure > 0).double().mean() * np.prod(spec.gel.size)),
+        "picture": str(args.out / "press.png"),
+        "image": str(args.out / "rgb.png"),
+    }
+
+
+def _shape(args: argparse.Namespace) -> "Shape":
+    from tactlab import Shape
+    from tactlab.geometry.mesh_file import read_mesh
+
+    if args.mesh is None:
+        return Shape.ball(args.ball_diameter_mm / 2e3)
+    triangles = read_mesh(args.mesh, args.mesh_unit).triangles * ([1, -1, -1] if args.flip else 1)
+    low, high = Shape(triangles).bounds
+    if not 1e-4 < (length := (high - low).max()) < 2:
+        raise TactLabError(f"{args.mesh.name} would be {length:g} m long. Is --mesh-unit right?")
+    return Shape(triangles - (low + high) / 2)
+
+
+def _write_pictures(data: "TactileData", spec: "SensorSpec", folder: Path) -> None:
+    from matplotlib.figure import Figure
+    from PIL import Image
+
+    from tactlab.ui import panels
+
+    Image.fromarray(data.rgb[0].numpy()).save(folder / "rgb.png")
+    figure = Figure(figsize=(13, 3), layout="constrained")
+    image, markers, height, pressure = figure.subplots(1, 4)
+    panels.draw_image(image, data)
+    panels.draw_markers(markers, data)
+    figure.colorbar(panels.draw_height(height, data), shrink=0.8)
+    figure.colorbar(panels.draw_pressure(pressure, data, spec), shrink=0.8)
+    figure.suptitle(f"{spec.name}: {data.normal_force[0]:.2f} N normal, {data.force[0, :2].norm():.2f} N shear")
+    figure.savefig(folder / "press.png", dpi=100)

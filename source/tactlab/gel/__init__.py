@@ -1,0 +1,1 @@
+"""Gel models: from what presses on the gel to its surface and traction."""

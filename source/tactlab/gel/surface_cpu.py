@@ -1,0 +1,156 @@
+"""The gel's surface at full resolution, in Numba and in place. `surface_torch.py` is the plain version.
+
+Blurs run only inside a box (top, bottom, left, right) around the contact.
+"""
+
+import numpy as np
+from numba import prange
+from torch import Tensor
+
+from tactlab.gel.surface_torch import Taps
+from tactlab.simd import (
+    LANES,
+    any_above,
+    kernel,
+    load,
+    load_first,
+    maximum,
+    parallel_kernel,
+    splat,
+    store,
+    store_first,
+)
+
+Box = tuple[int, int, int, int]
+
+
+def drape(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+    down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
+    _drape_all(imprint.numpy(), relaxed.numpy(), down, across, *softening)
+    return imprint
+
+
+def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening: Taps) -> Tensor:
+    taps = [row for level in (*levels, softening) for row in level]
+    starts = np.cumsum([0, *map(len, taps)])
+    _pyramid_all(imprint.numpy(), contact_share, np.concatenate(taps), starts)
+    return imprint
+
+
+@parallel_kernel
+def _drape_all(
+    images: np.ndarray,
+    relaxed: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    along_x: np.ndarray,
+    along_y: np.ndarray,
+) -> None:
+    row_bands, column_bands = _bands(down, 1), _bands(across.T, LANES)
+    for sensor in prange(len(images)):
+        widened = _widen(relaxed[sensor], across, column_bands)
+        excess = np.empty(images.shape[1:], np.float32)
+        box = _split(images[sensor], widened, down, row_bands, excess)
+        _blur(excess, images[sensor], along_x, along_y, box, True)
+
+
+@kernel
+def _bands(matrix: np.ndarray, group: int) -> np.ndarray:
+    """The range of columns that aren't zero, for each group of rows."""
+    bands = np.zeros(((len(matrix) + group - 1) // group, 2), np.int64)
+    bands[:, 0] = matrix.shape[1]
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            if matrix[row, column] != 0:
+                bands[row // group, 0] = min(bands[row // group, 0], column)
+                bands[row // group, 1] = max(bands[row // group, 1], column + 1)
+    return bands
+
+
+@kernel
+def _widen(coarse: np.ndarray, across: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    width = across.shape[1]
+    widened = np.empty((len(coarse), len(bands) * LANES), np.float32)
+    for row in range(len(coarse)):
+        for pack in range(len(bands)):
+            total, x = splat(0), pack * LANES
+            for column in range(bands[pack, 0], bands[pack, 1]):
+                total += coarse[row, column] * load_first(across, column * width + x, width - x)
+            store(widened, row * widened.shape[1] + x, total)
+    return widened
+
+
+@kernel
+def _split(image: np.ndarray, widened: np.ndarray, down: np.ndarray, bands: np.ndarray, excess: np.ndarray) -> Box:
+    """Replace the imprint by the coarse surface, keep how much deeper it was, and return the box around that."""
+    height, width = image.shape
+    top, bottom, left, right = height, 0, width, 0
+    for y in range(height):
+        for x in range(0, width, LANES):
+            base, at, count = splat(0), y * width + x, width - x
+            for row in range(bands[y, 0], bands[y, 1]):
+                base += down[y, row] * load(widened, row * widened.shape[1] + x)
+            deeper = maximum(load_first(image, at, count) - base, 0)
+            store_first(image, at, base, count)
+            store_first(excess, at, deeper, count)
+            if any_above(deeper, 0):
+                top, bottom, left, right = min(top, y), y + 1, min(left, x), max(right, x + LANES)
+    return top, bottom, left, right
+
+
+@kernel
+def _blur(source: np.ndarray, out: np.ndarray, along_x: np.ndarray, along_y: np.ndarray, box: Box, add: bool) -> Box:
+    """Write or add the blur of an image that is zero outside the box, and return the box that it spreads to."""
+    height, width = source.shape
+    if box[0] >= box[1]:
+        return box
+    radius_x, radius_y = len(along_x) // 2, len(along_y) // 2
+    top, bottom = max(box[0] - radius_y, 0), min(box[1] + radius_y, height)
+    left, right = max(box[2] - radius_x, 0), min(box[3] + radius_x, width)
+    line = np.zeros(width + 2 * radius_x + LANES, np.float32)
+    for y in range(top, bottom):
+        for x in range(box[2], min(box[3], width), LANES):
+            total = splat(0)
+            for tap in range(len(along_y)):
+                row = min(max(y + tap - radius_y, 0), height - 1)
+                total += along_y[tap] * load_first(source, row * width + x, width - x)
+            store(line, radius_x + x, total)
+        for pad in range(radius_x):
+            line[pad], line[radius_x + width + pad] = line[radius_x], line[radius_x + width - 1]
+        for x in range(left, right, LANES):
+            total = load_first(out, y * width + x, right - x) if add else splat(0)
+            for tap in range(len(along_x)):
+                total += along_x[tap] * load(line, x + tap)
+            store_first(out, y * width + x, total, right - x)
+    return top, bottom, left, right
+
+
+@parallel_kernel
+def _pyramid_all(images: np.ndarray, contact_share: float, taps: np.ndarray, starts: np.ndarray) -> None:
+    for sensor in prange(len(images)):
+        _pyramid_one(images[sensor], contact_share, taps, starts)
+
+
+@kernel
+def _pyramid_one(image: np.ndarray, contact_share: float, taps: np.ndarray, starts: np.ndarray) -> None:
+    height, width = image.shape
+    top, bottom, left, right = height, 0, width, 0
+    for y in range(height):
+        for x in range(0, width, LANES):
+            depth = maximum(load_first(image, y * width + x, width - x), 0)
+            store_first(image, y * width + x, depth, width - x)
+            if any_above(depth, 0):
+                top, bottom, left, right = min(top, y), y + 1, min(left, x), max(right, min(x + LANES, width))
+    if top >= bottom:
+        return
+    box, floor = (top, bottom, left, right), np.float32(contact_share * image[top:bottom, left:right].max())
+    current, blurred = image.copy(), np.zeros_like(image)
+    for level in range(0, len(starts) - 3, 2):
+        along_x, along_y = taps[starts[level] : starts[level + 1]], taps[starts[level + 1] : starts[level + 2]]
+        box = _blur(current, blurred, along_x, along_y, box, False)
+        for y in range(top, bottom):
+            imprint, row = image[y, left:right], blurred[y, left:right]
+            for x in range(len(row)):
+                row[x] = imprint[x] if imprint[x] > floor else row[x]
+        current, blurred = blurred, current
+    _blur(current, image, taps[starts[-3] : starts[-2]], taps[starts[-2] :], box, False)

@@ -1,0 +1,30 @@
+"""The gel's surface at full resolution, in batched torch. Images have shape (N, H, W), in metres."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+Taps = tuple[np.ndarray, np.ndarray]
+
+
+def drape(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+    """The coarse surface, pushed further in wherever the object is deeper."""
+    base = spline[0] @ relaxed @ spline[1].T
+    return base + blur((imprint - base).clamp(min=0), softening)
+
+
+def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening: Taps) -> Tensor:
+    """Blur the imprint by each level in turn, and keep the contact as it was."""
+    height = imprint = imprint.clamp(min=0)
+    contact = imprint > contact_share * imprint.amax((1, 2), keepdim=True)
+    for taps in levels:
+        height = torch.where(contact, imprint, blur(height, taps))
+    return blur(height, softening)
+
+
+def blur(image: Tensor, taps: Taps) -> Tensor:
+    """A separable filter that repeats the image's border."""
+    along, down = (torch.as_tensor(row, dtype=image.dtype, device=image.device) for row in taps)
+    padded = functional.pad(image[:, None], [len(along) // 2] * 2 + [len(down) // 2] * 2, mode="replicate")
+    return functional.conv2d(functional.conv2d(padded, down.view(1, 1, -1, 1)), along.view(1, 1, 1, -1))[:, 0]

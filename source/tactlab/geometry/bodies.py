@@ -1,0 +1,78 @@
+"""Penetration from the shapes and poses of rigid bodies."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.errors import TactLabError
+from tactlab.geometry import raster_cpu
+from tactlab.geometry.shapes import Shape, pack
+from tactlab.geometry.touch import Touch
+from tactlab.grid import Grid
+
+MAX_BODIES = 127
+"""An owner map holds one signed byte a cell."""
+
+
+class View(NamedTuple):
+    """Rays along +z through a grid's centres, from `near` to `far` [m], and the face at rest that they measure from."""
+
+    pitch_x: float
+    pitch_y: float
+    curvature_x: float
+    curvature_y: float
+    near: float
+    far: float
+
+
+class ShapeSet:
+    """The shapes that may touch a batch of gels."""
+
+    def __init__(self, batch: Batch, shapes: Sequence[Shape]) -> None:
+        self.batch = batch
+        self._raster: Any
+        if batch.use_numba:
+            self._raster, self._shapes = raster_cpu, pack(shapes)
+        else:
+            from tactlab.geometry import raster_warp
+
+            self._raster, self._shapes = raster_warp, raster_warp.upload(shapes, batch.device)
+
+    def cast(self, grid: Grid, shape_ids: Tensor, poses: Tensor, sink: Tensor, owner: Tensor | None = None) -> Tensor:
+        """The penetration on a grid, shape (N, rows, columns). It also fills `owner`, if given."""
+        spec, out = self.batch.spec, self.batch.empty(*grid.shape)
+        curvature = 1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))
+        # Nothing can be inside the case, so a surface behind it belongs to a body that wraps around the sensor.
+        view = View(*grid.pitch, *map(float, curvature), -spec.gel.thickness - spec.case.size[2], spec.gel.thickness)
+        no_owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device)
+        self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, no_owner if owner is None else owner)
+        return out
+
+
+class BodyTouch(Touch):
+    """Up to B bodies a gel.
+
+    Args:
+        shape_ids: Each body's index in the shape set, or -1 to leave it out; int32, shape (N, B).
+        poses: Position [m] and xyzw quaternion in the sensor frame, shape (N, B, 7).
+    """
+
+    def __init__(self, shapes: ShapeSet, shape_ids: Tensor, poses: Tensor) -> None:
+        if shape_ids.shape[1] > MAX_BODIES:
+            raise TactLabError(f"A gel can follow at most {MAX_BODIES} bodies, got {shape_ids.shape[1]}.")
+        self.shapes, self.shape_ids, self.poses = shapes, shape_ids, poses
+        self._samples: dict[Grid, tuple[Tensor, Tensor]] = {}
+
+    def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
+        if cells not in self._samples:
+            batch = self.shapes.batch
+            owner, unmoved = batch.empty(*cells.shape, dtype=torch.int8), batch.zeros(self.poses.shape[1])
+            self._samples[cells] = self.shapes.cast(cells, self.shape_ids, self.poses, unmoved, owner), owner
+        return self._samples[cells]
+
+    def imprint(self, sink: Tensor) -> Tensor:
+        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink)

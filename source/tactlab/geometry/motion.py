@@ -1,0 +1,38 @@
+"""How a body moved relative to a gel in one step."""
+
+import warp as wp
+from torch import Tensor
+
+from tactlab.warp_runtime import launch
+
+wp.set_module_options({"enable_backward": False})
+
+
+@wp.func
+def step_motion(before: wp.transform, after: wp.transform) -> wp.spatial_vector:
+    """The shift at the origin [m] and the turn [rad] between two poses in the sensor frame.
+
+    The motion is taken about the middle of the step, so that a ball which rolls doesn't appear to slide.
+    """
+    turn = wp.transform_get_rotation(after) * wp.quat_inverse(wp.transform_get_rotation(before))
+    axis = wp.vec3(turn[0], turn[1], turn[2]) * wp.where(turn[3] < 0.0, -1.0, 1.0)
+    sine = wp.length(axis)
+    rotation = axis * wp.where(sine > 1e-6, 2.0 * wp.atan2(sine, wp.abs(turn[3])) / wp.max(sine, 1e-6), 2.0)
+    start, end = wp.transform_get_translation(before), wp.transform_get_translation(after)
+    return wp.spatial_vector(end - start - wp.cross(rotation, (start + end) / 2.0), rotation)
+
+
+@wp.kernel
+def _motion(
+    before: wp.array2d[wp.transform], after: wp.array2d[wp.transform], out: wp.array2d[wp.spatial_vector]
+) -> None:
+    n, body = wp.tid()
+    if not wp.isnan(before[n, body][0]):
+        out[n, body] = step_motion(before[n, body], after[n, body])
+
+
+def motion_between(before: Tensor, after: Tensor) -> Tensor:
+    """`step_motion` for poses of shape (N, B, 7), as shape (N, B, 6). It is zero where `before` is NaN."""
+    out = after.new_zeros(*after.shape[:2], 6)
+    launch(_motion, tuple(after.shape[:2]), [before, after, out], after.device)
+    return out

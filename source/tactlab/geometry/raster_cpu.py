@@ -1,0 +1,149 @@
+"""Penetration maps by rasterising, in Numba. On a CPU that is far faster than a ray for each pixel."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numba import prange
+from torch import Tensor
+
+from tactlab.gel.contact import NOTHING
+from tactlab.geometry.shapes import PackedShapes
+from tactlab.simd import kernel, parallel_kernel
+
+if TYPE_CHECKING:
+    from tactlab.geometry.bodies import View
+
+SEAM = 1e-4
+"""Triangles overlap by this many pixels, so that rounding opens no crack between them."""
+
+
+def cast(
+    shapes: PackedShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: "View", out: Tensor, owner: Tensor
+) -> None:
+    _cast_all(shapes, shape_ids.numpy(), poses.numpy(), sink.numpy(), view, out.numpy(), owner.numpy())
+
+
+@parallel_kernel
+def _cast_all(
+    shapes: PackedShapes,
+    shape_ids: np.ndarray,
+    poses: np.ndarray,
+    sink: np.ndarray,
+    view: "View",
+    out: np.ndarray,
+    owner: np.ndarray,
+) -> None:
+    for n in prange(len(out)):
+        _cast_one(shapes, shape_ids[n], poses[n], sink[n], view, out[n], owner[n])
+
+
+@kernel
+def _cast_one(
+    shapes: PackedShapes,
+    shape_ids: np.ndarray,
+    poses: np.ndarray,
+    sink: np.ndarray,
+    view: "View",
+    out: np.ndarray,
+    owner: np.ndarray,
+) -> None:
+    out.fill(NOTHING)
+    owner.fill(-1)
+    rows, columns = out.shape
+    sag = (((np.arange(columns) - (columns - 1) / 2) * view.pitch_x) ** 2 * view.curvature_x / 2).astype(np.float32)
+    for body, shape in enumerate(shape_ids):
+        if shape < 0:
+            continue
+        matrix = _to_pixels(poses[body], sink[body], view, rows, columns)
+        for sphere in shapes.spheres[shapes.sphere_starts[shape] : shapes.sphere_starts[shape + 1]]:
+            _draw_sphere(_apply(matrix, sphere[0], sphere[1], sphere[2]), sphere[3], view, sag, out, owner, body)
+        bounds, triangles = shapes.cluster_bounds, shapes.triangles
+        for cluster in range(shapes.cluster_starts[shape], shapes.cluster_starts[shape + 1]):
+            x, y, z = _apply(matrix, bounds[cluster, 0], bounds[cluster, 1], bounds[cluster, 2])
+            radius = bounds[cluster, 3]
+            beside = abs(x - (columns - 1) / 2) > columns / 2 + radius / view.pitch_x
+            beyond = abs(y - (rows - 1) / 2) > rows / 2 + radius / view.pitch_y
+            if beside or beyond or z - radius > view.far or z + radius < view.near:
+                continue
+            for t in range(shapes.triangle_starts[cluster], shapes.triangle_starts[cluster + 1]):
+                a = _apply(matrix, triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2])
+                b = _apply(matrix, triangles[t, 1, 0], triangles[t, 1, 1], triangles[t, 1, 2])
+                c = _apply(matrix, triangles[t, 2, 0], triangles[t, 2, 1], triangles[t, 2, 2])
+                if min(a[2], b[2], c[2]) < view.far:
+                    _draw_triangle(a, b, c, view, sag, out, owner, body)
+
+
+@kernel
+def _to_pixels(pose: np.ndarray, sink: float, view: "View", rows: int, columns: int) -> tuple:
+    """The rows of the map from a body's frame to (column, row, z)."""
+    x, y, z, w = np.float64(pose[3]), np.float64(pose[4]), np.float64(pose[5]), np.float64(pose[6])
+    u, v = 2 / view.pitch_x, 2 / view.pitch_y
+    column, row = pose[0] / view.pitch_x + (columns - 1) / 2, pose[1] / view.pitch_y + (rows - 1) / 2
+    return (
+        (u * (0.5 - y * y - z * z), u * (x * y - z * w), u * (x * z + y * w), column),
+        (v * (x * y + z * w), v * (0.5 - x * x - z * z), v * (y * z - x * w), row),
+        (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), np.float64(pose[2]) - sink),
+    )
+
+
+@kernel
+def _apply(matrix: tuple, x: float, y: float, z: float) -> tuple[float, float, float]:
+    a, b, c = matrix
+    return (
+        a[0] * x + a[1] * y + a[2] * z + a[3],
+        b[0] * x + b[1] * y + b[2] * z + b[3],
+        c[0] * x + c[1] * y + c[2] * z + c[3],
+    )
+
+
+@kernel
+def _span(low: float, high: float, count: int) -> range:
+    return range(math.ceil(min(max(low - SEAM, 0), count)), math.floor(max(min(high + SEAM, count - 1), -1)) + 1)
+
+
+@kernel
+def _draw_triangle(
+    a: tuple, b: tuple, c: tuple, view: "View", sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
+) -> None:
+    rows, columns = out.shape
+    area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+    if abs(area) < 1e-9:
+        return
+    slope_x = ((b[2] - a[2]) * (c[1] - a[1]) - (c[2] - a[2]) * (b[1] - a[1])) / area
+    slope_y = ((c[2] - a[2]) * (b[0] - a[0]) - (b[2] - a[2]) * (c[0] - a[0])) / area
+    lowest = min(a[2], b[2], c[2])
+    for row in _span(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]), rows):
+        left, right = 1e30, -1e30
+        for p, q in ((a, b), (b, c), (c, a)):
+            if min(p[1], q[1]) - SEAM <= row <= max(p[1], q[1]) + SEAM and p[1] != q[1]:
+                x = p[0] + (q[0] - p[0]) * min(max((row - p[1]) / (q[1] - p[1]), 0), 1)
+                left, right = min(left, x), max(right, x)
+        rest = -(((row - (rows - 1) / 2) * view.pitch_y) ** 2) * view.curvature_y / 2
+        start = a[2] + slope_y * (row - a[1]) - slope_x * a[0]
+        for column in _span(left, right, columns):
+            # A wall seen edge-on is so steep that the seam alone would carry it below its own corners.
+            z = max(start + slope_x * column, lowest)
+            depth = np.float32(rest - sag[column] - z)
+            if view.near < z < view.far and depth > out[row, column]:
+                out[row, column] = depth
+                if owner.size:
+                    owner[row, column] = body
+
+
+@kernel
+def _draw_sphere(
+    centre: tuple, radius: float, view: "View", sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
+) -> None:
+    rows, columns = out.shape
+    for row in _span(centre[1] - radius / view.pitch_y, centre[1] + radius / view.pitch_y, rows):
+        chord = max(np.float64(radius) ** 2 - ((row - centre[1]) * view.pitch_y) ** 2, 0)
+        half = math.sqrt(chord) / view.pitch_x
+        rest = -(((row - (rows - 1) / 2) * view.pitch_y) ** 2) * view.curvature_y / 2
+        for column in _span(centre[0] - half, centre[0] + half, columns):
+            z = centre[2] - math.sqrt(max(chord - ((column - centre[0]) * view.pitch_x) ** 2, 0))
+            depth = np.float32(rest - sag[column] - z)
+            if view.near < z < view.far and depth > out[row, column]:
+                out[row, column] = depth
+                if owner.size:
+                    owner[row, column] = body

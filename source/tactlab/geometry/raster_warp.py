@@ -1,0 +1,93 @@
+"""Penetration maps by a ray for each pixel, in Warp."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import torch
+import warp as wp
+from torch import Tensor
+
+from tactlab.gel.contact import NOTHING
+from tactlab.geometry.shapes import Shape, pack
+from tactlab.warp_runtime import launch, start_warp
+
+if TYPE_CHECKING:
+    from tactlab.geometry.bodies import View
+
+wp.set_module_options({"enable_backward": False})
+
+
+class DeviceShapes(NamedTuple):
+    mesh_ids: wp.array
+    """Zero for a shape without triangles."""
+    spheres: wp.array
+    sphere_starts: wp.array
+    meshes: list[wp.Mesh | None]
+    """Keeps the ids alive."""
+
+
+def upload(shapes: Sequence[Shape], device: torch.device) -> DeviceShapes:
+    start_warp()
+    with wp.ScopedDevice(wp.device_from_torch(device)):
+        meshes = [_mesh(shape.triangles) if len(shape.triangles) else None for shape in shapes]
+        balls = pack([Shape(spheres=shape.spheres) for shape in shapes])
+        ids = wp.array([mesh.id if mesh else 0 for mesh in meshes], wp.uint64)
+        return DeviceShapes(ids, wp.array(balls.spheres, wp.vec4), wp.array(balls.sphere_starts, int), meshes)
+
+
+def _mesh(triangles: np.ndarray) -> wp.Mesh:
+    return wp.Mesh(wp.array(triangles.reshape(-1, 3), wp.vec3), wp.array(np.arange(3 * len(triangles)), int))
+
+
+def cast(
+    shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: "View", out: Tensor, owner: Tensor
+) -> None:
+    launch(_cast, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *view, out, owner], out.device)
+
+
+@wp.kernel
+def _cast(
+    mesh_ids: wp.array[wp.uint64],
+    spheres: wp.array[wp.vec4],
+    sphere_starts: wp.array[int],
+    shape_ids: wp.array2d[int],
+    poses: wp.array2d[wp.transform],
+    sink: wp.array2d[float],
+    pitch_x: float,
+    pitch_y: float,
+    curvature_x: float,
+    curvature_y: float,
+    near: float,
+    far: float,
+    out: wp.array3d[float],
+    owner: wp.array3d[wp.int8],
+) -> None:
+    n, row, column = wp.tid()
+    x = (float(column) - float(out.shape[2] - 1) / 2.0) * pitch_x
+    y = (float(row) - float(out.shape[1] - 1) / 2.0) * pitch_y
+    nearest, hit = float(far - near), (-1)
+    for body in range(shape_ids.shape[1]):
+        shape = shape_ids[n, body]
+        if shape < 0:
+            continue
+        to_body = wp.transform_inverse(poses[n, body])
+        start = wp.transform_point(to_body, wp.vec3(x, y, near + sink[n, body]))
+        direction = wp.transform_vector(to_body, wp.vec3(0.0, 0.0, 1.0))
+        if mesh_ids[shape] != wp.uint64(0):
+            query = wp.mesh_query_ray(mesh_ids[shape], start, direction, nearest)
+            if query.result:
+                nearest = query.t
+                hit = body
+        for index in range(sphere_starts[shape], sphere_starts[shape + 1]):
+            sphere = spheres[index]
+            to_centre = wp.vec3(sphere[0], sphere[1], sphere[2]) - start
+            along = wp.dot(to_centre, direction)
+            chord = sphere[3] * sphere[3] - wp.length_sq(to_centre - along * direction)
+            distance = along - wp.sqrt(wp.max(chord, 0.0))
+            if chord >= 0.0 and distance > 0.0 and distance < nearest:
+                nearest, hit = distance, body
+    rest = -(curvature_x * x * x + curvature_y * y * y) / 2.0
+    out[n, row, column] = wp.where(hit >= 0, rest - near - nearest, NOTHING)
+    if owner.shape[1] > 0:
+        owner[n, row, column] = wp.int8(hit)

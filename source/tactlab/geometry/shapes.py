@@ -1,0 +1,103 @@
+"""Rigid shapes, and their packed form for the ray casters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tactlab.errors import TactLabError
+
+CLUSTER_SIZE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The surface of a rigid body in its own frame [m]: triangles, open or closed, and exact spheres."""
+
+    triangles: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 3)))
+    """Shape (T, 3, 3)."""
+    spheres: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    """Centre and radius, shape (S, 4)."""
+
+    def __post_init__(self) -> None:
+        if np.shape(self.triangles)[1:] != (3, 3) or np.shape(self.spheres)[1:] != (4,):
+            raise TactLabError(
+                "A shape needs triangles of shape (T, 3, 3) and spheres of shape (S, 4), "
+                f"got {np.shape(self.triangles)} and {np.shape(self.spheres)}."
+            )
+        if not (np.isfinite(self.triangles).all() and np.isfinite(self.spheres).all()):
+            raise TactLabError("A shape's coordinates contain NaN or infinity.")
+
+    @classmethod
+    def ball(cls, radius: float) -> "Shape":
+        """A sphere about the origin."""
+        if not radius > 0:
+            raise TactLabError(f"A ball's radius must be positive, got {radius}.")
+        return cls(spheres=np.array([[0.0, 0.0, 0.0, radius]]))
+
+    @classmethod
+    def mesh(cls, vertices: np.ndarray, faces: np.ndarray) -> "Shape":
+        """A triangle mesh, from vertices of shape (V, 3) and their indices, shape (T, 3)."""
+        vertices, faces = np.asarray(vertices, float), np.asarray(faces)
+        if faces.dtype.kind not in "iu" or not faces.size or faces.min() < 0 or faces.max() >= len(vertices):
+            raise TactLabError(f"A mesh's faces must be indices of its {len(vertices)} vertices.")
+        return cls(triangles=vertices[faces])
+
+    @classmethod
+    def union(cls, parts: Sequence["Shape"]) -> "Shape":
+        parts = [cls(), *parts]
+        return cls(np.concatenate([part.triangles for part in parts]), np.concatenate([part.spheres for part in parts]))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """Least and greatest x, y and z, shape (2, 3)."""
+        centres, radii = self.spheres[:, :3], self.spheres[:, 3:]
+        points = np.concatenate([self.triangles.reshape(-1, 3), centres - radii, centres + radii])
+        return np.stack([points.min(0), points.max(0)])
+
+
+class PackedShapes(NamedTuple):
+    """Many shapes in flat arrays. Each `*_starts` has one more entry than there are items."""
+
+    triangles: np.ndarray
+    triangle_starts: np.ndarray
+    """Of each cluster: a few neighbouring triangles, which are culled together."""
+    cluster_bounds: np.ndarray
+    """Centre and radius of a sphere around each cluster."""
+    cluster_starts: np.ndarray
+    """Of each shape."""
+    spheres: np.ndarray
+    sphere_starts: np.ndarray
+    """Of each shape."""
+
+
+def pack(shapes: Sequence[Shape]) -> PackedShapes:
+    by_shape = [_clusters(shape.triangles) for shape in shapes]
+    clusters = [cluster for group in by_shape for cluster in group]
+    bounds = np.zeros((len(clusters), 4), np.float32)
+    for row, cluster in zip(bounds, clusters, strict=True):
+        row[:3] = (cluster.min((0, 1)) + cluster.max((0, 1))) / 2
+        row[3] = np.linalg.norm(cluster - row[:3], axis=-1).max()
+    spheres = [shape.spheres for shape in shapes]
+    return PackedShapes(
+        np.concatenate([np.empty((0, 3, 3)), *clusters]).astype(np.float32),
+        _starts(clusters),
+        bounds,
+        _starts(by_shape),
+        np.concatenate([np.empty((0, 4)), *spheres]).astype(np.float32),
+        _starts(spheres),
+    )
+
+
+def _starts(groups: Sequence) -> np.ndarray:
+    return np.cumsum([0, *map(len, groups)], dtype=np.int32)
+
+
+def _clusters(triangles: np.ndarray) -> list[np.ndarray]:
+    """Halve the triangles along their widest axis until each part is small."""
+    if len(triangles) <= CLUSTER_SIZE:
+        return [triangles] if len(triangles) else []
+    centres = triangles.mean(1)
+    order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+    return [cluster for half in np.array_split(order, 2) for cluster in _clusters(triangles[half])]

@@ -1,0 +1,67 @@
+"""What presses on the gels, as maps of penetration."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.gel.contact import NOTHING
+from tactlab.grid import Grid
+
+
+class Touch(ABC):
+    """The bodies near a batch of gels at one instant. Penetration is how far they reach past the face at rest."""
+
+    @abstractmethod
+    def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
+        """Penetration [m] at the cells' centres and the body that it belongs to (int8), each of shape (N, h, w).
+
+        Where there is no body they are `NOTHING` and -1.
+        """
+
+    @abstractmethod
+    def imprint(self, sink: Tensor) -> Tensor:
+        """Penetration [m] at each pixel, shape (N, H, W), with each body deeper by `sink`, shape (N, B).
+
+        It is asked for once, and the caller overwrites it.
+        """
+
+
+class ImageTouch(Touch):
+    """One body a gel, known from an image of its penetration. Beyond the camera's view there is nothing.
+
+    Args:
+        floor: A pixel that reaches no further than this [m] shows no object.
+    """
+
+    def __init__(self, batch: Batch, penetration: Tensor, floor: float = 0.0) -> None:
+        self.batch = batch
+        self.image = torch.threshold(penetration, floor, NOTHING, out=batch.empty(*batch.pixels.shape))
+
+    def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
+        corners, weights = _bilinear(self.batch.pixels, cells, self.batch.device)
+        values = self.image.flatten(1).index_select(1, corners).view(-1, *weights.shape)
+        weights = weights * (values > NOTHING)
+        # Blending with empty pixels would bevel a sharp edge, so only the others count.
+        covered = weights.sum(1)
+        present = covered >= 0.5
+        return torch.where(present, (values * weights).sum(1) / covered, NOTHING), present.to(torch.int8) - 1
+
+    def imprint(self, sink: Tensor) -> Tensor:
+        return self.image.add_(sink[:, :, None])
+
+
+@lru_cache(maxsize=16)
+def _bilinear(pixels: Grid, cells: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Flat indices of the four pixels around each cell, and their weights, shape (4, h, w); zero out of view."""
+    centres = np.stack(np.meshgrid(cells.x, cells.y), axis=-1)
+    last = np.array([pixels.columns, pixels.rows]) - 1
+    position = pixels.index(centres).clip(0, last)
+    low = np.minimum(position.astype(int), last - 1)
+    corners = low + np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:, None, None]
+    weights = (1 - np.abs(corners - position)).prod(-1) * (np.abs(centres) <= np.array(pixels.size) / 2).all(-1)
+    flat = corners[..., 1] * pixels.columns + corners[..., 0]
+    return torch.tensor(flat.ravel(), device=device), torch.tensor(weights, dtype=torch.float32, device=device)

@@ -1,0 +1,1 @@
+"""The sensor in Isaac Lab."""

@@ -1,0 +1,1 @@
+"""Marker models: from the gel's state to the motion of its dots."""

@@ -1,0 +1,43 @@
+"""What a marker model provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.state import GelState
+
+
+@dataclass
+class MarkersCfg:
+    class_type: type
+    """A `Markers`, which is made as `class_type(cfg, batch)`."""
+    grid: tuple[int, int] | None = None
+    """Columns and rows, spread over the image. None is the sensor's own grid."""
+    draw: bool | None = None
+    """Whether the dots are drawn into the image. None draws them if the sensor's gel has them."""
+
+
+class Markers(ABC):
+    def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
+        self.cfg, self.batch = cfg, batch
+        self.layout = batch.spec.markers
+        if cfg.grid is not None and tuple(cfg.grid) != self.layout.grid:
+            self.layout = replace(self.layout, grid=cfg.grid, spacing=None, offset=(0.0, 0.0))
+        spacing = self.layout.spacing or np.divide(batch.pixels.size, self.layout.grid)
+        self.x, self.y = (
+            (np.arange(count) - (count - 1) / 2) * pitch + offset
+            for count, pitch, offset in zip(self.layout.grid, spacing, self.layout.offset, strict=True)
+        )
+        points = np.stack(np.meshgrid(self.x, self.y), axis=-1)
+        self.points = batch.tensor(points)
+        """Positions at rest on the gel's face [m], shape (rows, columns, 2)."""
+        self.rest = batch.tensor(batch.pixels.index(points))
+        """The same in the image [px]."""
+        self.pixel_size = batch.tensor(batch.pixels.pitch)
+
+    @abstractmethod
+    def motion(self, state: GelState) -> Tensor:
+        """How far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""

@@ -1,0 +1,54 @@
+"""Markers drawn into the image as dark dots with a soft rim."""
+
+import math
+
+import numpy as np
+import torch
+from numba import prange
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.simd import parallel_kernel
+
+OPACITY = 0.75
+RIM = 0.35
+"""The rim's width, as a share of the radius."""
+
+
+def draw_dots(batch: Batch, image: Tensor, centres: Tensor, radius: float) -> None:
+    """Darken an image, shape (N, H, W, 3), around centres [px], shape (N, M, 2). The radius is in metres."""
+    radius_x, radius_y = (radius / pitch for pitch in batch.pixels.pitch)
+    rim = max(RIM, 1 / min(radius_x, radius_y))
+    if batch.use_numba:
+        _draw_cpu(image.numpy(), centres.contiguous().numpy(), radius_x, radius_y, rim)
+    else:
+        _draw_torch(image, centres, radius_x, radius_y, rim)
+
+
+@parallel_kernel
+def _draw_cpu(images: np.ndarray, centres: np.ndarray, radius_x: float, radius_y: float, rim: float) -> None:
+    _, rows, columns, _ = images.shape
+    reach_x, reach_y = radius_x * (1 + rim / 2), radius_y * (1 + rim / 2)
+    for n in prange(len(images)):
+        for dot in range(centres.shape[1]):
+            cx, cy = centres[n, dot, 0], centres[n, dot, 1]
+            for y in range(max(math.ceil(cy - reach_y), 0), min(math.floor(cy + reach_y) + 1, rows)):
+                for x in range(max(math.ceil(cx - reach_x), 0), min(math.floor(cx + reach_x) + 1, columns)):
+                    distance = math.sqrt(((x - cx) / radius_x) ** 2 + ((y - cy) / radius_y) ** 2)
+                    kept = 1 - OPACITY * min(max((1 - distance) / rim + 0.5, 0.0), 1.0)
+                    for channel in range(3):
+                        images[n, y, x, channel] = np.int32(images[n, y, x, channel] * kept + 0.5)
+
+
+def _draw_torch(images: Tensor, centres: Tensor, radius_x: float, radius_y: float, rim: float) -> None:
+    count, rows, columns, _ = images.shape
+    reach = math.ceil(max(radius_x, radius_y) * (1 + rim / 2))
+    window = torch.arange(-reach, reach + 1, device=images.device)
+    cx, cy = centres[..., 0, None, None], centres[..., 1, None, None]
+    x, y = cx.round().long() + window, cy.round().long() + window[:, None]
+    cover = ((1 - torch.hypot((x - cx) / radius_x, (y - cy) / radius_y)) / rim + 0.5).clamp(0, 1)
+    cover = cover * ((x >= 0) & (x < columns) & (y >= 0) & (y < rows))
+    pixel = y.clamp(0, rows - 1) * columns + x.clamp(0, columns - 1)
+    kept = torch.ones(count, rows * columns, device=images.device)
+    kept.scatter_reduce_(1, pixel.flatten(1), 1 - OPACITY * cover.flatten(1), "prod")
+    images.copy_(images * kept.view(count, rows, columns, 1) + 0.5)

@@ -1,0 +1,78 @@
+"""Marker motion from "FOTS: A Fast Optical Tactile Simulator for Sim2Real Learning of Tactile-motor Robot
+Manipulation Skills" (Zhao et al., 2024): three Gaussian fields, for pressing, sliding and twisting.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.grid import Grid
+from tactlab.markers.base import Markers, MarkersCfg
+from tactlab.state import GelState
+
+
+class Fots(Markers):
+    def motion(self, state: GelState) -> Tensor:
+        fots = self.layout.fots
+        arm = self.points - state.pressure_centre[:, None, None]
+        moved = (
+            fots.dilate_gain * dilate_motion(state.overlap, state.cells, self.x, self.y, fots.dilate_decay)
+            + shear_motion(arm, state.drag[:, :2], fots.max_shear, fots.shear_decay)
+            + twist_motion(arm, state.drag[:, 2].clamp(-fots.max_twist, fots.max_twist), fots.twist_decay)
+        )
+        return moved / self.pixel_size
+
+
+def dilate_motion(depth: Tensor, cells: Grid, x: np.ndarray, y: np.ndarray, decay: float) -> Tensor:
+    """∫ depth(C) (M - C) exp(-decay |M - C|²) dC [m⁴] at each marker M, shape (N, rows, columns, 2).
+
+    FOTS sums over the markers in contact. Integrating over the imprint gives the same field on any grid.
+
+    Args:
+        depth: Of the imprint on the cells [m], shape (N, h, w).
+        x, y: The markers' columns and rows [m].
+        decay: How fast the motion fades with distance [1/m²].
+    """
+    fade_x, push_x = _gaussians(tuple(x), tuple(cells.x), decay, depth.device)
+    fade_y, push_y = _gaussians(tuple(y), tuple(cells.y), decay, depth.device)
+    return cells.cell_area * torch.stack([fade_y @ (depth @ push_x.T), push_y @ (depth @ fade_x.T)], dim=-1)
+
+
+def shear_motion(arm: Tensor, slide: Tensor, limit: float, decay: float) -> Tensor:
+    """Marker displacement [m] when the object slides.
+
+    Args:
+        arm: From the contact's centre to each marker [m], shape (N, rows, columns, 2).
+        slide: Of the object's surface since first touch [m], shape (N, 2). A ball that rolls has none.
+        limit: The most that the gel follows [m].
+    """
+    followed = slide * (limit / slide.norm(dim=-1, keepdim=True).clamp(min=max(limit, 1e-12)))
+    return followed[:, None, None] * _fade(arm, decay)
+
+
+def twist_motion(arm: Tensor, angle: Tensor, decay: float) -> Tensor:
+    """Marker displacement [m], (R(angle) - I) arm, when the object has turned by `angle` [rad], shape (N,)."""
+    cos, sin = angle.cos()[:, None, None, None], angle.sin()[:, None, None, None]
+    return ((cos - 1) * arm + sin * torch.stack([-arm[..., 1], arm[..., 0]], dim=-1)) * _fade(arm, decay)
+
+
+def _fade(arm: Tensor, decay: float) -> Tensor:
+    return torch.exp(-decay * arm.square().sum(-1, keepdim=True))
+
+
+@lru_cache(maxsize=16)
+def _gaussians(markers: tuple, cells: tuple, decay: float, device: torch.device) -> Tensor:
+    offset = np.subtract.outer(markers, cells)
+    fade = np.exp(-decay * offset**2)
+    fade[fade < 1e-7] = 0  # Denormal floats are slow.
+    return torch.tensor(np.stack([fade, offset * fade]), dtype=torch.float32, device=device)
+
+
+@dataclass
+class FotsCfg(MarkersCfg):
+    """FOTS's heuristic marker motion. Its coefficients are the sensor's, under `markers.fots` in `sensor.yaml`."""
+
+    class_type: type = Fots

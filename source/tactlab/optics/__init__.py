@@ -1,0 +1,1 @@
+"""Optics: from the gel's surface to the camera's image."""

@@ -1,0 +1,24 @@
+"""What an optics model provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.state import GelState
+
+
+@dataclass
+class OpticsCfg:
+    class_type: type
+    """An `Optics`, which is made as `class_type(cfg, batch)`."""
+
+
+class Optics(ABC):
+    def __init__(self, cfg: OpticsCfg, batch: Batch) -> None:
+        self.cfg, self.batch = cfg, batch
+
+    @abstractmethod
+    def render(self, state: GelState) -> Tensor:
+        """A new camera image: RGB, uint8, shape (N, H, W, 3)."""

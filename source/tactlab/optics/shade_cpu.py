@@ -1,0 +1,135 @@
+"""Table shading and shadows in Numba. `shade_torch.py` is the plain version."""
+
+import numpy as np
+from numba import prange
+
+from tactlab.optics.shadows import PENUMBRA, Scan
+from tactlab.optics.table import BINS, KNEE, Shading
+from tactlab.simd import (
+    LANES,
+    any_above,
+    kernel,
+    load,
+    load_first,
+    maximum,
+    minimum,
+    parallel_kernel,
+    splat,
+    store,
+    store_first,
+    store_rgb,
+    sum_quarters,
+)
+
+
+@parallel_kernel
+def shade(heights: np.ndarray, pitch: tuple[float, float], shading: Shading, out: np.ndarray) -> None:
+    """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
+    for sensor in prange(len(heights)):
+        _shade_one(heights[sensor], pitch, shading, out[sensor])
+
+
+@parallel_kernel
+def cast_shadows(heights: np.ndarray, scan: Scan, background: np.ndarray, out: np.ndarray) -> None:
+    """Darken the images where each colour's light doesn't reach."""
+    for sensor in prange(len(heights)):
+        for light in range(3):
+            _cast_shadow(heights[sensor], scan, light, background, out[sensor])
+
+
+@kernel
+def _shade_one(height: np.ndarray, pitch: tuple[float, float], shading: Shading, out: np.ndarray) -> None:
+    rows, columns = height.shape
+    table, basis_x, basis_y, background = shading
+    bins, terms = np.empty(columns, np.int32), table.shape[1] * 4
+    for y in range(rows):
+        _bin_row(height, y, pitch, bins)
+        for start in range(0, columns, 4):
+            x = min(start, columns - 4)
+            colour = load(background, 4 * (y * columns + x))
+            at_a, at_b, at_c, at_d = bins[x] * terms, bins[x + 1] * terms, bins[x + 2] * terms, bins[x + 3] * terms
+            a = b = c = d = splat(0)
+            for k in range(0, terms, LANES):
+                down, across = load(basis_y, y * terms + k), x * terms + k
+                a += load(table, at_a + k) * down * load(basis_x, across)
+                b += load(table, at_b + k) * down * load(basis_x, across + terms)
+                c += load(table, at_c + k) * down * load(basis_x, across + 2 * terms)
+                d += load(table, at_d + k) * down * load(basis_x, across + 3 * terms)
+            colour += sum_quarters(a, b, c, d) + 0.5
+            store_rgb(out, 3 * (y * columns + x), minimum(maximum(colour, 0), 255))
+
+
+@kernel
+def _bin_row(height: np.ndarray, y: int, pitch: tuple[float, float], bins: np.ndarray) -> None:
+    """The table's row for each pixel of an image row, by central differences, one-sided at the border."""
+    rows, columns = height.shape
+    first, last = max(y - 1, 0), min(y + 1, rows - 1)
+    above, row, below = height[first], height[y], height[last]
+    per_x, per_y = np.float32(0.5 / pitch[0]), np.float32(1 / (pitch[1] * (last - first)))
+    for left in range(columns - 2):
+        x = left + 1
+        bins[x] = _bin(per_x * (row[left + 2] - row[left]), per_y * (below[x] - above[x]))
+    bins[0] = _bin((per_x + per_x) * (row[1] - row[0]), per_y * (below[0] - above[0]))
+    bins[-1] = _bin((per_x + per_x) * (row[-1] - row[-2]), per_y * (below[-1] - above[-1]))
+
+
+@kernel
+def _bin(slope_x: np.float32, slope_y: np.float32) -> int:
+    knee, half, middle = np.float32(KNEE), np.float32(BINS // 2), np.float32(BINS / 2)
+    column = np.int32(slope_x / (abs(slope_x) + knee) * half + middle)
+    row = np.int32(slope_y / (abs(slope_y) + knee) * half + middle)
+    return min(np.uint32(row * BINS + column), np.uint32(BINS * BINS - 1))  # A NaN must not index out of the table.
+
+
+@kernel
+def _cast_shadow(height: np.ndarray, scan: Scan, light: int, background: np.ndarray, out: np.ndarray) -> None:
+    rows, columns = height.shape
+    shifts, drops = scan.shifts[light], scan.drops[light]
+    top, bottom, left, right = _steep_box(height, shifts[0, 0], shifts[0, 1], np.float32(0.7) * drops[0])
+    if top >= bottom:
+        return
+    # Past the box the horizon is the surface itself, so each pass only extends the box by its own shift.
+    horizon = height.copy()
+    for step in range(len(drops)):
+        dx, dy, drop = shifts[step, 0], shifts[step, 1], drops[step]
+        first, last = max(min(top, top - dy), -dy, 0), min(max(bottom, bottom - dy), rows - dy, rows)
+        start, end = max(min(left, left - dx), -dx, 0), min(max(right, right - dx), columns - dx, columns)
+        packs, raised = (end - start + LANES - 1) // LANES, False
+        # Walking towards the light reads each value before this pass has changed it.
+        for j in range(last - first):
+            y = first + j if dy >= 0 else last - 1 - j
+            for i in range(packs):
+                x = start + LANES * (i if dx >= 0 else packs - 1 - i)
+                at = y * columns + x
+                here = load_first(horizon, at, end - x)
+                there = load_first(horizon, at + dy * columns + dx, end - x) - drop
+                if any_above(there - here, 0):
+                    store_first(horizon, at, maximum(here, there), end - x)
+                    top, bottom, left, right = min(top, y), max(bottom, y + 1), min(left, x), max(right, x + LANES)
+                    raised = True
+        if not raised and step > 1:
+            break
+    shadow, right = np.empty(LANES, np.float32), min(right, columns)
+    for y in range(top, bottom):
+        for x in range(left, right, LANES):
+            depth = load_first(horizon, y * columns + x, right - x) - load_first(height, y * columns + x, right - x)
+            if any_above(depth, 0):
+                store(shadow, 0, minimum(depth * (1 / PENUMBRA), 1))
+                for lane in range(min(LANES, right - x)):
+                    lit = np.float32(out[y, x + lane, light])
+                    lost = max(lit - scan.shade[light] * background[y, x + lane, light], np.float32(0))
+                    out[y, x + lane, light] = np.int32(lit - lost * shadow[lane] + np.float32(0.5))
+
+
+@kernel
+def _steep_box(height: np.ndarray, dx: int, dy: int, rise: np.float32) -> tuple[int, int, int, int]:
+    """The box (top, bottom, left, right) around the pixels from which a shift climbs by more than `rise`."""
+    rows, columns = height.shape
+    top, bottom, left, right = rows, 0, columns, 0
+    start, end = max(-dx, 0), min(columns - dx, columns)
+    for y in range(max(-dy, 0), min(rows - dy, rows)):
+        for x in range(start, end, LANES):
+            at = y * columns + x
+            if any_above(load_first(height, at + dy * columns + dx, end - x) - load_first(height, at, end - x), rise):
+                top, bottom, left, right = min(top, y), y + 1, min(left, x), max(right, x + LANES)
+    return top, bottom, left, right

@@ -1,0 +1,35 @@
+"""Cast shadows, by a horizon scan towards each colour's light.
+
+An imprint is a bump on the camera's side of the gel. A pixel is in shadow if the surface towards the light rises
+above the ray that reaches it. Taking the maximum with a shifted, lowered copy of the horizon, and doubling the shift
+each time, tests 2ⁿ distances in n passes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tactlab.grid import Grid
+
+PENUMBRA = 6e-5
+"""How far below the horizon a shadow is full [m]."""
+
+
+class Scan(NamedTuple):
+    shifts: np.ndarray
+    """Columns and rows towards each light, for each pass; shape (3, passes, 2)."""
+    drops: np.ndarray
+    """How much the light's ray rises over each shift [m], shape (3, passes)."""
+    shade: np.ndarray
+    """The share of the background that is left in each colour's shadow, shape (3,)."""
+
+
+def plan_scan(lights: np.ndarray, pixels: Grid, tallest: float) -> Scan:
+    """The passes that find the shadows of bumps up to `tallest` [m]. `lights` is as in `Calibration`."""
+    azimuth, elevation, share = lights.T.astype(float)
+    longest = min(tallest / np.tan(elevation).min(), max(pixels.size))
+    distances = max(pixels.pitch) * 2.0 ** np.arange(max(np.ceil(np.log2(longest / max(pixels.pitch))), 1))
+    towards = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)
+    shifts = np.rint(towards[:, None] * distances[:, None] / pixels.pitch).astype(np.int64)
+    drops = np.linalg.norm(shifts * pixels.pitch, axis=-1) * np.tan(elevation)[:, None]
+    return Scan(shifts, drops.astype(np.float32), (1 - share).astype(np.float32))

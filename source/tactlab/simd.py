@@ -1,0 +1,180 @@
+"""Sixteen floats at a time, for the Numba kernels.
+
+Numba's vectoriser gives up on short rows and on accumulators that must stay in registers, which is most of our
+work. A `Pack` is an LLVM vector, so it compiles to whatever the CPU has: AVX-512, AVX2 or NEON. Packs add,
+subtract, multiply and divide with each other and with numbers. Indices are flat and unchecked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+
+kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+parallel_kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True, parallel=True)
+
+_INT = ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
+
+
+class Pack(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Pack")
+
+
+@register_model(Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Pack) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_pack = Pack()
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    single = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined), scalar, _INT(0))
+    return _shuffle(builder, single, [0] * LANES)
+
+
+def _as_pack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    return value if kind == _pack else _broadcast(builder, context.cast(builder, value, kind, types.float32))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any = _FLOATS) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), pointee.as_pointer())
+
+
+def _first_lanes(builder: Any, count: Any) -> Any:
+    return builder.icmp_signed("<", ir.Constant(_INTS, list(range(LANES))), _broadcast(builder, count))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _is_flat(array: Any, dtype: Any = types.float32) -> bool:
+    return isinstance(array, types.Array) and array.dtype == dtype and array.layout == "C"
+
+
+def _splat(typer: Any, number: Any) -> Any:
+    """A number in every lane."""
+    return _pack(number), lambda context, builder, _, values: _as_pack(context, builder, number, values[0])
+
+
+def _load(typer: Any, array: Any, index: Any) -> Any:
+    """The sixteen floats from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_pack(array, types.intp), emit) if _is_flat(array) else None
+
+
+def _store(typer: Any, array: Any, index: Any, pack: Any) -> Any:
+    """Write sixteen floats from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, types.intp, _pack), emit) if _is_flat(array) else None
+
+
+def _load_first(typer: Any, array: Any, index: Any, count: Any) -> Any:
+    """Like `load`, but touches at most `count` floats. The other lanes are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, mask = _address(context, builder, signature, arguments), _first_lanes(builder, arguments[2])
+        return _call(builder, "llvm.masked.load.v16f32.p0", _FLOATS, address, _INT(4), mask, _FLOATS(None))
+
+    return (_pack(array, types.intp, types.int32), emit) if _is_flat(array) else None
+
+
+def _store_first(typer: Any, array: Any, index: Any, pack: Any, count: Any) -> Any:
+    """Like `store`, but touches at most `count` floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, mask = _address(context, builder, signature, arguments), _first_lanes(builder, arguments[3])
+        # A masked store is slow without AVX-512, and is needed only at the end of a row.
+        with builder.if_else(builder.icmp_signed(">=", arguments[3], _INT(LANES)), likely=True) as (whole, part):
+            with whole:
+                builder.store(arguments[2], address, align=4)
+            with part:
+                _call(builder, "llvm.masked.store.v16f32.p0", ir.VoidType(), arguments[2], address, _INT(4), mask)
+
+    return (types.void(array, types.intp, _pack, types.int32), emit) if _is_flat(array) else None
+
+
+def _any_above(typer: Any, pack: Any, limit: Any) -> Any:
+    """Whether any lane exceeds the limit."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        above = builder.fcmp_ordered(">", arguments[0], _as_pack(context, builder, limit, arguments[1]))
+        return builder.icmp_unsigned("!=", builder.bitcast(above, ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+    return types.boolean(_pack, limit), emit
+
+
+def _sum_quarters(typer: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Add up each pack's four quarters, and give the four sums as the quarters of one pack."""
+
+    def emit(context: Any, builder: Any, signature: Any, packs: Any) -> Any:
+        def halve(left: Any, right: Any) -> Any:
+            even = [lane for lane in range(2 * LANES) if lane // 4 % 2 == 0]
+            halves = (builder.shuffle_vector(left, right, _INTS([lane + odd for lane in even])) for odd in (0, 4))
+            return builder.fadd(*halves)
+
+        return halve(halve(*packs[:2]), halve(*packs[2:]))
+
+    return _pack(_pack, _pack, _pack, _pack), emit
+
+
+def _store_rgb(typer: Any, array: Any, index: Any, pack: Any) -> Any:
+    """Write four (r, g, b, unused) colours, already within 0 to 255, as twelve bytes. Fractions are dropped."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        octets = builder.trunc(builder.fptosi(arguments[2], _INTS), ir.VectorType(ir.IntType(8), LANES))
+        rgb = _shuffle(builder, octets, [lane for lane in range(LANES) if lane % 4 != 3])
+        builder.store(rgb, _address(context, builder, signature, arguments, rgb.type), align=1)
+
+    return (types.void(array, types.intp, _pack), emit) if _is_flat(array, types.uint8) else None
+
+
+def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(typer: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            a, b = (_as_pack(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
+            return instruction(builder, a, b)
+
+        return _pack(left, right), emit
+
+    return intrinsic(typed)
+
+
+def _define_operator(instruction: str, *operators: Callable) -> None:
+    apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for function in operators:
+        overload(function)(lambda a, b: (lambda a, b: apply(a, b)) if _pack in (a, b) else None)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv)
+
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb = map(
+    intrinsic, (_splat, _load, _store, _load_first, _store_first, _any_above, _sum_quarters, _store_rgb)
+)

@@ -1,0 +1,50 @@
+"""One sensor's outputs, each drawn on a Matplotlib axes. They replace whatever the axes held."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from tactlab.data import TactileData
+from tactlab.grid import Grid
+from tactlab.spec import SensorSpec
+
+ARROW_GAIN = 2
+
+
+def draw_image(axes: Axes, data: TactileData, sensor: int = 0) -> None:
+    _start(axes, "Tactile image")
+    axes.imshow(data.rgb[sensor].cpu().numpy())
+
+
+def draw_markers(axes: Axes, data: TactileData, sensor: int = 0) -> None:
+    _start(axes, f"Marker motion (×{ARROW_GAIN})")
+    rest, motion = (field[sensor].flatten(0, 1).T.cpu().numpy() for field in (data.marker_rest, data.marker_motion))
+    rows, columns = data.height.shape[1:]
+    axes.scatter(*rest, s=5, color="0.3")
+    axes.quiver(*rest, *motion, color="crimson", angles="xy", scale_units="xy", scale=1 / ARROW_GAIN, width=0.005)
+    axes.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="equal")
+
+
+def draw_height(axes: Axes, data: TactileData, sensor: int = 0) -> ScalarMappable:
+    _start(axes, "Height [mm]")
+    height = data.height[sensor].cpu().numpy() * 1e3
+    limit = max(np.abs(height).max(), 1e-3)
+    return axes.imshow(height, cmap="RdBu_r", vmin=-limit, vmax=limit)
+
+
+def draw_pressure(axes: Axes, data: TactileData, spec: SensorSpec, sensor: int = 0) -> ScalarMappable:
+    """Over the whole gel, with a dot on each cell that slips."""
+    _start(axes, "Pressure [kPa] and slip")
+    pressure = data.pressure[sensor].cpu().numpy() / 1e3
+    cells = Grid(spec.gel.size, pressure.shape[1], pressure.shape[0])
+    x, y = np.array(cells.size) / 2
+    picture = axes.imshow(pressure, cmap="magma", vmin=0, vmax=max(pressure.max(), 1e-3), extent=(-x, x, y, -y))
+    rows, columns = data.slip[sensor].cpu().numpy().nonzero()
+    axes.scatter(cells.x[columns], cells.y[rows], s=2, color="cyan", linewidths=0)
+    return picture
+
+
+def _start(axes: Axes, title: str) -> None:
+    axes.clear()
+    axes.set_title(title, fontsize=10)
+    axes.set(xticks=[], yticks=[])

@@ -1,0 +1,1 @@
+"""USD authoring, on plain pxr."""
