@@ -1,15 +1,20 @@
 """Write the generated USD files of usd_assets again: ./tactlab.sh python scripts/build_assets.py"""
 
-from tactlab.paths import PRESETS
+from tactlab.paths import ASSETS, PRESETS
 from tactlab.spec import SensorSpec, presets
+from tactlab.usd.adapters import ADAPTERS, write_adapter
 from tactlab.usd.sensor import write_sensor
+from tactlab.usd.socket import write_socket
+from tactlab_tasks.insert import parts
 
 
 def main() -> None:
     for preset in presets():
-        file = PRESETS / preset / "sensor.usda"
-        write_sensor(SensorSpec.load(preset), file)
-        print(file)
+        write_sensor(SensorSpec.load(preset), PRESETS / preset / "sensor.usda")
+    for adapter in ADAPTERS:
+        write_adapter(adapter, ASSETS / "adapters" / f"{adapter}.usda")
+    write_socket(parts.SOCKET_FILE, parts.PEG_WIDTH + 2 * parts.CLEARANCE, parts.HOLE_DEPTH, parts.CHAMFER)
+    print(f"Wrote the sensors, adapters and objects of {ASSETS}")
 
 
 if __name__ == "__main__":
