@@ -1,5 +1,9 @@
 """Running Warp kernels on torch tensors."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ctypes.util import find_library
 from functools import cache
 from typing import Any
 
@@ -12,7 +16,11 @@ def start_warp() -> None:
     """Start Warp without its banner, and let Isaac Lab use it on a machine without CUDA."""
     if wp.config.log_level == wp.LOG_INFO:
         wp.config.log_level = wp.LOG_WARNING
-    wp.init()
+    if find_library("cuda") or find_library("nvcuda"):
+        wp.init()
+    else:
+        with _native_errors_hidden():  # Warp warns of the missing driver, though the CPU is all we need.
+            wp.init()
     if not wp.is_cuda_available():
         # Isaac Lab asks for pinned memory, which needs a CUDA driver.
         cpu = wp.get_device("cpu")
@@ -36,3 +44,15 @@ def launch(kernel: Any, dim: int | tuple[int, ...], inputs: list, device: torch.
         wp.launch_tiled(kernel, dim=dim, inputs=arguments, block_dim=block, **where)
     else:
         wp.launch(kernel, dim=dim, inputs=arguments, **where)
+
+
+@contextmanager
+def _native_errors_hidden() -> Iterator[None]:
+    saved, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 2)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(nowhere)

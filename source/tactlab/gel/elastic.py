@@ -65,6 +65,13 @@ class ElasticLayer:
             for tensor in self._solution:
                 tensor[ids] = 0
 
+    def restate(self, state: "LayerState", touch: Touch) -> "LayerState":
+        """A state after a reset, in which `touch` no longer has the bodies of the gels that were reset."""
+        assert self._solution is not None
+        penetration, owner = touch.sample(self.cells)
+        problem = state.problem._replace(penetration=penetration, owner=owner)
+        return LayerState(self, touch, problem, self._solution, state.by_load)
+
     def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
         """The face's motion [m] under a traction, from channel `first` on, shape (N, 3 - first, h, w)."""
         out = self.batch.empty(3 - first, *self.cells.shape)
@@ -106,7 +113,7 @@ class LayerState(GelState):
     def __init__(self, layer: ElasticLayer, touch: Touch, problem: Problem, solution: Solution, by_load: bool) -> None:
         super().__init__(layer.batch, solution.traction)
         self.layer, self.touch, self.problem, self.solution = layer, touch, problem, solution
-        self.drag = solution.drag
+        self.drag, self.by_load = solution.drag, by_load
         self.max_depth = layer.batch.spec.gel.thickness * (MAX_STRAIN if by_load else 1)
         """An over-pressed gel saturates here [m]."""
 

@@ -1,4 +1,4 @@
-"""The gel's surface as a Gaussian pyramid, from "Taxim: An Example-based Simulation Model for GelSight Tactile Sensors"."""
+"""The Gaussian pyramid of "Taxim: An Example-based Simulation Model for GelSight Tactile Sensors"."""
 
 from dataclasses import dataclass
 

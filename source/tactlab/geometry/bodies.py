@@ -59,20 +59,24 @@ class BodyTouch(Touch):
     Args:
         shape_ids: Each body's index in the shape set, or -1 to leave it out; int32, shape (N, B).
         poses: Position [m] and xyzw quaternion in the sensor frame, shape (N, B, 7).
+        groups: If fewer than B, the last bodies press and sink together as one.
     """
 
-    def __init__(self, shapes: ShapeSet, shape_ids: Tensor, poses: Tensor) -> None:
+    def __init__(self, shapes: ShapeSet, shape_ids: Tensor, poses: Tensor, groups: int | None = None) -> None:
         if shape_ids.shape[1] > MAX_BODIES:
             raise TactLabError(f"A gel can follow at most {MAX_BODIES} bodies, got {shape_ids.shape[1]}.")
         self.shapes, self.shape_ids, self.poses = shapes, shape_ids, poses
+        self._last_group = (groups or shape_ids.shape[1]) - 1
         self._samples: dict[Grid, tuple[Tensor, Tensor]] = {}
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
         if cells not in self._samples:
             batch = self.shapes.batch
             owner, unmoved = batch.empty(*cells.shape, dtype=torch.int8), batch.zeros(self.poses.shape[1])
-            self._samples[cells] = self.shapes.cast(cells, self.shape_ids, self.poses, unmoved, owner), owner
+            penetration = self.shapes.cast(cells, self.shape_ids, self.poses, unmoved, owner)
+            self._samples[cells] = penetration, owner.clamp_(max=self._last_group)
         return self._samples[cells]
 
     def imprint(self, sink: Tensor) -> Tensor:
-        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink)
+        group = torch.arange(self.poses.shape[1], device=sink.device).clamp(max=self._last_group)
+        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink.index_select(1, group))

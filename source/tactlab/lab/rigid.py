@@ -1,0 +1,144 @@
+"""The gel as a PhysX pad with compliant contact, and a gel model for its surface."""
+
+import warnings
+from collections.abc import Sequence
+
+import torch
+from isaaclab.sim import SimulationContext, resolve_matching_prims_from_source
+from pxr import Sdf, Usd, UsdPhysics, UsdShade
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.errors import TactLabError
+from tactlab.gel.contact import NOTHING
+from tactlab.gel.elastic import MAX_STRAIN, ElasticLayer, ElasticLayerCfg, LayerState
+from tactlab.geometry.bodies import BodyTouch, ShapeSet
+from tactlab.geometry.touch import ImageTouch, Touch
+from tactlab.lab.contacts import ContactReader, Contacts
+from tactlab.lab.depth_camera import DepthCamera
+from tactlab.lab.physics import GelPhysics
+from tactlab.lab.rigid_cfg import RigidGelCfg
+from tactlab.pipeline import build
+from tactlab.spec import SensorSpec
+from tactlab.usd.shapes import is_body
+
+WARNING_PERIOD = 100
+"""Steps between checks for an over-pressed gel on CUDA, where each check waits for the device."""
+
+
+class RigidGel(GelPhysics):
+    cfg: RigidGelCfg
+    state: LayerState
+
+    def __init__(self, cfg: RigidGelCfg, spec: SensorSpec, prim_path: str) -> None:
+        super().__init__(cfg, spec, prim_path)
+        friction = spec.gel.friction if cfg.friction is None else cfg.friction
+        if not (cfg.stiffness > 0 and cfg.damping >= 0 and friction >= 0 and cfg.max_bodies >= 1):
+            raise TactLabError(
+                f"stiffness and max_bodies must be positive, and damping and friction not negative: {cfg}."
+            )
+        if "physx" not in (engine := SimulationContext.instance().physics_manager.__name__).lower():
+            raise TactLabError(f"RigidGelCfg needs PhysX (OvPhysxCfg or PhysxCfg), and the engine is {engine}.")
+        for gel in find_gels(prim_path):
+            _make_compliant(gel, friction, cfg.stiffness, cfg.damping)
+        self._reader = ContactReader(prim_path, friction, cfg.max_bodies)
+        self._camera = None if cfg.depth_camera is None else DepthCamera(cfg.depth_camera, spec, prim_path)
+
+    def start(self, batch: Batch) -> None:
+        self.layer: ElasticLayer = build("gel", self.cfg.gel, ElasticLayerCfg, batch)
+        self._shapes = ShapeSet(batch, self._reader.start(batch))
+        self._deepest, self._steps, self._warned = batch.zeros(), 0, False
+        contacts = self._reader.read(0.0)
+        # PhysX has reported no force yet, and a camera has no image.
+        self._contacts = _released(contacts, torch.ones_like(self._deepest, dtype=torch.bool))
+        self._advance(BodyTouch(self._shapes, *self._contacts[:2], groups=self.cfg.max_bodies + 1))
+
+    def step(self, dt: float) -> None:
+        self._contacts = self._reader.read(dt)
+        if self._camera is not None:
+            self._camera.camera.update(dt)
+            self._contacts = _merged(self._contacts)
+        self._advance(self._touch())
+        if not self._warned:
+            self._watch_depth()
+
+    def reset(self, mask: Tensor) -> None:
+        self._reader.reset(mask)
+        self.layer.reset(mask)
+        self._contacts = _released(self._contacts, mask)
+        self.state = self.layer.restate(self.state, self._touch())
+        self.state.force = self._contacts.force
+
+    def _advance(self, touch: Touch) -> None:
+        contacts = self._contacts
+        self.state = self.layer.step(touch, contacts.motion, contacts.friction, contacts.load)
+        # The traction sums to this too, but misses what hits the pad's side.
+        self.state.force, self.pose = contacts.force, contacts.gel_pose
+
+    def _touch(self) -> Touch:
+        contacts, batch = self._contacts, self.layer.batch
+        if contacts.load.shape[1] > 1:
+            return BodyTouch(self._shapes, contacts.shape_ids, contacts.poses, groups=contacts.load.shape[1])
+        assert self._camera is not None
+        seen = torch.where(contacts.load[:, :, 2:] > 0, self._camera.penetration(batch), NOTHING)
+        return ImageTouch(batch, seen, floor=NOTHING)
+
+    def _watch_depth(self) -> None:
+        solution = self.state.solution
+        self._deepest = self._deepest.maximum((solution.depth - solution.sink.clamp(max=0)).amax(1))
+        self._steps += 1
+        if self._deepest.is_cuda and self._steps % WARNING_PERIOD:
+            return
+        if self._deepest.max() > MAX_STRAIN * self.spec.gel.thickness:
+            self._warned = True
+            warnings.warn(
+                f"The gel of {self.prim_path} is over-pressed in environment {int(self._deepest.argmax())}: "
+                f"its imprint saturates at {MAX_STRAIN:.0%} of its thickness. This is reported once.",
+                stacklevel=2,
+            )
+
+
+def find_gels(sensor_path: str) -> Sequence[Usd.Prim]:
+    """The `gel` bodies of the source prims that a sensor's path names."""
+    sensors = [prim for prim, _ in resolve_matching_prims_from_source(sensor_path, raise_if_no_matches=False)]
+    if not sensors:
+        raise TactLabError(f"There is no prim at '{sensor_path}'. It must name a sensor's asset in the scene.")
+    for sensor in sensors:
+        if not (gel := sensor.GetChild("gel")) or not is_body(gel):
+            raise TactLabError(f"{sensor.GetPath()} is not a tactile sensor: it has no rigid body named 'gel'.")
+    return [sensor.GetChild("gel") for sensor in sensors]
+
+
+def _make_compliant(gel: Usd.Prim, friction: float, stiffness: float, damping: float) -> None:
+    material = UsdShade.Material.Define(gel.GetStage(), gel.GetPath().AppendChild("compliant_material"))
+    surface = UsdPhysics.MaterialAPI.Apply(material.GetPrim())
+    surface.CreateStaticFrictionAttr(friction)
+    surface.CreateDynamicFrictionAttr(friction)
+    UsdShade.MaterialBindingAPI.Apply(gel).Bind(material, UsdShade.Tokens.strongerThanDescendants, "physics")
+    # PhysX's schemas are absent without Kit, so they are authored by name.
+    for prim, schema, name, value in [
+        (material.GetPrim(), "PhysxMaterialAPI", "physxMaterial:compliantContactStiffness", stiffness),
+        (material.GetPrim(), "PhysxMaterialAPI", "physxMaterial:compliantContactDamping", damping),
+        (gel, "PhysxContactReportAPI", "physxContactReport:threshold", 0.0),
+        (gel, "PhysxRigidBodyAPI", "physxRigidBody:sleepThreshold", 0.0),  # A sleeping body reports no contact.
+    ]:
+        prim.AddAppliedSchema(schema)
+        prim.CreateAttribute(name, Sdf.ValueTypeNames.Float).Set(value)
+
+
+def _released(contacts: Contacts, mask: Tensor) -> Contacts:
+    return contacts._replace(
+        shape_ids=contacts.shape_ids.masked_fill(mask[:, None], -1),
+        load=contacts.load.masked_fill(mask[:, None, None], 0),
+        force=contacts.force.masked_fill(mask[:, None], 0),
+    )
+
+
+def _merged(contacts: Contacts) -> Contacts:
+    """All bodies as one, since a depth image cannot tell them apart."""
+    share = contacts.load[..., 2] / contacts.load[..., 2].sum(1, keepdim=True).clamp(min=1e-20)
+    return contacts._replace(
+        motion=(share[..., None] * contacts.motion).sum(1, keepdim=True),
+        friction=(share * contacts.friction).sum(1, keepdim=True),
+        load=contacts.load.sum(1, keepdim=True),
+    )

@@ -1,0 +1,47 @@
+"""Starting Isaac Lab, with or without a GPU."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata, util
+from typing import TYPE_CHECKING
+
+from tactlab.errors import TactLabError
+
+if TYPE_CHECKING:
+    from isaaclab.sim import SimulationCfg, SimulationContext
+
+SUPPORTED = "3.0"
+
+
+def require_isaac_lab() -> None:
+    """Raise a clear error unless a supported Isaac Lab is installed."""
+    remedy = f"TactLab needs Isaac Lab {SUPPORTED}: use ./tactlab.sh, or install TactLab's `lab` extra."
+    if util.find_spec("isaaclab") is None:
+        raise TactLabError(f"Isaac Lab is not installed. {remedy}")
+    check_version(metadata.version("isaaclab"), remedy)
+
+
+def check_version(found: str, remedy: str = "") -> None:
+    # A source checkout of Isaac Lab 3 numbers its core package on its own, and higher. Isaac Lab 2's is 0.x.
+    if int(found.split(".")[0]) < int(SUPPORTED.split(".")[0]):
+        raise TactLabError(f"Isaac Lab {found} is not supported. {remedy}".strip())
+
+
+@contextmanager
+def simulation(cfg: "SimulationCfg") -> Iterator["SimulationContext"]:
+    """Launch a simulation, and close it afterwards."""
+    require_isaac_lab()
+    from isaaclab.app import launch_simulation
+
+    from tactlab.batch import checked_device
+    from tactlab.warp_runtime import start_warp
+
+    checked_device(cfg.device)
+    start_warp()
+    with launch_simulation(cfg, {}):
+        from isaaclab.sim import SimulationContext
+
+        try:
+            yield SimulationContext(cfg)
+        finally:
+            SimulationContext.clear_instance()

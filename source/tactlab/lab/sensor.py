@@ -1,0 +1,86 @@
+"""The tactile pipeline as an Isaac Lab sensor."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import torch
+import warp as wp
+from isaaclab.markers import VisualizationMarkers, VisualizationMarkersCfg
+from isaaclab.sensors import SensorBase
+from isaaclab.sim import PreviewSurfaceCfg, SimulationContext, SphereCfg
+from isaaclab.utils.string import string_to_callable
+
+from tactlab.batch import Batch
+from tactlab.data import TactileData
+from tactlab.errors import TactLabError
+from tactlab.lab.physics import GelPhysics, GelPhysicsCfg
+from tactlab.pipeline import Pipeline
+from tactlab.spec import SensorSpec
+
+if TYPE_CHECKING:
+    from tactlab.lab.sensor_cfg import TactileSensorCfg
+
+
+class TactileSensor(SensorBase):
+    """One sensor in every environment.
+
+    The gel follows every physics step, whether or not anyone reads it. Each output is computed when it is read.
+    """
+
+    cfg: "TactileSensorCfg"
+
+    def __init__(self, cfg: "TactileSensorCfg") -> None:
+        self._dots: VisualizationMarkers | None = None
+        super().__init__(cfg)
+        if not isinstance(physics := self.cfg.physics, GelPhysicsCfg):
+            raise TactLabError(f"physics must be a config such as RigidGelCfg(), got {physics!r}.")
+        self.spec = SensorSpec.load(cfg.spec)
+        kind = string_to_callable(physics.class_type) if isinstance(physics.class_type, str) else physics.class_type
+        self.physics: GelPhysics = kind(physics, self.spec, self.cfg.prim_path)
+
+    @property
+    def data(self) -> TactileData:
+        if not self._is_initialized:
+            raise TactLabError("The sensor has no data before the simulation starts: call sim.reset() first.")
+        self._update_outdated_buffers()
+        return self._data
+
+    def update(self, dt: float, force_recompute: bool = False) -> None:
+        # An environment also updates its scene once at start-up, with no step behind it.
+        steps = SimulationContext.instance().get_physics_step_count()
+        if self._is_initialized and steps != self._steps:
+            self._steps = steps
+            self.physics.step(dt)
+        super().update(dt, force_recompute)
+
+    def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
+        env_mask = self._resolve_indices_and_mask(env_ids, env_mask)
+        super().reset(env_mask=env_mask)
+        self.physics.reset(wp.to_torch(env_mask))
+
+    def _initialize_impl(self) -> None:
+        super()._initialize_impl()
+        batch = Batch(self.spec, self._num_envs, self.cfg.resolution, self._device)
+        self._pipeline = Pipeline(batch, self.cfg.optics, self.cfg.markers)
+        self.physics.start(batch)
+        self._data = TactileData(self._pipeline, self.physics.state, self.physics.pose)
+        self._steps = SimulationContext.instance().get_physics_step_count()
+
+    def _update_buffers_impl(self, env_mask: wp.array) -> None:
+        due = wp.to_torch(env_mask) if self.cfg.update_period > 0 else None
+        if due is None or due.any():
+            self._data._show(self.physics.state, self.physics.pose, due)
+
+    def _set_debug_vis_impl(self, debug_vis: bool) -> None:
+        if debug_vis and self._dots is None:
+            dot = SphereCfg(radius=3e-4, visual_material=PreviewSurfaceCfg(diffuse_color=(1.0, 0.1, 0.1)))
+            self._dots = VisualizationMarkers(VisualizationMarkersCfg(prim_path="/Visuals/Touch", markers={"dot": dot}))
+        if self._dots is not None:
+            self._dots.set_visibility(debug_vis)
+
+    def _debug_vis_callback(self, event: Any) -> None:
+        if self._is_initialized and self._dots is not None:
+            points = torch.cat(self.data.contact_points("world"))
+            self._dots.set_visibility(len(points) > 0)
+            if len(points):
+                self._dots.visualize(points)

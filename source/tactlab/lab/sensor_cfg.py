@@ -1,0 +1,38 @@
+"""The configuration of the tactile sensor."""
+
+from tactlab.lab.runtime import require_isaac_lab
+
+require_isaac_lab()
+
+from isaaclab.sensors import SensorBaseCfg
+from isaaclab.utils import configclass
+
+from tactlab.lab.physics import GelPhysicsCfg
+from tactlab.lab.rigid_cfg import RigidGelCfg
+from tactlab.markers.base import MarkersCfg
+from tactlab.markers.surface import SurfaceMarkersCfg
+from tactlab.optics.base import OpticsCfg
+from tactlab.optics.taxim import TaximCfg
+from tactlab.spec import SensorSpec
+from tactlab.warp_runtime import start_warp
+
+# A config is made before the simulation, which cannot start on a CPU without this.
+start_warp()
+
+
+@configclass
+class TactileSensorCfg(SensorBaseCfg):
+    """A GelSight-type sensor, as a member of any `InteractiveSceneCfg`.
+
+    `prim_path` names the sensor's asset, whose children are its `case` and its `gel`.
+    """
+
+    class_type: type | str = "tactlab.lab.sensor:TactileSensor"
+    spec: str | SensorSpec = "gelsight_mini"
+    """A preset's name, or a sensor folder."""
+    physics: GelPhysicsCfg = RigidGelCfg()
+    optics: OpticsCfg | None = TaximCfg()
+    """Images cost nothing until they are read."""
+    markers: MarkersCfg | None = SurfaceMarkersCfg()
+    resolution: tuple[int, int] | None = None
+    """Width and height, over the same field of view at any size. None is the camera's own."""

@@ -1,0 +1,147 @@
+"""Small machines that carry sensors, and a bench that runs them in real Isaac Lab."""
+
+from contextlib import contextmanager
+
+import isaaclab.sim as sim_utils
+import torch
+from isaaclab.actuators import ImplicitActuatorCfg
+from isaaclab.assets import ArticulationCfg, AssetBaseCfg, RigidObjectCfg
+from isaaclab.scene import InteractiveScene, InteractiveSceneCfg
+from isaaclab_ov.physics import OvPhysxCfg
+from pxr import Gf, UsdPhysics
+
+from tactlab import SensorSpec
+from tactlab.lab.runtime import simulation
+from tactlab.usd.mount import mount_sensor
+from tactlab.usd.prims import Pose, add_child, make_body, new_asset
+
+MINI = SensorSpec.load("gelsight_mini")
+GRAVITY = 9.81
+HALF = 0.5**0.5
+UP, DOWN, PLUS_Y, MINUS_Y = (0, 0, 0, 1), (1, 0, 0, 0), (-HALF, 0, 0, HALF), (HALF, 0, 0, HALF)
+
+
+def machine(file, joints, sensors, at, stiffness=1e5, damping=1e3):
+    """An articulation of (name, parent, "slide" or "turn", axis) joints, with (name, link, pose) sensors."""
+    with new_asset(file, "machine") as root:
+        stage, links = root.GetStage(), {}
+        UsdPhysics.ArticulationRootAPI.Apply(root)
+        for name in ["base", *(joint[0] for joint in joints)]:
+            links[name] = make_body(add_child(root, f"{name}_link"), 0.1)
+            UsdPhysics.MassAPI(links[name]).CreateDiagonalInertiaAttr(Gf.Vec3f(1e-4))
+        UsdPhysics.FixedJoint.Define(stage, "/machine/anchor").CreateBody1Rel().SetTargets([links["base"].GetPath()])
+        for name, parent, kind, axis in joints:
+            schema = UsdPhysics.PrismaticJoint if kind == "slide" else UsdPhysics.RevoluteJoint
+            joint = schema.Define(stage, f"/machine/{name}")
+            joint.CreateBody0Rel().SetTargets([links[parent].GetPath()])
+            joint.CreateBody1Rel().SetTargets([links[name].GetPath()])
+            joint.CreateAxisAttr(axis)
+            UsdPhysics.DriveAPI.Apply(joint.GetPrim(), "linear" if kind == "slide" else "angular")
+        for name, link, pose in sensors:
+            mount_sensor(stage, f"{link}_link", name, MINI, pose)
+    return ArticulationCfg(
+        prim_path="{ENV_REGEX_NS}/" + file.stem,
+        spawn=sim_utils.UsdFileCfg(usd_path=str(file)),
+        init_state=ArticulationCfg.InitialStateCfg(pos=at),
+        actuators={"all": ImplicitActuatorCfg(joint_names_expr=[".*"], stiffness=stiffness, damping=damping)},
+    )
+
+
+def scale(folder, at, name="scale"):
+    """A sensor that faces up, and can tilt about y."""
+    return machine(folder / f"{name}.usda", [("tilt", "base", "turn", "Y")], [("sensor", "tilt", Pose())], at)
+
+
+def probe(folder, at):
+    """A sensor that faces down, and moves along x and z and turns about y."""
+    joints = [("x", "base", "slide", "X"), ("z", "x", "slide", "Z"), ("tilt", "z", "turn", "Y")]
+    return machine(folder / "probe.usda", joints, [("sensor", "tilt", Pose(rotation=DOWN))], at)
+
+
+def gripper(folder, at, opening):
+    """Two sensors that face each other along y. The fingers are pushed by their efforts alone."""
+    joints = [("left", "base", "slide", "Y"), ("right", "base", "slide", "Y")]
+    sensors = [
+        ("left_sensor", "left", Pose((0, -opening / 2, 0), PLUS_Y)),
+        ("right_sensor", "right", Pose((0, opening / 2, 0), MINUS_Y)),
+    ]
+    return machine(folder / "gripper.usda", joints, sensors, at, stiffness=0.0, damping=5.0)
+
+
+def solid(kind, mass=None, friction=1.0, **dimensions):
+    """A spawner of a rigid body, or of a fixed collider if it has no mass."""
+    material = sim_utils.RigidBodyMaterialCfg(static_friction=friction, dynamic_friction=friction)
+    moving = {"rigid_props": sim_utils.UsdPhysicsRigidBodyCfg(), "mass_props": sim_utils.MassCfg(mass=mass)}
+    return kind(
+        collision_props=sim_utils.UsdPhysicsCollisionCfg(),
+        physics_material=material,
+        **(moving if mass else {}),
+        **dimensions,
+    )
+
+
+class Bench:
+    """A scene of machines and sensors over a floor at z = 0, with loose objects parked out of the way."""
+
+    def __init__(self, sim, members, objects, num_envs):
+        cfg = InteractiveSceneCfg(num_envs=num_envs, env_spacing=2.0)
+        floor = solid(sim_utils.CuboidCfg, size=(200, 200, 0.2))
+        cfg.floor = AssetBaseCfg(prim_path="/World/floor", spawn=floor, collision_group=-1)
+        cfg.floor.init_state.pos = (0, 0, -0.1)
+        for index, (name, spawn) in enumerate(objects.items()):
+            parked = RigidObjectCfg.InitialStateCfg(pos=(0.06 * index, -0.5, 0.02))
+            setattr(cfg, name, RigidObjectCfg(prim_path="{ENV_REGEX_NS}/" + name, spawn=spawn, init_state=parked))
+        for name, member in members.items():
+            setattr(cfg, name, member)
+        self.sim, self.scene, self.dt = sim, InteractiveScene(cfg), sim.get_physics_dt()
+        sim.reset()
+
+    def __getitem__(self, name):
+        return self.scene[name]
+
+    def step(self, count=1):
+        for _ in range(count):
+            self.scene.write_data_to_sim()
+            self.sim.step(render=False)
+            self.scene.update(self.dt)
+
+    def run(self, seconds):
+        self.step(round(seconds / self.dt))
+
+    def place(self, name, position, rotation=UP, velocity=(0,) * 6):
+        """Put an object somewhere in every environment. Each argument may also be one row an environment."""
+        count = self.scene.num_envs
+        position, rotation, velocity = (
+            torch.as_tensor(x).float().expand(count, -1) for x in (position, rotation, velocity)
+        )
+        self[name].write_root_pose_to_sim_index(root_pose=torch.cat([position + self.scene.env_origins, rotation], 1))
+        self[name].write_root_velocity_to_sim_index(root_velocity=velocity.contiguous())
+
+    def position(self, name):
+        return self[name].data.root_link_pos_w.torch - self.scene.env_origins
+
+    def drive(self, name, targets=None, efforts=None):
+        shape = self[name].data.joint_pos.torch.shape
+        if targets is not None:
+            self[name].set_joint_position_target_index(
+                target=torch.as_tensor(targets).float().expand(shape).contiguous()
+            )
+        if efforts is not None:
+            self[name].set_joint_effort_target_index(target=torch.as_tensor(efforts).float().expand(shape).contiguous())
+
+    def tidy(self):
+        """Return everything to where it started."""
+        for name, body in self.scene.rigid_objects.items():
+            self.place(name, body.cfg.init_state.pos)
+        for name, robot in self.scene.articulations.items():
+            zero = torch.zeros_like(robot.data.joint_pos.torch)
+            robot.write_joint_position_to_sim_index(position=zero)
+            robot.write_joint_velocity_to_sim_index(velocity=zero)
+            self.drive(name, 0.0, 0.0)
+        self.scene.reset()
+
+
+@contextmanager
+def open_bench(members, objects, num_envs=1, dt=1 / 200):
+    with simulation(sim_utils.SimulationCfg(device="cpu", dt=dt, physics=OvPhysxCfg())) as sim:
+        yield Bench(sim, members, objects, num_envs)
