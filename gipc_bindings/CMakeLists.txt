@@ -20,8 +20,16 @@ execute_process(
   OUTPUT_VARIABLE eigen_prefix COMMAND_ERROR_IS_FATAL ANY)
 find_package(pybind11 CONFIG REQUIRED)
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp python/*.cpp)
-pybind11_add_module(_core NO_EXTRAS ${sources})
+# Parsing and instantiating Eigen is most of the build, so the sources compile as a few large units.
+file(GLOB parts CONFIGURE_DEPENDS src/geometry/*.cpp src/linear/*.cpp src/scene/*.cpp)
+file(GLOB energies CONFIGURE_DEPENDS src/energy/*.cpp)
+file(GLOB solver CONFIGURE_DEPENDS src/solver/*.cpp)
+file(GLOB bindings CONFIGURE_DEPENDS python/*.cpp)
+pybind11_add_module(_core NO_EXTRAS ${parts} ${energies} ${solver} ${bindings})
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(unit parts energies solver bindings)
+  set_source_files_properties(${${unit}} PROPERTIES UNITY_GROUP ${unit})
+endforeach()
 target_include_directories(_core PRIVATE src)
 target_include_directories(_core SYSTEM PRIVATE "${eigen_prefix}/include/eigen3")
 target_link_libraries(_core PRIVATE Threads::Threads)

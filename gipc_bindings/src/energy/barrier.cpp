@@ -1,0 +1,155 @@
+#include "energy/barrier.hpp"
+
+namespace gipc {
+namespace {
+
+constexpr Jet kOne{1, 0, 0};
+
+Vec3 edge_cross(const Quad& x) { return (x[1] - x[0]).cross(x[3] - x[2]); }
+
+// ∂(edge × edge)/∂x.
+Eigen::Matrix<double, 3, 12> cross_jacobian(const Quad& x) {
+  const Mat3 u = skew(x[1] - x[0]), v = skew(x[3] - x[2]);
+  Eigen::Matrix<double, 3, 12> jacobian;
+  jacobian << v, -v, -u, u;
+  return jacobian;
+}
+
+Vec12 cross_gradient(const Quad& x) { return 2 * cross_jacobian(x).transpose().lazyProduct(edge_cross(x)); }
+
+Vec12 distance_gradient(const Closest& closest) {
+  Vec12 gradient;
+  for (int i = 0; i < 4; ++i) gradient.segment<3>(3 * i) = 2 * closest.weights[i] * closest.offset;
+  return gradient;
+}
+
+// The part of ∇²c that is positive semi-definite.
+Mat12 cross_gauss_newton(const Quad& x) {
+  const auto jacobian = cross_jacobian(x);
+  return 2 * jacobian.transpose().lazyProduct(jacobian);
+}
+
+Mat12 outer(const Vec12& a, const Vec12& b) { return a.lazyProduct(b.transpose()); }
+
+Mat12 exact_hessian(const Contact& contact, const Quad& x) {
+  const Jet &b = contact.energy, &m = contact.mollifier;
+  const Vec12 ds = distance_gradient(contact.closest);
+  const Mat12 d2s = squared_distance_hessian(contact.pair.kind, x, contact.closest);
+  const Mat12 unmollified = b.curvature * outer(ds, ds) + b.slope * d2s;
+  if (m.value == 1) return unmollified;
+  const Vec12 dc = cross_gradient(x);
+  Mat12 d2c = cross_gauss_newton(x);
+  for (int i = 0; i < 2; ++i) {
+    for (int j = 2; j < 4; ++j) {
+      const Mat3 block = (j - i == 2 ? -2 : 2) * skew(edge_cross(x));
+      d2c.block<3, 3>(3 * i, 3 * j) += block;
+      d2c.block<3, 3>(3 * j, 3 * i) -= block;
+    }
+  }
+  return m.value * unmollified + b.slope * m.slope * (outer(ds, dc) + outer(dc, ds)) +
+         b.value * (m.curvature * outer(dc, dc) + m.slope * d2c);
+}
+
+}  // namespace
+
+Jet barrier(double s, double s_hat) {
+  const double gap = s - s_hat, log = std::log(s / s_hat), ratio = gap / s;
+  return {-gap * gap * log, -gap * (2 * log + ratio), -2 * log + ratio * (ratio - 4)};
+}
+
+// A pair halfway into the barrier carries about 4 κ d̂³. That is matched to a firm press on one vertex of a soft body,
+// or to the weight of a dynamic one, so that contacts work in the barrier's gentle range.
+Barrier::Barrier(const Step& step, const std::vector<Pair>& near) : step_(step), near_(near) {
+  for (int b = 0; b < count(step.model.bodies); ++b) {
+    const Body& body = step.model.bodies[b];
+    const double edge = body.surface.edge_length;
+    force_scales_.push_back(body.is_soft()                   ? 0.05 * step.properties[b].youngs_modulus * edge * edge
+                            : body.kind == BodyKind::dynamic ? 10 * step.properties[b].mass
+                                                             : kInfinity);
+  }
+}
+
+double Barrier::kappa(const Pair& pair) const {
+  const Model& model = step_.model;
+  if (model.settings.barrier_stiffness > 0) return model.settings.barrier_stiffness;
+  const int a = model.body_of[pair.points[0]], b = model.body_of[pair.points[3]];
+  const bool soft_a = model.bodies[a].is_soft(), soft_b = model.bodies[b].is_soft();
+  const double force = soft_a == soft_b ? std::min(force_scales_[a], force_scales_[b]) : force_scales_[soft_a ? a : b];
+  const double d_hat = model.settings.contact_distance;
+  return force / (d_hat * d_hat * d_hat);
+}
+
+// m = (2 − c/ε) c/ε below ε, a thousandth of the product of the edges' squared rest lengths.
+Jet Barrier::mollifier(const Pair& pair, const Quad& x) const {
+  if (pair.kind != PairKind::edge_edge) return kOne;
+  const Quad rest = pair.at(step_.model.rest);
+  const double epsilon = 1e-3 * (rest[1] - rest[0]).squaredNorm() * (rest[3] - rest[2]).squaredNorm();
+  const double c = edge_cross(x).squaredNorm();
+  if (c >= epsilon) return kOne;
+  return {(2 - c / epsilon) * c / epsilon, 2 * (1 - c / epsilon) / epsilon, -2 / (epsilon * epsilon)};
+}
+
+double Barrier::evaluate(const Points& x, Points& gradient) {
+  const double s_hat = step_.model.settings.contact_distance * step_.model.settings.contact_distance;
+  double energy = 0;
+  contacts_.clear();
+  for (const Pair& pair : near_) {
+    const Quad corners = pair.at(x);
+    const Closest closest = closest_points(pair.kind, corners);
+    const double s = closest.offset.squaredNorm();
+    if (s >= s_hat) continue;
+    if (s == 0) return kInfinity;
+    const double k = kappa(pair), d = std::sqrt(s);
+    const Jet unit = barrier(s, s_hat), b{k * unit.value, k * unit.slope, k * unit.curvature};
+    const Jet m = mollifier(pair, corners);
+    Vec12 slope = m.value * b.slope * distance_gradient(closest);
+    if (m.value < 1) slope += b.value * m.slope * cross_gradient(corners);
+    energy += m.value * b.value;
+    for (int i = 0; i < 4; ++i) gradient[pair.points[i]] += slope.segment<3>(3 * i);
+    const double force = -2 * d * m.value * b.slope, stiffness = m.value * (4 * s * b.curvature + 2 * b.slope);
+    contacts_.push_back({pair, closest, b, m, closest.offset / d, force, stiffness, slope});
+  }
+  return energy;
+}
+
+// With the closest points held, the Hessian in their offset has the eigenvalue ∂²E/∂d² > 0 along the normal, and
+// ∂E/∂d / d < 0 twice across it. So its projection is a spring along the normal, with no decomposition to compute
+// (Huang et al. 2024, "GIPC: Fast and Stable Gauss-Newton Optimization of IPC Barrier Energy").
+void Barrier::add_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const {
+  const Embedding& embedding = step_.embedding;
+  for (const Contact& contact : contacts_) {
+    const Pair& pair = contact.pair;
+    if (curvature == Curvature::exact) {
+      embedding.add_dense(pair.points, exact_hessian(contact, pair.at(x)), hessian);
+      continue;
+    }
+    const Mat3 spring = contact.stiffness * contact.normal * contact.normal.transpose();
+    embedding.add_spring(pair.points, contact.closest.weights, spring, hessian);
+    if (contact.mollifier.value == 1) continue;
+    const double weight = contact.energy.value * contact.mollifier.slope;
+    embedding.add_dense(pair.points, weight * cross_gauss_newton(pair.at(x)), hessian);
+  }
+}
+
+double Barrier::least_distance() const {
+  double least = kInfinity;
+  for (const Contact& contact : contacts_) least = std::min(least, contact.closest.offset.norm());
+  return least;
+}
+
+double Barrier::total_force() const {
+  double total = 0;
+  for (const Contact& contact : contacts_) total += contact.force;
+  return total;
+}
+
+double Barrier::force_change(const Points& step) const {
+  double total = 0;
+  for (const Contact& contact : contacts_) {
+    const Vec3 shift = weighted_sum(contact.pair.points, contact.closest.weights, step);
+    total += contact.stiffness * std::abs(contact.normal.dot(shift));
+  }
+  return total;
+}
+
+}  // namespace gipc

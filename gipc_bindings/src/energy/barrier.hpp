@@ -1,0 +1,60 @@
+// The contact barrier of Li et al. 2020, "Incremental Potential Contact", summed over the pairs within d̂:
+//   E = κ m b(s),  b = −(s − ŝ)² ln(s / ŝ),  s = d²,  ŝ = d̂².
+// The mollifier m fades out an edge–edge pair as its edges turn parallel, where d has no gradient.
+#pragma once
+
+#include "energy/term.hpp"
+#include "geometry/distance.hpp"
+
+namespace gipc {
+
+// A function of one variable, with its two derivatives.
+struct Jet {
+  double value, slope, curvature;
+};
+
+// b(s), for 0 < s < ŝ.
+Jet barrier(double s, double s_hat);
+
+struct Contact {
+  Pair pair;
+  Closest closest;
+  Jet energy;        // κ b, in s.
+  Jet mollifier;     // m, in c = |edge × edge|².
+  Vec3 normal;       // Towards the first primitive.
+  double force;      // −∂E/∂d [N].
+  double stiffness;  // ∂²E/∂d² [N/m].
+  Vec12 gradient;    // [N]
+};
+
+class Barrier final : public Term {
+ public:
+  // `near` is kept by the caller to hold every pair within d̂ of the x evaluated.
+  Barrier(const Step& step, const std::vector<Pair>& near);
+
+  double evaluate(const Points& x, Points& gradient) override;
+  void add_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const override;
+
+  // At the last x evaluated.
+  const std::vector<Contact>& contacts() const { return contacts_; }
+  double least_distance() const;
+  // The sum of the contacts' forces, and of the changes in them that a small step would make [N].
+  double total_force() const;
+  double force_change(const Points& step) const;
+
+ private:
+  double kappa(const Pair& pair) const;
+  Jet mollifier(const Pair& pair, const Quad& x) const;
+
+  const Step& step_;
+  const std::vector<Pair>& near_;
+  std::vector<double> force_scales_;  // By body [N].
+  std::vector<Contact> contacts_;
+};
+
+// Σ weights[i] x[points[i]].
+inline Vec3 weighted_sum(const std::array<int, 4>& points, const Vec4& weights, const Points& x) {
+  return weights[0] * x[points[0]] + weights[1] * x[points[1]] + weights[2] * x[points[2]] + weights[3] * x[points[3]];
+}
+
+}  // namespace gipc

@@ -1,0 +1,25 @@
+// All that one environment carries from step to step.
+#pragma once
+
+#include "types.hpp"
+
+namespace gipc {
+
+struct ContactForce {
+  int point, other_body;
+  Vec3 force;  // On the point [N].
+};
+
+struct State {
+  Points x, v;                 // By point [m], [m/s].
+  std::vector<Frame> targets;  // By body: where its centre and axes are driven.
+  std::vector<Vec6> loads;     // By body: the external force, and torque about the centre [N], [N m].
+  std::vector<char> holding;   // By attachment.
+  bool verified = false;       // Known to be free of intersections and inversions.
+
+  // Results of the last step.
+  std::vector<ContactForce> contact_forces;
+  std::vector<Vec6> reactions;  // By attachment: on the parent, about its centre [N], [N m].
+};
+
+}  // namespace gipc

@@ -1,0 +1,61 @@
+// The incremental potential of one step: its minimum is the next state.
+#pragma once
+
+#include "energy/elasticity.hpp"
+#include "energy/friction.hpp"
+#include "energy/inertia.hpp"
+#include "energy/rigid_motion.hpp"
+#include "solver/collisions.hpp"
+
+namespace gipc {
+
+// The potential at one x.
+struct Iterate {
+  Points x;
+  double energy = 0;
+  Points gradient;       // On the points [N].
+  Points bulk_gradient;  // The part from the soft bodies' inertia and elasticity [N].
+  double least_volume_ratio = 1;
+};
+
+// The Hessian comes in two parts. The "bulk" is large and changes slowly; the "contact" part is small and changes fast.
+struct Potential {
+  Potential(const Step& step, Collisions& collisions)
+      : inertia(step), elasticity(step), rigid_motion(step), barrier(step, collisions.near()), friction(step) {
+    Points unused(step.start.x.size(), Vec3::Zero());
+    collisions.sweep(step.start.x, step.start.x);
+    barrier.evaluate(step.start.x, unused);
+    friction.lag(barrier.contacts());
+  }
+
+  // Fills in an iterate from its x, which the collisions must have been swept to.
+  void evaluate(Iterate& at) {
+    at.gradient.assign(at.x.size(), Vec3::Zero());
+    at.energy = inertia.evaluate(at.x, at.gradient);
+    at.energy += elasticity.evaluate(at.x, at.gradient);
+    at.least_volume_ratio = elasticity.least_volume_ratio();
+    at.bulk_gradient = at.gradient;
+    at.energy += rigid_motion.evaluate(at.x, at.gradient);
+    at.energy += barrier.evaluate(at.x, at.gradient);
+    at.energy += friction.evaluate(at.x, at.gradient);
+  }
+
+  void add_bulk_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const {
+    inertia.add_hessian(x, curvature, hessian);
+    elasticity.add_hessian(x, curvature, hessian);
+  }
+
+  void add_contact_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const {
+    rigid_motion.add_hessian(x, curvature, hessian);
+    barrier.add_hessian(x, curvature, hessian);
+    friction.add_hessian(x, curvature, hessian);
+  }
+
+  Inertia inertia;
+  Elasticity elasticity;
+  RigidMotion rigid_motion;
+  Barrier barrier;
+  Friction friction;
+};
+
+}  // namespace gipc

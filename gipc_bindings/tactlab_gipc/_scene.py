@@ -1,0 +1,263 @@
+"""The description of one environment: its bodies, attachments and which pairs can touch."""
+
+import itertools
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as checks
+from . import _core
+from ._checks import Floats, Ints
+from ._core import BodyKind
+from ._tet_mesh import TetMesh, checked
+
+_IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+_KIND_NAMES = {
+    BodyKind.soft: "soft",
+    BodyKind.dynamic: "dynamic",
+    BodyKind.kinematic: "kinematic",
+    BodyKind.fixed: "static",
+}
+RIGID = (BodyKind.dynamic, BodyKind.kinematic, BodyKind.fixed)
+
+
+@dataclass(frozen=True)
+class Material:
+    """A neo-Hookean solid. `Simulation.set_material` also takes an array, by environment, in any field."""
+
+    youngs_modulus: ArrayLike
+    """[Pa]"""
+    poisson_ratio: ArrayLike = 0.45
+    density: ArrayLike = 1100.0
+    """[kg/m³]"""
+
+
+@dataclass
+class Body:
+    index: int
+    core: _core.Body
+    vertex_count: int
+    has_surface: bool
+    self_contact: bool = False
+    unit_inertia: Floats | None = None
+    """A dynamic body's inertia over its mass [m²], shape (3, 3)."""
+
+
+@dataclass(frozen=True)
+class Attachment:
+    soft: str
+    parent: str
+    vertices: Ints
+
+
+def find_body(bodies: dict[str, Body], name: str, kinds: Collection[BodyKind] = _KIND_NAMES) -> Body:
+    if name not in bodies:
+        raise ValueError(f"there is no body {name!r}; the bodies are {list(bodies)}")
+    body = bodies[name]
+    if body.core.kind not in kinds:
+        wanted = " or ".join(_KIND_NAMES[kind] for kind in kinds)
+        raise ValueError(f"{name!r} is a {_KIND_NAMES[body.core.kind]} body, but this needs a {wanted} one")
+    return body
+
+
+class Scene:
+    """Named bodies, each with a mesh in its own frame and a starting pose.
+
+    A rigid body's mesh may be open, or absent: then the body is just a frame to attach to. Two bodies in contact use
+    the mean of their friction coefficients. `dynamic_friction` defaults to `friction`, which is the static one.
+
+    Args:
+        gravity: [m/s²], shape (3,).
+    """
+
+    def __init__(self, gravity: ArrayLike = (0.0, 0.0, -9.81)):
+        self._gravity = checks.reals(gravity, "gravity", (3,))
+        self._bodies: dict[str, Body] = {}
+        self._attachments: dict[str, Attachment] = {}
+        self._ignored: set[frozenset[str]] = set()
+
+    def add_soft(
+        self,
+        name: str,
+        mesh: TetMesh,
+        material: Material,
+        *,
+        pose: ArrayLike = _IDENTITY,
+        friction: float = 1.0,
+        dynamic_friction: float | None = None,
+        gravity: bool = True,
+        self_contact: bool = True,
+        volume_patches: bool = True,
+    ) -> None:
+        """Add a deformable body.
+
+        Args:
+            volume_patches: Keep the volume of small groups of tetrahedra rather than of each one. Without it, the
+                elements are plain linear ones, which grow too stiff as Poisson's ratio nears 0.5.
+        """
+        mesh = checked(mesh, name)
+        solid = checks.material(material.youngs_modulus, material.poisson_ratio, material.density, name, 1)[0]
+        body = self._body(name, BodyKind.soft, mesh.vertices, mesh.surface(), pose, friction, dynamic_friction)
+        body.core.set_solid(mesh.tets.tolist(), bool(volume_patches), *solid)
+        body.core.centre = np.average(mesh.vertices[mesh.tets].mean(axis=1), axis=0, weights=mesh.volumes())
+        body.core.gravity = self._gravity * bool(gravity)
+        body.self_contact = bool(self_contact)
+        self._bodies[name] = body
+
+    def add_dynamic(
+        self,
+        name: str,
+        vertices: ArrayLike | None = None,
+        faces: ArrayLike | None = None,
+        *,
+        mass: float,
+        inertia: ArrayLike | None = None,
+        center_of_mass: ArrayLike | None = None,
+        pose: ArrayLike = _IDENTITY,
+        friction: float = 1.0,
+        dynamic_friction: float | None = None,
+        gravity: bool = True,
+    ) -> None:
+        """Add a rigid body that forces move.
+
+        Args:
+            vertices: [m], shape (V, 3).
+            faces: Triangles, shape (F, 3).
+            mass: [kg]
+            inertia: About the centre of mass, in the body's axes [kg m²], shape (3, 3).
+            center_of_mass: In the body's frame [m], shape (3,). Both default to those of the mesh as a uniform solid,
+                or as a thin shell if it is open.
+        """
+        points, triangles = _surface(name, vertices, faces)
+        mass = checks.positive_number(mass, f"the mass of {name!r}")
+        body = self._body(name, BodyKind.dynamic, points, triangles, pose, friction, dynamic_friction)
+        if len(triangles) and (inertia is None or center_of_mass is None):
+            body.core.centre, body.unit_inertia = _mass_distribution(points, triangles, name)
+        if center_of_mass is not None:
+            body.core.centre = checks.reals(center_of_mass, f"the centre of mass of {name!r}", (3,))
+        if inertia is not None:
+            what = f"the inertia of {name!r}"
+            body.unit_inertia = checks.semidefinite(checks.reals(inertia, what, (3, 3)), what, definite=True) / mass
+        if body.unit_inertia is None:
+            raise ValueError(f"{name!r} has no mesh, so it needs an inertia")
+        body.core.set_mass(mass, mass * body.unit_inertia)
+        body.core.gravity = self._gravity * bool(gravity)
+        self._bodies[name] = body
+
+    def add_kinematic(
+        self,
+        name: str,
+        vertices: ArrayLike | None = None,
+        faces: ArrayLike | None = None,
+        *,
+        pose: ArrayLike = _IDENTITY,
+        friction: float = 1.0,
+        dynamic_friction: float | None = None,
+    ) -> None:
+        """Add a rigid body that goes where `Simulation.set_target` says. Its frame's origin is its centre."""
+        surface = _surface(name, vertices, faces)
+        self._bodies[name] = self._body(name, BodyKind.kinematic, *surface, pose, friction, dynamic_friction)
+
+    def add_static(
+        self,
+        name: str,
+        vertices: ArrayLike | None = None,
+        faces: ArrayLike | None = None,
+        *,
+        pose: ArrayLike = _IDENTITY,
+        friction: float = 1.0,
+        dynamic_friction: float | None = None,
+    ) -> None:
+        """Add a rigid body that only `Simulation.set_pose` moves. Its frame's origin is its centre."""
+        surface = _surface(name, vertices, faces)
+        self._bodies[name] = self._body(name, BodyKind.fixed, *surface, pose, friction, dynamic_friction)
+
+    def attach(self, name: str, soft: str, vertices: ArrayLike, parent: str) -> None:
+        """Fix vertices of a soft body to a rigid one, as the two starting poses place them.
+
+        The two bodies don't collide, even after a release. Attach to a bare frame if they should.
+
+        Args:
+            name: Of the attachment, for `Simulation.reaction` and `Simulation.release`.
+            vertices: Indices, shape (n,).
+        """
+        if name in self._attachments:
+            raise ValueError(f"there is already an attachment {name!r}")
+        count = find_body(self._bodies, soft, [BodyKind.soft]).vertex_count
+        find_body(self._bodies, parent, RIGID)
+        chosen = np.unique(checks.indices(vertices, f"the attached vertices of {soft!r}", (None,), count))
+        if not len(chosen):
+            raise ValueError(f"attachment {name!r} has no vertices of {soft!r}")
+        for other_name, other in self._attachments.items():
+            if other.soft == soft and np.isin(chosen, other.vertices).any():
+                raise ValueError(f"attachments {other_name!r} and {name!r} share vertices of {soft!r}")
+        self._attachments[name] = Attachment(soft, parent, chosen)
+        self.ignore_contact(soft, parent)
+
+    def ignore_contact(self, first: str, second: str) -> None:
+        """Let two bodies pass through each other. Kinematic and static bodies always do so among themselves."""
+        for name in (first, second):
+            find_body(self._bodies, name)
+        self._ignored.add(frozenset((first, second)))
+
+    def _body(
+        self,
+        name: str,
+        kind: BodyKind,
+        vertices: Floats,
+        faces: Ints,
+        pose: ArrayLike,
+        static: float,
+        dynamic: float | None,
+    ) -> Body:
+        if name in self._bodies:
+            raise ValueError(f"there is already a body {name!r}")
+        place = checks.unit_poses(checks.reals(pose, f"the pose of {name!r}", (7,)), f"the pose of {name!r}")
+        core = _core.Body(kind, vertices, faces.tolist(), place, *checks.friction(static, dynamic, name, 1)[0])
+        return Body(len(self._bodies), core, len(vertices), has_surface=len(faces) > 0)
+
+    def _colliding(self) -> list[tuple[int, int]]:
+        solid = [(name, body) for name, body in self._bodies.items() if body.has_surface]
+        return [
+            (a.index, b.index)
+            for (name_a, a), (name_b, b) in itertools.combinations_with_replacement(solid, 2)
+            if frozenset((name_a, name_b)) not in self._ignored
+            and (a is not b or a.self_contact)
+            and {a.core.kind, b.core.kind} & {BodyKind.soft, BodyKind.dynamic}
+        ]
+
+
+def _surface(name: str, vertices: ArrayLike | None, faces: ArrayLike | None) -> tuple[Floats, Ints]:
+    """A rigid body's mesh. Its faces use the first of any coincident vertices, as a seam would double the contacts."""
+    if vertices is None and faces is None:
+        return np.zeros((0, 3)), np.zeros((0, 3), dtype=np.int64)
+    if vertices is None or faces is None:
+        raise ValueError(f"{name!r} needs both vertices and faces, or neither")
+    points = checks.reals(vertices, f"the vertices of {name!r}", (None, 3))
+    triangles = checks.indices(faces, f"the faces of {name!r}", (None, 3), len(points))
+    _, first, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    triangles = first[merged.ravel()][triangles]
+    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    if not len(triangles):
+        raise ValueError(f"the mesh of {name!r} has no triangle with three distinct corners")
+    return points, triangles
+
+
+def _mass_distribution(points: Floats, triangles: Ints, name: str) -> tuple[Floats, Floats]:
+    """The centre of mass [m], and the inertia about it for each kilogram [m²]."""
+    import trimesh
+
+    mesh = trimesh.Trimesh(points, triangles, process=False)
+    if mesh.area == 0:
+        raise ValueError(f"the mesh of {name!r} has no area")
+    if mesh.is_watertight and mesh.is_winding_consistent:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if abs(mesh.volume) > 1e-9 * mesh.scale**3:
+                return mesh.center_mass, mesh.moment_inertia / mesh.volume
+    # The midpoints of a triangle's edges integrate any quadratic over it exactly.
+    samples = (mesh.triangles + np.roll(mesh.triangles, 1, axis=1)).reshape(-1, 3) / 2
+    weights = np.repeat(mesh.area_faces, 3)
+    moment = np.cov(samples.T, aweights=weights, bias=True)
+    return np.average(samples, axis=0, weights=weights), np.trace(moment) * np.eye(3) - moment
