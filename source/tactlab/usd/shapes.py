@@ -79,6 +79,12 @@ def _prim_shape(prim: Usd.Prim, matrix: np.ndarray) -> Shape:
     scales = np.linalg.svd(linear, compute_uv=False)
     if prim.IsA(UsdGeom.Sphere) and np.ptp(scales) < 1e-4 * scales[0]:
         return Shape(spheres=np.array([[*origin, scales[0] * prim.GetAttribute("radius").Get()]]))
+    if prim.IsA(UsdGeom.Capsule) and np.ptp(scales) < 1e-4 * scales[0]:
+        # A tube between two spheres is exact at its ends, and has far fewer triangles.
+        radius, height, axis = (prim.GetAttribute(name).Get() for name in ("radius", "height", "axis"))
+        ends = np.outer([-height / 2, height / 2], np.eye(3)["XYZ".index(axis)])
+        tube = trimesh.creation.cylinder(radius, sections=SEGMENTS, segment=ends).triangles
+        return Shape(tube @ linear + origin, np.column_stack([ends @ linear + origin, [scales[0] * radius] * 2]))
     return Shape(_triangles(prim) @ linear + origin)
 
 
