@@ -1,1 +1,18 @@
-"""Tactile tasks for Isaac Lab."""
+"""Tactile tasks for Isaac Lab. Importing this package registers them."""
+
+import gymnasium as gym
+
+TASKS = {name: f"TactLab-{name.title()}-Franka-Direct" for name in ("push", "balance", "lift", "insert")}
+"""The Gymnasium id of each task, by the name of its folder."""
+
+for _name, _id in TASKS.items():
+    gym.register(
+        _id,
+        entry_point=f"{__name__}.{_name}.env:{_name.title()}Env",
+        disable_env_checker=True,
+        kwargs={
+            "env_cfg_entry_point": f"{__name__}.{_name}.cfg:{_name.title()}EnvCfg",
+            "rsl_rl_cfg_entry_point": f"{__name__}.{_name}.cfg:{_name.title()}PpoCfg",
+            "default_agent": "rsl_rl",
+        },
+    )

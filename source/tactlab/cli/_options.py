@@ -27,6 +27,23 @@ def positive(text: str) -> float:
     return number
 
 
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, got {text}")
+    return int(text)
+
+
+def seed(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**31:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0 to 2^31 - 1, got {text}")
+    return int(text)
+
+
+def add_physics_option(parser: argparse.ArgumentParser) -> None:
+    """For commands that run in Isaac Lab, where `tactlab_tasks.physics` has the choices and checks the name."""
+    parser.add_argument("--physics", default="rigid", metavar="NAME", help="what simulates the gel; default: rigid")
+
+
 def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sensor")
     group.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="a preset or a sensor folder")

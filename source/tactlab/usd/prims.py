@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
 
 Vector = tuple[float, float, float]
@@ -81,6 +82,18 @@ def add_box(
     if collides:
         UsdPhysics.CollisionAPI.Apply(box.GetPrim())
     return box.GetPrim()
+
+
+def add_mesh(parent: Usd.Prim, name: str, points: np.ndarray, faces: np.ndarray, colour: Vector) -> Usd.Prim:
+    """A visible mesh, from points (P, 3) and faces (F, corners)."""
+    mesh, points = UsdGeom.Mesh(add_child(parent, name, "Mesh")), points.round(7)
+    mesh.CreatePointsAttr(points.tolist())
+    mesh.CreateFaceVertexCountsAttr([faces.shape[1]] * len(faces))
+    mesh.CreateFaceVertexIndicesAttr(faces.ravel().tolist())
+    mesh.CreateExtentAttr([points.min(0).tolist(), points.max(0).tolist()])
+    mesh.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
+    mesh.CreateDisplayColorAttr([colour])
+    return mesh.GetPrim()
 
 
 def add_fixed_joint(stage: Usd.Stage, path: Sdf.Path, parent: Usd.Prim, child: Usd.Prim, pose: Pose) -> None:

@@ -12,7 +12,7 @@ from pxr import Gf, Usd, UsdGeom
 from tactlab.spec import CameraSpec, GelSpec, SensorSpec
 from tactlab.usd import prims
 from tactlab.usd.cache import cached_asset
-from tactlab.usd.prims import Pose, add_box, add_child, add_fixed_joint, make_body, new_asset, place
+from tactlab.usd.prims import Pose, add_box, add_child, add_fixed_joint, add_mesh, make_body, new_asset, place
 
 GEL_DENSITY = 1100.0  # Silicone [kg/m³].
 CASE_COLOUR, PLATE_COLOUR, GEL_COLOUR = (0.12, 0.12, 0.14), (0.75, 0.82, 0.88), (0.35, 0.55, 0.85)
@@ -65,15 +65,7 @@ def _add_gel(root: Usd.Prim, spec: GelSpec) -> Usd.Prim:
     size = (*spec.size, spec.thickness)
     gel = make_body(add_child(root, "gel"), GEL_DENSITY * float(np.prod(size)))
     add_box(gel, "collider", size, Pose((0, 0, -spec.thickness / 2)), collides=True)
-
-    points, quads = _pad_surface(spec, cells=8 if spec.dome_radii else 1)
-    pad = UsdGeom.Mesh(add_child(gel, "pad", "Mesh"))
-    pad.CreatePointsAttr(points.round(7).tolist())
-    pad.CreateFaceVertexCountsAttr([4] * len(quads))
-    pad.CreateFaceVertexIndicesAttr(quads.ravel().tolist())
-    pad.CreateExtentAttr([points.min(0).tolist(), points.max(0).tolist()])
-    pad.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
-    pad.CreateDisplayColorAttr([GEL_COLOUR])
+    add_mesh(gel, "pad", *_pad_surface(spec, cells=8 if spec.dome_radii else 1), GEL_COLOUR)
     return gel
 
 

@@ -3,7 +3,7 @@
 from tactlab.paths import ASSETS
 
 PEG_WIDTH = 0.012
-PEG_LENGTH = 0.05
+PEG_LENGTH = 0.044
 CLEARANCE = 0.00025
 """On each side of the peg."""
 HOLE_DEPTH = 0.015

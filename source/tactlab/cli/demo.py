@@ -1,0 +1,30 @@
+"""Run a Franka with tactile sensors in Isaac Lab, and write an animation of what it feels.
+
+roll: the arm rolls a ball under its gel. insert: it feels a peg's way into a hole.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from tactlab.cli._options import add_physics_option, count
+
+DEMOS = ("roll", "insert")
+"""Modules of `tactlab_tasks.demos`."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("demo", nargs="?", choices=DEMOS, default="roll", help="default: %(default)s")
+    add_physics_option(parser)
+    parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="the first is filmed; default: 1")
+    parser.add_argument("--out", type=Path, default=Path("outputs/demo"), metavar="DIR", help="default: %(default)s")
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from tactlab.lab.runtime import require_isaac_lab
+
+    require_isaac_lab()
+    args.out.mkdir(parents=True, exist_ok=True)
+    from tactlab_tasks.demos.runner import run_demo
+
+    return run_demo(args.demo, args.physics, args.num_envs, args.out)

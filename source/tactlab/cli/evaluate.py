@@ -1,0 +1,37 @@
+"""Measure a policy's success rate on a task.
+
+Each episode has its own seed, made from --seed and its number, and all run at once. The interval is Wilson's.
+"""
+
+import argparse
+from typing import Any
+
+from tactlab.cli._options import add_physics_option, count, seed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("task", metavar="TASK", help="push, balance, lift or insert, or a task's full name")
+    parser.add_argument(
+        "--policy",
+        default="shipped",
+        metavar="NAME|FILE",
+        help="shipped (the default), shipped-no-touch, expert, a policy's .npz, or a .pt from `isaaclab train`",
+    )
+    parser.add_argument("--episodes", type=count, default=100, metavar="N", help="default: %(default)s")
+    parser.add_argument("--seed", type=seed, default=1000, metavar="S", help="default: %(default)s")
+    parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
+    parser.add_argument(
+        "--preset", choices=["force", "rgb"], action="append", default=[], help="one that the policy was trained with"
+    )
+    add_physics_option(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from tactlab.lab.runtime import require_isaac_lab
+
+    require_isaac_lab()
+    from tactlab_tasks.evaluation import evaluate
+    from tactlab_tasks.task import Task
+
+    touch = not (args.no_touch or args.policy == "shipped-no-touch")
+    return evaluate(Task.find(args.task), args.policy, args.episodes, args.seed, touch, args.physics, args.preset)

@@ -1,0 +1,110 @@
+"""Pictures of a USD scene, drawn in software: they need no display, OpenGL or GPU."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import trimesh
+from pxr import Usd, UsdGeom, UsdShade
+from scipy.spatial.transform import Rotation
+
+from tactlab.usd.shapes import shape_of, world_matrix
+
+SKY, GREY = (0.93, 0.95, 0.97), (0.7, 0.7, 0.7)
+LIGHT = np.array([0.36, -0.48, 0.8])  # Towards it.
+SUPERSAMPLING = 2
+
+
+class View(NamedTuple):
+    """An orthographic camera, with z up."""
+
+    centre: tuple[float, float, float]
+    width: float
+    """Of what it sees [m]."""
+    azimuth: float = -55.0
+    elevation: float = 20.0
+    """Of the direction to the camera [degrees]."""
+
+
+class _Part(NamedTuple):
+    corners: np.ndarray  # In the body's frame [m], shape (T, 3, 3).
+    normals: np.ndarray  # Shape (T, 3).
+    colours: np.ndarray  # RGB from 0 to 1, shape (T, 3).
+
+
+class ScenePainter:
+    """Draws the visible geometry under a prim. Whatever lies under one of the `bodies` (prim paths) moves with it."""
+
+    def __init__(self, root: Usd.Prim, bodies: Iterable[str]) -> None:
+        bodies = set(bodies)
+        parts: dict[str | None, list[_Part]] = {}
+        for prim in Usd.PrimRange(root, Usd.TraverseInstanceProxies()):
+            shape = UsdGeom.Gprim(prim)
+            if shape and shape.ComputeVisibility() != "invisible" and shape.ComputePurpose() in ("default", "render"):
+                owner = next((str(path) for path in prim.GetPath().GetAncestorsRange() if str(path) in bodies), None)
+                frame = root.GetStage().GetPrimAtPath(owner) if owner else root
+                parts.setdefault(owner, []).append(_read_part(prim, frame))
+        self._parts = {owner: _Part(*map(np.concatenate, zip(*own, strict=True))) for owner, own in parts.items()}
+
+    def paint(self, poses: Mapping[str, np.ndarray], view: View, size: tuple[int, int]) -> np.ndarray:
+        """An RGB picture of (width, height) pixels, from each body's position and xyzw quaternion under the root."""
+        width, height = SUPERSAMPLING * size[0], SUPERSAMPLING * size[1]
+        back, left, up = Rotation.from_euler("yz", [-view.elevation, view.azimuth], degrees=True).as_matrix().T
+        # Seen from the camera, which looks along -back, the frame's y axis points to the right.
+        to_screen = np.stack([left, -up, back], axis=1) * width / view.width
+        image, nearness = np.full((height, width, 3), SKY, np.float32), np.full((height, width), -np.inf)
+        for owner, part in self._parts.items():
+            pose = poses[owner] if owner else np.array([0, 0, 0, 0, 0, 0, 1.0])
+            turn = Rotation.from_quat(pose[3:]).as_matrix().T
+            shift = (pose[:3] - view.centre) @ to_screen + (width / 2, height / 2, 0)
+            corners = (part.corners.reshape(-1, 3) @ (turn @ to_screen) + shift).reshape(-1, 3, 3)
+            facing = part.normals @ (turn @ back)
+            brightness = 0.5 + 0.35 * (part.normals @ (turn @ LIGHT)) * np.sign(facing) + 0.2 * np.abs(facing)
+            _fill_triangles(corners, part.colours * brightness[:, None], image, nearness)
+        samples = [image[row::SUPERSAMPLING, column::SUPERSAMPLING] for row, column in np.ndindex(*[SUPERSAMPLING] * 2)]
+        return (255 * np.mean(samples, axis=0).clip(0, 1)).astype(np.uint8)
+
+
+def _read_part(prim: Usd.Prim, frame: Usd.Prim) -> _Part:
+    shape = shape_of([prim], world_matrix(frame))
+    corners, colours = shape.triangles, np.tile(_colour(prim), (len(shape.triangles), 1))
+    for sphere in shape.spheres:
+        unit = trimesh.creation.icosphere(4).triangles
+        corners = np.concatenate([corners, sphere[:3] + sphere[3] * unit])
+        # Every other octant is pale, or a ball would not be seen to roll.
+        colours = np.concatenate([colours, np.where(unit.mean(1).prod(1, keepdims=True) > 0, _colour(prim), 0.95)])
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return _Part(corners, normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30), colours)
+
+
+def _colour(prim: Usd.Prim) -> np.ndarray:
+    """Its material's diffuse colour, or else its display colour."""
+    material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]
+    shader = material.ComputeSurfaceSource()[0] if material else None
+    if shader and (diffuse := shader.GetInput("diffuseColor")):
+        for source in diffuse.GetValueProducingAttributes():
+            if source.Get() is not None:
+                return np.array(source.Get())
+    return np.array((UsdGeom.Gprim(prim).GetDisplayColorAttr().Get() or [GREY])[0])
+
+
+@numba.njit(cache=True)
+def _fill_triangles(corners: np.ndarray, colours: np.ndarray, image: np.ndarray, nearness: np.ndarray) -> None:
+    """Paint each triangle where it is the nearest so far. A corner is a column, a row and a nearness."""
+    rows, columns = nearness.shape
+    for t in range(len(corners)):
+        (x0, y0, z0), (x1, y1, z1), (x2, y2, z2) = corners[t, 0], corners[t, 1], corners[t, 2]
+        area = (x1 - x0) * (y2 - y0) - (x2 - x0) * (y1 - y0)
+        if area == 0:
+            continue
+        left, right = max(int(np.ceil(min(x0, x1, x2))), 0), min(int(max(x0, x1, x2)) + 1, columns)
+        for y in range(max(int(np.ceil(min(y0, y1, y2))), 0), min(int(max(y0, y1, y2)) + 1, rows)):
+            for x in range(left, right):
+                u = ((x - x0) * (y2 - y0) - (x2 - x0) * (y - y0)) / area
+                v = ((x1 - x0) * (y - y0) - (x - x0) * (y1 - y0)) / area
+                z = z0 + u * (z1 - z0) + v * (z2 - z0)
+                if u >= 0 and v >= 0 and u + v <= 1 and z > nearness[y, x]:
+                    nearness[y, x] = z
+                    for channel in range(3):
+                        image[y, x, channel] = colours[t, channel]

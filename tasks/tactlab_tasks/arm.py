@@ -1,0 +1,127 @@
+"""Moving a Franka's tool in task space."""
+
+import cmath
+import math
+from dataclasses import MISSING
+from typing import TYPE_CHECKING, Any
+
+import torch
+from isaaclab.utils import configclass
+from isaaclab.utils.math import axis_angle_from_quat, quat_apply, quat_conjugate, quat_mul
+from torch import Tensor
+
+if TYPE_CHECKING:
+    from isaaclab.assets import Articulation
+
+DAMPING = 0.01  # Of the least-squares inverse of the Jacobian.
+POSTURE_GAIN = 0.1  # The share of the way back to the start posture that the elbow goes in a step.
+LEASH = 0.02  # How far the target may run ahead of a blocked tool [m].
+
+
+def flange_at(x: float, z: float, pitch: float = 0.0) -> dict[str, float]:
+    """Joint angles that put the flange at (x, 0, z) [m]. It points down at a pitch of 0, and ahead at π/2."""
+    # Points of the arm's plane are z + ix, so that leaning forward is a complex rotation. Lengths are the URDF's.
+    shoulder, upper_arm, forearm, wrist = 0.333, 0.316 + 0.0825j, 0.384 - 0.0825j, -0.107 + 0.088j
+    reach = complex(z, x) - shoulder - wrist * cmath.rect(1, -pitch)
+    cosine = (abs(upper_arm) ** 2 + abs(reach) ** 2 - abs(forearm) ** 2) / (2 * abs(upper_arm) * abs(reach))
+    lean = cmath.phase(reach / upper_arm) - math.acos(cosine)
+    forearm_lean = cmath.phase((reach - upper_arm * cmath.rect(1, lean)) / forearm) % math.tau
+    return {"panda_joint2": lean, "panda_joint4": lean - forearm_lean, "panda_joint6": forearm_lean + pitch}
+
+
+@configclass
+class ArmCfg:
+    body: str = "gel"
+    """The link that carries the tool point."""
+    offset: float = 0.0
+    """Of the tool point along that link's z axis [m]."""
+    low: tuple[float, float, float, float] = MISSING  # type: ignore[assignment]
+    high: tuple[float, float, float, float] = MISSING  # type: ignore[assignment]
+    """The workspace, as travel from the start: x, y, z [m] and yaw [rad]."""
+
+
+class Arm:
+    """Differential inverse kinematics towards a target that moves at a commanded velocity.
+
+    The target shifts along the environment's axes and turns about the vertical. The tool's tilt stays as it started.
+    """
+
+    def __init__(self, cfg: ArmCfg, robot: "Articulation", origins: Tensor) -> None:
+        self._robot, self._origins = robot, origins
+        self._body = robot.body_names.index(cfg.body)
+        self._offset = origins.new_tensor([0, 0, cfg.offset]).expand_as(origins)
+        self._low, self._high = origins.new_tensor(cfg.low), origins.new_tensor(cfg.high)
+        self._posture = robot.data.default_joint_pos.torch.clone()
+        self._joint_target, self._joint_velocity = self._posture.clone(), torch.zeros_like(self._posture)
+        self.travel = origins.new_zeros(len(origins), 4)
+        """Of the target since the start: x, y, z [m] and yaw [rad], shape (N, 4)."""
+        self.velocity = torch.zeros_like(self.travel)
+        """Its rate in the last step."""
+        self.reset(torch.arange(len(origins), device=origins.device, dtype=torch.int32))
+        self.start = self.position.clone()
+        """Where the tool starts [m], shape (N, 3)."""
+        self._start_rotation = self._link_pose[:, 3:].clone()
+
+    @property
+    def position(self) -> Tensor:
+        """Of the tool point in its environment [m], shape (N, 3)."""
+        return self._link_pose[:, :3] - self._origins + quat_apply(self._link_pose[:, 3:], self._offset)
+
+    @property
+    def target(self) -> Tensor:
+        """Where the tool point is told to be [m], shape (N, 3)."""
+        return self.start + self.travel[:, :3]
+
+    @property
+    def fingers(self) -> Tensor:
+        """Each gel's distance from the middle of the hand [m], shape (N, 2)."""
+        return self._robot.data.joint_pos.torch[:, 7:]
+
+    def reset(self, env_ids: Any) -> None:
+        posture = self._posture[env_ids]
+        self._robot.write_joint_position_to_sim_index(position=posture, env_ids=env_ids)
+        self._robot.write_joint_velocity_to_sim_index(velocity=torch.zeros_like(posture), env_ids=env_ids)
+        self._joint_target[env_ids] = posture
+        for buffer in (self._joint_velocity, self.travel, self.velocity):
+            buffer[env_ids] = 0
+
+    def move(self, velocity: Tensor, duration: float) -> None:
+        """Plan the next `duration` [s] at a velocity along x, y, z [m/s] and in yaw [rad/s], shape (N, 4)."""
+        position = self.position
+        self.travel[:, :3] = position - self.start + (self.target - position).clamp(-LEASH, LEASH)
+        self.velocity = ((self.travel + velocity * duration).clamp(self._low, self._high) - self.travel) / duration
+
+        half_yaw, zeros = self.travel[:, 3:] / 2, torch.zeros_like(self.travel[:, :2])
+        rotation = quat_mul(torch.cat([zeros, half_yaw.sin(), half_yaw.cos()], 1), self._start_rotation)
+        turn = axis_angle_from_quat(quat_mul(rotation, quat_conjugate(self._link_pose[:, 3:])))
+        error = torch.cat([self.target - position, turn], 1)
+        twist = torch.cat([self.velocity[:, :3], zeros, self.velocity[:, 3:]], 1)
+
+        jacobian, joints = self._jacobian(), self._robot.data.joint_pos.torch[:, :7]
+        relax = POSTURE_GAIN * (self._posture[:, :7] - joints)
+        wanted = torch.stack([error - (jacobian @ relax[..., None])[..., 0], twist], dim=-1)
+        gram = jacobian @ jacobian.mT + DAMPING**2 * torch.eye(6, device=joints.device)
+        correction, self._joint_velocity[:, :7] = (jacobian.mT @ torch.linalg.solve_ex(gram, wanted).result).unbind(-1)
+        self._joint_target[:, :7] = joints + relax + correction
+        self._robot.set_joint_velocity_target_index(target=self._joint_velocity)
+        self.travel += self.velocity * duration
+
+    def set_fingers(self, distance: Tensor | float) -> None:
+        """Pull each gel towards this distance from the middle of the hand [m], shape (N, 1). Fingers are springs."""
+        self._joint_target[:, 7:] = distance
+
+    def advance(self, dt: float) -> None:
+        """Send the joint targets for one physics step."""
+        self._joint_target.add_(self._joint_velocity, alpha=dt)
+        self._robot.set_joint_position_target_index(target=self._joint_target)
+
+    @property
+    def _link_pose(self) -> Tensor:
+        return self._robot.data.body_link_pose_w.torch[:, self._body]
+
+    def _jacobian(self) -> Tensor:
+        """Of the tool point, for the arm's joints, shape (N, 6, 7)."""
+        # A fixed base has no row.
+        linear, angular = self._robot.data.body_link_jacobian_w.torch[:, self._body - 1, :, :7].split(3, dim=1)
+        lever = quat_apply(self._link_pose[:, 3:], self._offset)[..., None]
+        return torch.cat([linear + torch.linalg.cross(angular, lever, dim=1), angular], 1)

@@ -1,0 +1,1 @@
+"""Balance a pole on the gel, by touch alone."""

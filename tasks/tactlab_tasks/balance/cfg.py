@@ -1,0 +1,46 @@
+from math import pi, radians
+
+import isaaclab.sim as sim_utils
+from isaaclab.utils import configclass
+
+from tactlab.lab.robots import FRANKA_SENSOR_CFG
+from tactlab_tasks.arm import ArmCfg, flange_at
+from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
+from tactlab_tasks.ppo import TactilePpoCfg
+
+POLE_LENGTH, POLE_RADIUS = 0.5, 0.005  # [m]. Its ends are round, so it can't stand by itself.
+
+
+@configclass
+class BalanceSceneCfg(TableSceneCfg):
+    # The gel faces up.
+    robot = franka(FRANKA_SENSOR_CFG, flange_at(0.5, 0.65, pitch=pi / 2), adapter="elbow")
+    object = loose_object(
+        sim_utils.CapsuleCfg(radius=POLE_RADIUS, height=POLE_LENGTH - 2 * POLE_RADIUS),
+        mass=0.2,
+        friction=1.0,
+        position=(0.6, 0, 1.0),
+        patch=0.001,
+    )
+    touch = touch_sensor("sensor", grid=(16, 12), cell_size=0.001)
+
+
+@configclass
+class BalanceEnvCfg(TactileEnvCfg):
+    scene: BalanceSceneCfg = BalanceSceneCfg()
+    arm = ArmCfg(low=(-0.15, -0.2, 0.0, 0.0), high=(0.15, 0.2, 0.0, 0.0))
+    episode_length_s = 10.0
+    history = 4
+    action_space = 2
+    """Acceleration along x and y."""
+    acceleration = 3.0
+    """At an action of 1 [m/s²]."""
+    start_tilt = (radians(0.5), radians(2.0))
+    start_offset = (-0.002, 0.002)
+    """Of the pole's foot from the centre of the gel, along x and y [m]."""
+    max_tilt = radians(30.0)
+
+
+@configclass
+class BalancePpoCfg(TactilePpoCfg):
+    experiment_name = "tactlab_balance"

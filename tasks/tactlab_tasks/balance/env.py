@@ -1,0 +1,54 @@
+from math import cos, pi
+
+import torch
+from isaaclab.utils.math import matrix_from_quat, quat_from_angle_axis
+from torch import Tensor
+from torch.nn.functional import pad
+
+from tactlab_tasks.balance.cfg import POLE_LENGTH, POLE_RADIUS, BalanceEnvCfg
+from tactlab_tasks.env import TactileEnv
+
+TO_FOOT = POLE_LENGTH / 2 - POLE_RADIUS  # From the pole's centre to the centre of its round end [m].
+
+
+class BalanceEnv(TactileEnv):
+    """A pole stands on the gel and must stay up. The policy knows only how it moved the arm, and what it feels."""
+
+    cfg: BalanceEnvCfg
+
+    @property
+    def pole_axis(self) -> Tensor:
+        """A unit vector from foot to top, shape (N, 3)."""
+        return matrix_from_quat(self.object.data.root_link_quat_w.torch)[:, :, 2]
+
+    def _start(self, env_ids: Tensor) -> None:
+        cfg = self.cfg
+        x, y, tilt, bearing = self._draw(env_ids, cfg.start_offset, cfg.start_offset, cfg.start_tilt, (-pi, pi))
+        zero = torch.zeros_like(x)
+        rotation = quat_from_angle_axis(tilt, torch.stack([bearing.cos(), bearing.sin(), zero], 1))
+        foot = self.arm.start[env_ids] + torch.stack([x, y, zero + POLE_RADIUS], 1)
+        self._place(self.object, env_ids, foot + TO_FOOT * matrix_from_quat(rotation)[:, :, 2], rotation)
+        self.goal[env_ids] = self.arm.start[env_ids] + foot.new_tensor([0, 0, POLE_LENGTH / 2])
+
+    def _act(self, actions: Tensor) -> None:
+        self.arm.move(self.arm.velocity + pad(actions, (0, 2)) * self.cfg.acceleration * self.step_dt, self.step_dt)
+
+    def _state(self) -> list[Tensor]:
+        return [self.arm.travel[:, :2], self.arm.velocity[:, :2]]
+
+    def _get_rewards(self) -> Tensor:
+        """The terms of Isaac Lab's cart-pole, on both axes."""
+        tilt = self.pole_axis[:, :2].square().sum(1)
+        swing = self.object.data.root_com_ang_vel_w.torch[:, :2].norm(dim=1)
+        alive = 1 - 10 * tilt - 0.05 * swing - 0.1 * self.arm.velocity.norm(dim=1) - self.arm.travel.norm(dim=1)
+        return torch.where(self.reset_terminated, -2.0, alive) * self.step_dt
+
+    def _failed(self) -> Tensor:
+        axis = self.pole_axis
+        foot = self.object_position - TO_FOOT * axis - self.arm.position
+        # On the case, which is lower than the gel, the foot is too far away as well.
+        off_the_gel = (foot[:, :2].norm(dim=1) > 0.015) | (foot[:, 2].abs() > 0.02)
+        return off_the_gel | (axis[:, 2] < cos(self.cfg.max_tilt))
+
+    def _achieved(self) -> Tensor:
+        return torch.ones_like(self.succeeded)

@@ -1,0 +1,104 @@
+"""What the configs of all tasks and demos share."""
+
+from dataclasses import MISSING
+from typing import Any
+
+import isaaclab.sim as sim_utils
+import torch
+from isaaclab.assets import ArticulationCfg, AssetBaseCfg, RigidObjectCfg
+from isaaclab.envs import DirectRLEnvCfg
+from isaaclab.scene import InteractiveSceneCfg
+from isaaclab.sim.spawners.materials import RigidBodyMaterialBaseCfg
+from isaaclab.utils import clone, configclass
+from isaaclab_physx.sim.schemas import PhysxCollisionCfg, PhysxRigidBodyCfg
+from isaaclab_tasks.utils import preset
+
+from tactlab import SurfaceMarkersCfg, TactileSensorCfg, TaximCfg
+from tactlab.warp_runtime import start_warp
+from tactlab_tasks.arm import ArmCfg
+from tactlab_tasks.physics import EnginePresets, gel_presets
+
+DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
+HAND = {"body": "panda_hand", "offset": 0.1034}
+"""The `ArmCfg` values that put the tool point midway between the two gels."""
+
+
+def franka(robot: ArticulationCfg, joint_pos: dict[str, float], adapter: str | None = None) -> ArticulationCfg:
+    """A copy of a robot that starts at other joint positions, and may have another adapter."""
+    robot = clone(robot)
+    robot.init_state.joint_pos.update(joint_pos)
+    robot.spawn.adapter = adapter or robot.spawn.adapter
+    return robot
+
+
+def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: float | None = 0.0015) -> TactileSensorCfg:
+    """The robot's sensor `prim`, with markers on a grid of (columns, rows), and small images by the preset `rgb`.
+
+    A flat face touches every cell of the gel, which is costly, so by default the cells are nearly as coarse as markers.
+    """
+    return TactileSensorCfg(
+        prim_path=f"{{ENV_REGEX_NS}}/Robot/{prim}",
+        physics=gel_presets(cell_size),
+        optics=preset(default=None, rgb=TaximCfg()),
+        markers=SurfaceMarkersCfg(grid=grid),
+        resolution=(80, 60),
+    )
+
+
+def loose_object(
+    shape: Any, mass: float, friction: float, position: tuple[float, float, float], patch: float = 0.0
+) -> RigidObjectCfg:
+    """The rigid body that a task is about, from a shape's spawner, its mass [kg] and where it starts [m].
+
+    PhysX lets a round object spin freely on its one point of contact, unless it has a `patch` radius [m].
+    """
+    shape.rigid_props = [sim_utils.UsdPhysicsRigidBodyCfg(), PhysxRigidBodyCfg(sleep_threshold=0.0)]
+    shape.mass_props = sim_utils.MassCfg(mass=mass)
+    shape.collision_props = [sim_utils.UsdPhysicsCollisionCfg(), PhysxCollisionCfg(min_torsional_patch_radius=patch)]
+    shape.physics_material = material(friction)
+    shape.visual_material = sim_utils.PreviewSurfaceCfg(diffuse_color=(0.85, 0.2, 0.2))
+    start = RigidObjectCfg.InitialStateCfg(pos=position)
+    return RigidObjectCfg(prim_path="{ENV_REGEX_NS}/Object", spawn=shape, init_state=start)
+
+
+def material(friction: float) -> Any:
+    return RigidBodyMaterialBaseCfg(static_friction=friction, dynamic_friction=friction)
+
+
+@configclass
+class TableSceneCfg(InteractiveSceneCfg):
+    """A table with its top at z = 0. Each task adds a `robot` at the origin, an `object` and sensors."""
+
+    num_envs: int = 64
+    env_spacing: float = 1.5
+    table = AssetBaseCfg(
+        prim_path="{ENV_REGEX_NS}/Table",
+        spawn=sim_utils.CuboidCfg(
+            size=(1.1, 0.8, 0.04),
+            collision_props=sim_utils.UsdPhysicsCollisionCfg(),
+            physics_material=material(0.5),
+            visual_material=sim_utils.PreviewSurfaceCfg(diffuse_color=(0.88, 0.83, 0.74)),
+        ),
+        init_state=AssetBaseCfg.InitialStateCfg(pos=(0.35, 0.0, -0.02)),
+    )
+    light = AssetBaseCfg(prim_path="/World/Light", spawn=sim_utils.DomeLightCfg(intensity=2000.0))
+
+
+@configclass
+class TactileEnvCfg(DirectRLEnvCfg):
+    decimation: int = 4
+    sim: sim_utils.SimulationCfg = sim_utils.SimulationCfg(
+        dt=1 / 120, render_interval=decimation, device=DEVICE, physics=EnginePresets()
+    )
+    observation_space: Any = 1
+    """The environment fills this in, because it depends on the sensors."""
+    arm: ArmCfg = MISSING  # type: ignore[assignment]
+    history: int = 2
+    """How many of the latest touch readings and actions the policy sees."""
+    observe_force: bool = preset(default=False, force=True)
+    """Whether a touch reading has the force on each gel as well as its markers."""
+    touch: bool = True
+    """False zeroes every tactile observation."""
+
+    def __post_init__(self) -> None:
+        start_warp()

@@ -1,0 +1,1 @@
+"""Scripted demonstrations. Each is a module with a `DEMO`, which `runner` plays and films."""

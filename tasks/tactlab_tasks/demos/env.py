@@ -1,0 +1,28 @@
+"""An environment with no task, for demos that move the arm themselves."""
+
+import torch
+from torch import Tensor
+
+from tactlab_tasks.env import TactileEnv
+
+
+class FreeEnv(TactileEnv):
+    """Actions are the tool's velocity along x, y and z [m/s] and in yaw [rad/s]. The script judges success."""
+
+    def _start(self, env_ids: Tensor) -> None:
+        self._place(self.object, env_ids, self.object.data.default_root_pose.torch[env_ids, :3])
+
+    def _act(self, actions: Tensor) -> None:
+        self.arm.move(actions, self.step_dt)
+
+    def _state(self) -> list[Tensor]:
+        return [self.arm.travel]
+
+    def _get_rewards(self) -> Tensor:
+        return torch.zeros(self.num_envs, device=self.device)
+
+    def _failed(self) -> Tensor:
+        return torch.zeros_like(self.succeeded)
+
+    def _achieved(self) -> Tensor:
+        return torch.zeros_like(self.succeeded)

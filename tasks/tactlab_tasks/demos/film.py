@@ -1,0 +1,49 @@
+"""Frames of the first environment, from its meshes and simulated poses."""
+
+from typing import TYPE_CHECKING
+
+from pxr import Usd
+from torch import Tensor
+
+from tactlab.ui.animation import CLOSE_UP_SIZE, SCENE_SIZE, Animation
+from tactlab.ui.scene import ScenePainter, View
+from tactlab.usd.shapes import is_body
+from tactlab_tasks.env import TactileEnv
+
+if TYPE_CHECKING:
+    from tactlab_tasks.demos.runner import Demo
+
+WHOLE_ROBOT = View((0.24, 0.0, 0.3), width=0.72, azimuth=-62.0)
+
+
+class Film:
+    def __init__(self, demo: "Demo", env: TactileEnv, period: float) -> None:
+        self._env = env
+        self._close_up = View(demo.close_up, demo.close_up_width, demo.close_up_azimuth, elevation=12.0)
+        self._root = env.sim.stage.GetPrimAtPath(env.scene.env_prim_paths[0])
+        self._painter = ScenePainter(self._root, self._poses())
+        self.animation = Animation(demo.title, period, env.max_episode_length_s)
+
+    def shoot(self) -> None:
+        origin = [*self._env.scene.env_origins[0].tolist(), 0, 0, 0, 0]
+        poses = {path: pose.cpu().numpy() - origin for path, pose in self._poses().items()}
+        scene = self._painter.paint(poses, WHOLE_ROBOT, SCENE_SIZE)
+        close_up = self._painter.paint(poses, self._close_up, CLOSE_UP_SIZE)
+        self.animation.add_frame(scene, close_up, self._env.sensors[0].data)
+
+    def _poses(self) -> dict[str, Tensor]:
+        """The world pose of everything that moves, by prim path."""
+        scene = self._env.scene
+        poses = {self._first(o.cfg.prim_path): o.data.root_link_pose_w.torch[0] for o in scene.rigid_objects.values()}
+        sensors = {self._first(sensor.cfg.prim_path): sensor.data.pose_w[0] for sensor in self._env.sensors}
+        for asset in scene.articulations.values():
+            for prim in Usd.PrimRange(self._root.GetStage().GetPrimAtPath(self._first(asset.cfg.prim_path))):
+                # Every sensor calls its bodies `case` and `gel`, so they can't be found by name.
+                if is_body(prim) and str(prim.GetParent().GetPath()) not in sensors:
+                    body = asset.body_names.index(prim.GetName())
+                    poses[str(prim.GetPath())] = asset.data.body_link_pose_w.torch[0, body]
+        return poses | sensors
+
+    def _first(self, pattern: str) -> str:
+        """The path in the first environment, of a pattern for all of them."""
+        return str(self._root.GetPath()) + pattern.removeprefix(self._env.scene.env_regex_ns)

@@ -1,0 +1,15 @@
+"""The expert of the Insert task feels its way down the chamfer of a hole."""
+
+from tactlab_tasks.demos.runner import Demo, expert_script
+from tactlab_tasks.insert.cfg import InsertEnvCfg
+from tactlab_tasks.insert.expert import act
+
+DEMO = Demo(
+    "Inserting a peg",
+    "tactlab_tasks.insert.env:InsertEnv",
+    InsertEnvCfg,
+    expert_script(act),
+    close_up=(0.48, 0.0, 0.045),
+    close_up_width=0.11,
+    close_up_azimuth=-15.0,
+)

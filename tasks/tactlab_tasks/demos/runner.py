@@ -1,0 +1,85 @@
+"""Playing a demo, and filming its first environment."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+from rich.console import Console
+from rich.progress import Progress
+from torch import Tensor
+
+from tactlab import TactileSensorCfg, TaximCfg
+from tactlab_tasks.cfg import TactileEnvCfg
+from tactlab_tasks.launch import configure, running
+
+if TYPE_CHECKING:
+    from tactlab_tasks.env import TactileEnv
+
+Script = Generator[Tensor, None, Tensor]
+"""Yields the actions for each step, and returns which environments succeeded."""
+STEPS_PER_FRAME = 2
+
+
+@dataclass(frozen=True)
+class Demo:
+    title: str
+    env: str
+    """The environment's class, as `module:Class`."""
+    cfg: type[TactileEnvCfg]
+    script: Callable[[Any], Script]
+    """Drives the environment."""
+    close_up: tuple[float, float, float]
+    """The point that the close-up looks at [m]."""
+    close_up_width: float = 0.1
+    close_up_azimuth: float = -55.0
+
+
+def run_demo(name: str, physics: str, num_envs: int, folder: Path) -> dict[str, Any]:
+    demo: Demo = import_module(f"tactlab_tasks.demos.{name}").DEMO
+    cfg = configure(demo.cfg(), num_envs, physics=physics)
+    filmed = next(member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg))
+    filmed.optics, filmed.resolution = TaximCfg(), None
+    cfg.touch = False  # Scripts read the scene, so observations need no images.
+    with running(demo.env, cfg) as env:
+        result = play(demo, env, folder / f"{name}.gif")
+    return {"demo": name, "physics": physics, "num_envs": num_envs, **result}
+
+
+def play(demo: Demo, env: "TactileEnv", file: Path) -> dict[str, Any]:
+    from tactlab_tasks.demos.film import Film  # It needs pxr, so the simulator has to be running.
+
+    env.reset(env.cfg.seed)
+    film, script = Film(demo, env, STEPS_PER_FRAME * env.step_dt), demo.script(env)
+    peak_force = torch.zeros((), device=env.device)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task(demo.title, total=env.max_episode_length)
+        for step in count():
+            try:
+                actions = next(script)
+            except StopIteration as end:
+                success = bool(end.value.all())
+                break
+            if step % STEPS_PER_FRAME == 0:
+                film.shoot()
+            env.step(actions)
+            for sensor in env.sensors:
+                peak_force = peak_force.maximum(sensor.data.normal_force.max())
+            progress.advance(bar)
+    film.animation.save(file)
+    return {"success": success, "max_normal_force": peak_force.item(), "animation": str(file)}
+
+
+def expert_script(act: Callable[[Any], Tensor]) -> Callable[[Any], Script]:
+    """One episode of a task's expert."""
+
+    def script(env: "TactileEnv") -> Script:
+        for _ in range(env.max_episode_length):
+            yield act(env)
+        return env.succeeded
+
+    return script

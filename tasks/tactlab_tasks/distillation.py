@@ -1,0 +1,81 @@
+"""Teaching a small policy to imitate a task's expert.
+
+This is DAgger ("A Reduction of Imitation Learning and Structured Prediction to No-Regret Online Learning"): after the
+first round the policy drives, and the expert says what it should have done.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import torch
+from torch import Tensor
+
+from tactlab_tasks.evaluation import play_episodes
+from tactlab_tasks.policy import Policy
+from tactlab_tasks.task import Task
+
+if TYPE_CHECKING:
+    from tactlab_tasks.env import TactileEnv
+
+NOISE = 0.25  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
+UPDATES, BATCH, LEARNING_RATE = 2000, 256, 2e-3  # In each round.
+
+
+class Round(NamedTuple):
+    """A point of the learning curve."""
+
+    samples: int
+    """Gathered so far."""
+    success_rate: float
+    """In this round's episodes without noise. The first round's is the expert's."""
+    loss: float
+    """After learning from them."""
+
+
+def new_policy(task: Task, env: "TactileEnv") -> Policy:
+    history, touch_size = env.touch_history.shape[1:]
+    state_size = env.cfg.observation_space - history * touch_size
+    return Policy(task.id, state_size, history, touch_size, env.cfg.action_space).to(env.device)
+
+
+def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int) -> Iterator[Round]:
+    """Train `policy` in place, on one episode's length of steps in each round."""
+    noise = torch.linspace(-NOISE, NOISE, env.num_envs, device=env.device).clamp(min=0)
+    features, labels = [], []
+    for number in range(rounds):
+        driver = policy if number else None
+        observations, advice, success = _gather(task, env, driver, noise, f"Round {number + 1} of {rounds}")
+        if driver is None:
+            policy.fit_features(observations)
+        features.append(policy.features(observations))
+        labels.append(advice)
+        loss = _learn(policy, torch.cat(features), torch.cat(labels))
+        yield Round(sum(map(len, labels)), success[noise == 0].float().mean().item(), loss)
+
+
+def _gather(
+    task: Task, env: "TactileEnv", driver: Policy | None, noise: Tensor, label: str
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Observations, the expert's actions for them, and each environment's success. With no driver the expert drives."""
+    seen, advice = [], []
+
+    def agent(observations: dict[str, Tensor]) -> Tensor:
+        seen.append(observations["policy"])
+        advice.append(task.expert(env))
+        actions = advice[-1] if driver is None else driver(seen[-1])
+        return actions + noise[:, None] * torch.randn_like(actions)
+
+    success = play_episodes(env, agent, label=label).success
+    return torch.cat(seen), torch.cat(advice), success
+
+
+def _learn(policy: Policy, features: Tensor, labels: Tensor) -> float:
+    optimizer = torch.optim.AdamW(policy.parameters(), LEARNING_RATE, fused=True)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, UPDATES)
+    for rows in torch.randint(len(labels), (UPDATES, BATCH), device=labels.device):
+        optimizer.zero_grad()
+        torch.nn.functional.mse_loss(policy.network(features[rows]), labels[rows]).backward()
+        optimizer.step()
+        schedule.step()
+    with torch.no_grad():
+        return torch.nn.functional.mse_loss(policy.network(features), labels).item()

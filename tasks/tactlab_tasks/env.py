@@ -1,0 +1,153 @@
+"""What the environments of all tasks and demos share."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import torch
+from isaaclab.envs import DirectRLEnv
+from torch import Tensor
+
+from tactlab import TactileSensor
+from tactlab_tasks.arm import Arm
+from tactlab_tasks.cfg import TactileEnvCfg
+
+
+class TactileEnv(DirectRLEnv):
+    """A Franka that handles one object. An episode succeeds if it hasn't failed, and is achieved when time runs out.
+
+    The observation `policy` is the task's `_state`, then the latest actions, then the latest touch readings, newest
+    first. `critic` is the true state, and `image` has the sensors' images if they have optics.
+    """
+
+    cfg: TactileEnvCfg
+
+    def __init__(self, cfg: TactileEnvCfg, render_mode: str | None = None, **kwargs: Any) -> None:
+        super().__init__(cfg, render_mode, **kwargs)
+        self.arm = Arm(cfg.arm, self.scene["robot"], self.scene.env_origins)
+        self.object = self.scene["object"]
+        self.sensors = [sensor for sensor in self.scene.sensors.values() if isinstance(sensor, TactileSensor)]
+        self.goal = torch.zeros(self.num_envs, 3, device=self.device)
+        """Where the object should go [m], in the environment's frame."""
+        self.succeeded = torch.zeros(self.num_envs, dtype=torch.bool, device=self.device)
+        """Which episodes ended in success in the last step."""
+        self.touch_history = self.goal.new_zeros(self.num_envs, cfg.history, self._touch().shape[1])
+        self._action_history = self.goal.new_zeros(self.num_envs, cfg.history, self.actions.shape[1])
+        self._seed = cfg.seed if cfg.seed is not None else int(torch.randint(2**31, ()))
+        self._episodes = 0
+
+        observations = self._get_observations()
+        cfg.observation_space, cfg.state_space = observations["policy"].shape[1], observations["critic"].shape[1]
+        self._configure_gym_env_spaces()
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        if seed is not None:
+            self._seed, self._episodes = seed, 0
+        return super().reset(seed, options)
+
+    @property
+    def object_position(self) -> Tensor:
+        """In its environment [m], shape (N, 3)."""
+        return self.object.data.root_link_pos_w.torch - self.scene.env_origins
+
+    @property
+    def object_yaw(self) -> Tensor:
+        """[rad], shape (N,)."""
+        return self.object.data.heading_w.torch
+
+    @property
+    def goal_distance(self) -> Tensor:
+        """[m], shape (N,)."""
+        return (self.goal - self.object_position).norm(dim=1)
+
+    # What a task defines.
+
+    @abstractmethod
+    def _start(self, env_ids: Tensor) -> None:
+        """Set the object and the goal for new episodes. The arm is already at its start."""
+
+    @abstractmethod
+    def _act(self, actions: Tensor) -> None:
+        """Command the arm, from actions between -1 and 1."""
+
+    @abstractmethod
+    def _state(self) -> list[Tensor]:
+        """What the policy knows besides touch, each of shape (N, ...)."""
+
+    @abstractmethod
+    def _failed(self) -> Tensor:
+        """Which episodes are lost, shape (N,)."""
+
+    @abstractmethod
+    def _achieved(self) -> Tensor:
+        """Where the goal is met now, shape (N,)."""
+
+    # What a task can use.
+
+    def _draw(self, env_ids: Tensor, *ranges: tuple[float, float]) -> Tensor:
+        """A uniform sample from each range for each new episode, shape (ranges, episodes). Call once in `_start`.
+
+        The n-th episode after seeding has its own seed, so it starts alike whatever the number of environments.
+        """
+        low, high = np.transpose(ranges)
+        seeds = [(self._seed, self._episodes + n) for n in range(len(env_ids))]
+        self._episodes += len(seeds)
+        return self.goal.new_tensor(np.array([np.random.default_rng(seed).uniform(low, high) for seed in seeds])).T
+
+    def _place(self, body: Any, env_ids: Tensor, position: Tensor, rotation: Tensor | None = None) -> None:
+        """Put a rigid object at a position in its environment, upright unless a quaternion is given."""
+        pose = body.data.default_root_pose.torch[env_ids]
+        pose[:, :3] = position + self.scene.env_origins[env_ids]
+        if rotation is not None:
+            pose[:, 3:] = rotation
+        body.write_root_pose_to_sim_index(root_pose=pose, env_ids=env_ids)
+
+    # Isaac Lab's workflow.
+
+    def _reset_idx(self, env_ids: Any) -> None:
+        super()._reset_idx(env_ids)
+        self.arm.reset(env_ids)
+        self._start(env_ids)
+        self.object.write_root_velocity_to_sim_index(
+            root_velocity=self.goal.new_zeros(len(env_ids), 6), env_ids=env_ids
+        )
+        self.touch_history[env_ids] = 0
+        self._action_history[env_ids] = 0
+
+    def _pre_physics_step(self, actions: Tensor) -> None:
+        self.actions = actions.clamp(-1, 1)
+        self.touch_history = self.touch_history.roll(1, dims=1)
+        self._action_history = torch.cat([self.actions[:, None], self._action_history[:, :-1]], 1)
+        self._act(self.actions)
+
+    def _apply_action(self) -> None:
+        self.arm.advance(self.step_dt if self._physics_handles_decimation else self.physics_dt)
+
+    def _get_dones(self) -> tuple[Tensor, Tensor]:
+        failed, out_of_time = self._failed(), self.episode_length_buf >= self.max_episode_length
+        self.succeeded = out_of_time & ~failed & self._achieved()
+        ended = failed | out_of_time
+        self.extras["log"] = {"Metrics/success_rate": self.succeeded[ended].float()} if ended.any() else {}
+        return failed, out_of_time
+
+    def _get_observations(self) -> dict[str, Tensor]:
+        if self.cfg.touch:
+            self.touch_history[:, 0] = self._touch()
+        state, body = [*self._state(), self._action_history], self.object.data
+        truth = [self.goal - self.object_position, self.object_position - self.arm.position]
+        truth += [body.root_link_quat_w.torch, body.root_com_vel_w.torch, body.body_mass.torch]
+        observations = {"policy": self._join([*state, self.touch_history]), "critic": self._join(state + truth)}
+        if images := [sensor.data.rgb for sensor in self.sensors if sensor.cfg.optics is not None]:
+            image = torch.cat(images, dim=-1).permute(0, 3, 1, 2)
+            observations["image"] = image / 127.5 - 1 if self.cfg.touch else torch.zeros_like(image, dtype=torch.float)
+        return observations
+
+    def _touch(self) -> Tensor:
+        """One reading of all sensors: marker motion [px], then force [N] if it is observed, shape (N, M)."""
+        readings = [sensor.data.marker_motion for sensor in self.sensors]
+        if self.cfg.observe_force:
+            readings += [sensor.data.force for sensor in self.sensors]
+        return self._join(readings) if readings else self.goal[:, :0]
+
+    def _join(self, parts: list[Tensor]) -> Tensor:
+        return torch.cat([part.flatten(1) if part.ndim > 1 else part[:, None] for part in parts], 1)

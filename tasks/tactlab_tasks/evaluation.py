@@ -1,0 +1,125 @@
+"""Measuring how often an agent succeeds."""
+
+import pickle
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import torch
+from rich.console import Console
+from rich.progress import track
+from scipy.stats import binomtest
+from torch import Tensor
+
+from tactlab.errors import TactLabError
+from tactlab_tasks.policy import Policy
+from tactlab_tasks.task import Task
+
+if TYPE_CHECKING:
+    from tactlab_tasks.env import TactileEnv
+
+Agent = Callable[[dict[str, Tensor]], Tensor]
+"""From observations to actions."""
+
+
+class Episodes(NamedTuple):
+    """The outcome of one episode in each environment, each of shape (N,)."""
+
+    success: Tensor
+    total_reward: Tensor
+    duration: Tensor
+    """[s]"""
+    normal_force: Tensor
+    """On a gel, averaged over the episode [N]."""
+
+
+@torch.no_grad()
+def play_episodes(env: "TactileEnv", agent: Agent, seed: int | None = None, label: str = "Evaluating") -> Episodes:
+    """Reset, and step for the length of an episode. Only each environment's first episode counts."""
+    observations, _ = env.reset(seed)
+    playing = torch.ones_like(env.succeeded)
+    success = torch.zeros_like(playing)
+    total_reward, steps, force = torch.zeros(3, env.num_envs, device=env.device)
+    console = Console(stderr=True)
+    for _ in track(
+        range(env.max_episode_length), label, console=console, transient=True, disable=not console.is_terminal
+    ):
+        force += playing * sum(sensor.data.normal_force for sensor in env.sensors) / len(env.sensors)
+        observations, reward, failed, out_of_time, _ = env.step(agent(observations))
+        total_reward += playing * reward
+        steps += playing
+        success |= playing & env.succeeded
+        playing &= ~(failed | out_of_time)
+    return Episodes(success, total_reward, steps * env.step_dt, force / steps)
+
+
+def evaluate(
+    task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str, presets: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Run `policy` (`shipped`, `expert` or a file) for some episodes, all at once."""
+    make_agent = _open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
+    with task.running(episodes, seed, physics, presets, touch) as env:
+        outcome = play_episodes(env, make_agent(env), seed)
+    successes = int(outcome.success.sum())
+    return {
+        "task": task.id,
+        "policy": policy,
+        "touch": touch,
+        "episodes": episodes,
+        "success_rate": successes / episodes,
+        "confidence_interval_95": [float(x) for x in binomtest(successes, episodes).proportion_ci(method="wilson")],
+        "mean_return": outcome.total_reward.mean().item(),
+        "mean_duration": outcome.duration.mean().item(),
+        "mean_normal_force": outcome.normal_force.mean().item(),
+    }
+
+
+def _open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["TactileEnv"], Agent]:
+    if policy == "expert":
+        return lambda env: lambda _: task.expert(env)
+    shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}
+    file = shipped.get(policy, Path(policy).expanduser())
+    if not file.is_file():
+        raise TactLabError(f"There is no policy file {file}. Give a file, or one of: expert, {', '.join(shipped)}.")
+    if file.suffix == ".pt":
+        weights = _read_checkpoint(file)
+        return lambda env: _ppo_agent(task, env, weights, presets)
+    network = Policy.load(file)
+    if network.task != task.id:
+        raise TactLabError(f"{file} is a policy for {network.task}, not for {task.id}.")
+    return lambda env: _policy_agent(env, network)
+
+
+def _policy_agent(env: "TactileEnv", network: Policy) -> Agent:
+    if network.observation_size != env.cfg.observation_space:
+        raise TactLabError(
+            f"The policy takes {network.observation_size} observations and the task gives "
+            f"{env.cfg.observation_space}. Use the presets that it was trained with."
+        )
+    network.to(env.device)
+    return lambda observations: network(observations["policy"])
+
+
+def _read_checkpoint(file: Path) -> dict[str, Tensor]:
+    """The actor's weights in a checkpoint of `isaaclab train`, read without running pickled code."""
+    try:
+        return torch.load(file, map_location="cpu", weights_only=True)["actor_state_dict"]
+    except (pickle.UnpicklingError, RuntimeError, LookupError, TypeError, EOFError) as error:
+        raise TactLabError(f"{file} is not an rsl_rl checkpoint of plain tensors.") from error
+
+
+def _ppo_agent(task: Task, env: "TactileEnv", weights: dict[str, Tensor], presets: Sequence[str]) -> Agent:
+    from isaaclab_rl import rsl_rl
+    from isaaclab_tasks.utils import load_cfg_from_registry, resolve_presets
+    from tensordict import TensorDict
+
+    cfg = resolve_presets(load_cfg_from_registry(task.id, "rsl_rl_cfg_entry_point"), presets)
+    cfg = rsl_rl.handle_deprecated_rsl_rl_cfg(cfg, rsl_rl.check_rsl_rl_version())
+    actor = rsl_rl.create_rsl_rl_runner(rsl_rl.RslRlVecEnvWrapper(env), cfg).get_inference_policy(env.device)
+    try:
+        actor.load_state_dict(weights)
+    except RuntimeError as error:
+        raise TactLabError(
+            f"The checkpoint does not fit {task.id}. Use the presets that it was trained with."
+        ) from error
+    return lambda observations: actor(TensorDict(observations, batch_size=[env.num_envs]))

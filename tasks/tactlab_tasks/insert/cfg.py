@@ -1,0 +1,60 @@
+import isaaclab.sim as sim_utils
+from isaaclab.assets import RigidObjectCfg
+from isaaclab.utils import configclass
+
+from tactlab.lab.robots import FRANKA_GRIPPER_CFG
+from tactlab_tasks.arm import ArmCfg, flange_at
+from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, material, touch_sensor
+from tactlab_tasks.insert.parts import HOLE_DEPTH, PEG_LENGTH, PEG_WIDTH, SOCKET_FILE
+from tactlab_tasks.ppo import TactilePpoCfg
+
+FLOOR = 0.012  # The height of the hole's floor [m].
+STROKE = HOLE_DEPTH + 0.001  # From the start to full depth [m].
+GRASP = PEG_LENGTH - 0.012  # From the peg's tip to the centre of the gels [m].
+
+
+@configclass
+class InsertSceneCfg(TableSceneCfg):
+    robot = franka(
+        FRANKA_GRIPPER_CFG,
+        flange_at(0.48, FLOOR + STROKE + GRASP + HAND["offset"]) | {"panda_finger_joint.*": PEG_WIDTH / 2 - 0.0001},
+    )
+    object = loose_object(
+        sim_utils.CuboidCfg(size=(PEG_WIDTH, PEG_WIDTH, PEG_LENGTH)), mass=0.03, friction=0.6, position=(0.48, 0, 0.06)
+    )
+    socket = RigidObjectCfg(
+        prim_path="{ENV_REGEX_NS}/Socket",
+        spawn=sim_utils.UsdFileCfg(
+            usd_path=str(SOCKET_FILE),
+            rigid_props=sim_utils.UsdPhysicsRigidBodyCfg(kinematic_enabled=True),
+            physics_material=material(0.3),
+        ),
+        init_state=RigidObjectCfg.InitialStateCfg(pos=(0.48, 0, FLOOR)),
+    )
+    left_touch = touch_sensor("left_sensor")
+    right_touch = touch_sensor("right_sensor")
+
+
+@configclass
+class InsertEnvCfg(TactileEnvCfg):
+    scene: InsertSceneCfg = InsertSceneCfg()
+    arm = ArmCfg(**HAND, low=(-0.008, -0.008, -STROKE - 0.001, 0.0), high=(0.008, 0.008, 0.002, 0.0))
+    episode_length_s = 5.0
+    history = 3
+    action_space = 3
+    """Velocity along x, y and z."""
+    speed = 0.008
+    """At an action of 1 [m/s]."""
+    squeeze = 0.01
+    """How far inside the peg each finger's spring would rest [m]: a grip of 10 N."""
+    hole_offset = (0.0015, 0.0035)
+    """From below the peg, in any direction [m]."""
+    max_slip = 0.001
+    """The episode fails when the peg's tip is further than this from its place in the hand [m]."""
+    tolerance = 0.0005
+    """Of the depth [m]."""
+
+
+@configclass
+class InsertPpoCfg(TactilePpoCfg):
+    experiment_name = "tactlab_insert"

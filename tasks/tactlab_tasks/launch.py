@@ -1,0 +1,44 @@
+"""Starting an environment outside Isaac Lab's own `train` and `play`."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from io import StringIO
+from typing import TYPE_CHECKING, Any
+
+from isaaclab.app import launch_simulation
+from isaaclab.utils.string import string_to_callable
+from isaaclab_tasks.utils import resolve_presets
+from rich.console import Console
+
+from tactlab.errors import unknown
+from tactlab_tasks.cfg import TactileEnvCfg
+from tactlab_tasks.physics import PHYSICS
+
+if TYPE_CHECKING:
+    from tactlab_tasks.env import TactileEnv
+
+
+def configure(
+    cfg: TactileEnvCfg, num_envs: int, seed: int = 0, physics: str = "rigid", presets: Sequence[str] = ()
+) -> TactileEnvCfg:
+    """Settle a config's size, seed and presets."""
+    if physics not in PHYSICS:
+        raise unknown("physics", physics, PHYSICS)
+    cfg = resolve_presets(cfg, [physics, *presets])
+    cfg.scene.num_envs, cfg.seed = num_envs, seed
+    return cfg
+
+
+@contextmanager
+def running(entry_point: str, cfg: TactileEnvCfg) -> Iterator["TactileEnv"]:
+    """Launch the simulator and yield the environment `module:Class`, which can be imported only after that."""
+    warnings.filterwarnings("ignore", "ovphysx is in CPU-only mode")  # Advice on CUDA drivers that needs no action.
+    with ExitStack() as stack:
+        # Isaac Lab prints a page of information while it starts. Its warnings go to stderr and still show.
+        with Console(file=sys.stderr).status("Starting Isaac Lab"), redirect_stdout(StringIO()):
+            stack.enter_context(launch_simulation(cfg, {}))
+            env: Any = string_to_callable(entry_point)(cfg)
+        stack.callback(env.close)
+        yield env
