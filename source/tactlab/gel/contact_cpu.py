@@ -60,7 +60,7 @@ def _solve_gel(table: np.ndarray, pitch: tuple, by_load: bool, touch: tuple, old
         surface = (penetration, owner, body, lowest, stiffness)
         patch, was, now, depth[body] = _press(table, surface, old_traction, guess, total, by_load)
         sink[body] = depth[body] - lowest
-        moved = _movement(patch, penetration, pitch, motion[body])
+        moved = _movement(patch, owner.shape, pitch, motion[body], -lowest)
         _rub(table, patch, was, now, moved, stiffness, friction[body], total, by_load)
         for slot, cell in enumerate(patch.cell):
             pressure = now[2, slot]
@@ -119,15 +119,14 @@ def _press(table: np.ndarray, surface: tuple, old: np.ndarray, depth: float, tot
 
 
 @kernel
-def _movement(patch: Patch, penetration: np.ndarray, pitch: tuple, motion: np.ndarray) -> np.ndarray:
-    """How far the body's surface moved along x and y over each slot [m]."""
-    rows, columns = penetration.shape
+def _movement(patch: Patch, shape: tuple, pitch: tuple, motion: np.ndarray, z: float) -> np.ndarray:
+    """How far the body's surface moved along x and y over each slot [m]. A linear layer is flat, at height z."""
+    rows, columns = shape
     moved = np.zeros((2, len(patch.cell)), np.float32)
     for slot, cell in enumerate(patch.cell):
         if cell >= 0:
             row, column = divmod(cell, columns)
             x, y = (column - (columns - 1) / 2) * pitch[0], (row - (rows - 1) / 2) * pitch[1]
-            z = -penetration[row, column] if penetration[row, column] > NOTHING else 0.0
             moved[0, slot] = motion[0] + motion[4] * z - motion[5] * y
             moved[1, slot] = motion[1] + motion[5] * x - motion[3] * z
     return moved

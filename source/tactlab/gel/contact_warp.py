@@ -64,7 +64,7 @@ def _gather(
     floor: float,
 ) -> int:
     """List the body's cells that reach past the floor, and those that were pressed. Return how many."""
-    count = 0
+    count = int(0)
     block_sum(0.0)
     if patch.thread == 0:
         for row in range(owner.shape[0]):
@@ -77,13 +77,10 @@ def _gather(
 
 
 @wp.func
-def _movement(
-    pitch: wp.vec2, penetration: wp.array2d[float], row: int, column: int, motion: wp.array[float]
-) -> wp.vec3:
+def _movement(pitch: wp.vec2, rows: int, columns: int, cell: int, motion: wp.array[float], z: float) -> wp.vec3:
     """How far the body's surface moved over a cell: along x and y [m], and about z [rad]."""
-    x = (float(column) - float(penetration.shape[1] - 1) / 2.0) * pitch[0]
-    y = (float(row) - float(penetration.shape[0] - 1) / 2.0) * pitch[1]
-    z = wp.where(penetration[row, column] > NOTHING, -penetration[row, column], 0.0)
+    x = (float(cell % columns) - float(columns - 1) / 2.0) * pitch[0]
+    y = (float(cell // columns) - float(rows - 1) / 2.0) * pitch[1]
     return wp.vec3(motion[0] + motion[4] * z - motion[5] * y, motion[1] + motion[5] * x - motion[3] * z, motion[5])
 
 
@@ -124,7 +121,7 @@ def _solve(
     for cell in range(thread, rows * columns, stride):
         for channel in range(3):
             traction[n, channel, cell // columns, cell % columns] = 0.0
-    dragged, pressed = wp.vec3(), 0.0
+    dragged, pressed = wp.vec3(), float(0.0)
 
     for body in range(friction.shape[1]):
         lowest = float(NOTHING)
@@ -138,7 +135,7 @@ def _solve(
             continue
         total = load[n, body] / (pitch[0] * pitch[1])
         start = wp.where(by_load, old_depth[n, body], lowest)
-        reach, deep, settled = wp.max(1.3 * start, MIN_REACH), float(start), False
+        reach, deep, settled = wp.max(1.3 * start, MIN_REACH), float(start), bool(False)
 
         while not settled:
             patch.count = _gather(patch, penetration[n], owner[n], old_traction[n], body, lowest - reach)
@@ -175,10 +172,8 @@ def _solve(
                 patch.limit[slot] = wp.vec3(mu * patch.traction[slot][2], 0.0, 0.0)
             respond(patch)
             for slot in range(thread, patch.count, stride):
-                row, column = patch.cell[slot] // columns, patch.cell[slot] % columns
-                lag = patch.response[slot] - stiffness[n] * _movement(
-                    pitch, penetration[n], row, column, motion[n, body]
-                )
+                moved = _movement(pitch, rows, columns, patch.cell[slot], motion[n, body], -lowest)
+                lag = patch.response[slot] - stiffness[n] * moved
                 patch.gradient[slot] = wp.vec3(lag[0], lag[1], 0.0)
             descend(patch, False, total, by_load)
 
@@ -187,7 +182,7 @@ def _solve(
             if found[2] > 0.0:
                 for channel in range(3):
                     traction[n, channel, row, column] = found[channel]
-                dragged += found[2] * _movement(pitch, penetration[n], row, column, motion[n, body])
+                dragged += found[2] * _movement(pitch, rows, columns, patch.cell[slot], motion[n, body], -lowest)
                 pressed += found[2]
 
     dragged = wp.vec3(block_sum(dragged[0]), block_sum(dragged[1]), block_sum(dragged[2]))

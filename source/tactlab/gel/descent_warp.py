@@ -65,9 +65,9 @@ def respond(patch: Patch) -> None:
 
 @wp.func
 def _project_pressure(patch: Patch, total: float, by_load: bool) -> wp.vec3:
-    shift, floor, previous = 0.0, 0.0, (-1.0)
+    shift, floor, previous = float(0.0), float(0.0), float(-1.0)
     for _step in range(wp.where(by_load, MAX_PROJECTION_STEPS, 0)):
-        count, carried = 0.0, 0.0
+        count, carried = float(0.0), float(0.0)
         for slot in range(patch.thread, patch.count, wp.block_dim()):
             if patch.trial[slot][2] > floor:
                 count += patch.limit[slot][0]
@@ -85,12 +85,12 @@ def _project_pressure(patch: Patch, total: float, by_load: bool) -> wp.vec3:
 
 @wp.func
 def _project_shear(patch: Patch, total: wp.vec2, by_load: bool) -> wp.vec3:
-    capacity = 0.0
+    capacity = float(0.0)
     for slot in range(patch.thread, patch.count, wp.block_dim()):
         capacity += patch.limit[slot][0]
     enough = 1e-5 * block_sum(capacity)
     shift, best_shift, missing, radial = wp.vec2(), wp.vec2(), wp.vec2(), wp.vec3()
-    best, damping, weight = 1e30, 0.01, 0.0
+    best, damping, weight = float(1e30), float(0.01), float(0.0)
     for _step in range(wp.where(by_load, MAX_PROJECTION_STEPS, 0)):
         sums, moments = wp.vec3(), wp.vec3()
         for slot in range(patch.thread, patch.count, wp.block_dim()):
@@ -125,7 +125,7 @@ def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> float:
     """Bring the pressure, or else the shear, to its minimum, and return the pressure's multiplier [m]."""
     channels = wp.where(normal, wp.vec3(0.0, 0.0, 1.0), wp.vec3(1.0, 1.0, 0.0))
     rate = 0.5 / influence(patch.table, 0, 0, wp.vec3(0.0, 0.0, 1.0))[2]
-    multiplier, slack, first = 0.0, 0.0, 0.0
+    multiplier, slack, first = float(0.0), float(0.0), float(0.0)
     for iteration in range(MAX_ITERATIONS):
         for slot in range(patch.thread, patch.count, wp.block_dim()):
             patch.trial[slot] = patch.traction[slot] - rate * patch.gradient[slot]
@@ -134,7 +134,7 @@ def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> float:
         else:
             shift = _project_shear(patch, wp.vec2(total[0], total[1]), by_load)
         multiplier += shift[2] / rate
-        size, slope, scale, curvature = 0.0, 0.0, 0.0, 0.0
+        size, slope, scale, curvature = float(0.0), float(0.0), float(0.0), float(0.0)
         for slot in range(patch.thread, patch.count, wp.block_dim()):
             patch.change[slot] = patch.trial[slot] - patch.traction[slot]
             patch.gradient[slot] = patch.gradient[slot] - shift / rate
@@ -150,7 +150,7 @@ def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> float:
         for slot in range(patch.thread, patch.count, wp.block_dim()):
             curvature += wp.dot(patch.change[slot], patch.response[slot])
         curvature = block_sum(curvature)
-        length = 1.0
+        length = float(1.0)
         if iteration > 0:
             if slope + curvature / 2.0 > slack:
                 length = wp.clamp(-slope / curvature, 0.0, 1.0)

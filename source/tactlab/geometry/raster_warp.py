@@ -66,7 +66,7 @@ def _cast(
     n, row, column = wp.tid()
     x = (float(column) - float(out.shape[2] - 1) / 2.0) * pitch_x
     y = (float(row) - float(out.shape[1] - 1) / 2.0) * pitch_y
-    nearest, hit = float(far - near), (-1)
+    nearest, hit = float(far - near), int(-1)
     for body in range(shape_ids.shape[1]):
         shape = shape_ids[n, body]
         if shape < 0:

@@ -1,0 +1,34 @@
+"""Measure TactLab beside a peer, in one run. Use an idle machine.
+
+`ratios` in the result are our speed over the peer's.
+"""
+
+import argparse
+import importlib
+import json
+import platform
+from typing import Any
+
+from rich.pretty import pprint
+
+PARTS = {"optics": ["optics"], "sensor": ["sensor", "scaling"], "elastic": ["elastic"], "gipc": ["gipc"]}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=PARTS)
+    parser.add_argument("--json", action="store_true", help="end the output with the result as one JSON object")
+    args = parser.parse_args()
+    result: dict[str, Any] = {"ratios": {}, "machine": platform.machine()}
+    for part in PARTS[args.name]:
+        figures = importlib.import_module(f"benchmarks.{part}").run()
+        result["ratios"] |= figures.pop("ratios", {})
+        result |= figures
+    if args.json:
+        print(json.dumps(result))
+    else:
+        pprint(result)
+
+
+if __name__ == "__main__":
+    main()

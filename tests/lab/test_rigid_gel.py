@@ -1,0 +1,305 @@
+"""The rigid gel in real Isaac Lab and PhysX. The tests share one simulation."""
+
+import warnings
+
+import isaaclab.sim as sim_utils
+import numpy as np
+import pytest
+import torch
+import trimesh
+from isaaclab.assets import AssetBaseCfg
+from presses import block, cells_of, pose, renderer_of
+from pxr import Usd, UsdGeom, UsdPhysics
+from rigs import GRAVITY, gripper, machine, open_bench, probe, scale, solid
+
+from tactlab import FotsCfg, PyramidCfg, RigidGelCfg, Shape, TactileSensorCfg
+from tactlab.usd.prims import Pose, add_box, add_child, make_body, new_asset
+
+TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
+OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
+
+
+def sensor(path, **options):
+    return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, **{"resolution": (160, 120), **options})
+
+
+def mesh_body(folder, name, mesh, mass, scale=1.0, instanced=False):
+    with new_asset(folder / f"{name}_mesh.usda", "mesh") as root:
+        surface = UsdGeom.Mesh(add_child(root, "surface", "Mesh"))
+        surface.CreatePointsAttr(mesh.vertices.tolist())
+        surface.CreateFaceVertexCountsAttr([3] * len(mesh.faces))
+        surface.CreateFaceVertexIndicesAttr(mesh.faces.ravel().tolist())
+        UsdPhysics.CollisionAPI.Apply(surface.GetPrim())
+        UsdPhysics.MeshCollisionAPI.Apply(surface.GetPrim()).CreateApproximationAttr("convexHull")
+    with new_asset(folder / f"{name}.usda", "body") as root:
+        geometry = add_child(make_body(root, mass), "geometry")
+        # PhysX collides a coarse hull, which would otherwise tip onto one of its facets.
+        UsdPhysics.MassAPI(root).CreateDiagonalInertiaAttr((1.0, 1.0, 1.0))
+        geometry.GetReferences().AddReference(str(folder / f"{name}_mesh.usda"))
+        geometry.SetInstanceable(instanced)
+    return sim_utils.UsdFileCfg(usd_path=str(folder / f"{name}.usda"), scale=(scale,) * 3)
+
+
+def finger(folder, at):
+    """Another robot, whose one link is a 7 × 5 mm block on a vertical slide."""
+    cfg = machine(folder / "finger.usda", [("z", "base", "slide", "Z")], [], at, stiffness=2e3, damping=50.0)
+    stage = Usd.Stage.Open(cfg.spawn.usd_path)
+    add_box(stage.GetPrimAtPath("/machine/z_link"), "tip", (7e-3, 5e-3, 0.01), Pose(), collides=True)
+    stage.Save()
+    return cfg
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rigs")
+    stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
+    stud.init_state.pos = (0.4, 0, 0)
+    members = {
+        "scale": scale(folder, (0, 0, TOP)),
+        "probe": probe(folder, (0.3, 0, 0.01)),
+        "gripper": gripper(folder, JAWS, opening=0.02),
+        "finger": finger(folder, (0, 0, TOP + 0.105)),
+        "stud": stud,
+        "top": sensor("scale/sensor"),
+        "twin": sensor("scale/sensor", physics=RigidGelCfg(gel=PyramidCfg()), markers=FotsCfg(), update_period=0.05),
+        "tip": sensor("probe/sensor"),
+        "left": sensor("gripper/left_sensor"),
+        "right": sensor("gripper/right_sensor"),
+    }
+    box, ball = trimesh.creation.box((7e-3, 5e-3, 4e-3)), trimesh.creation.icosphere(5, 0.01)
+    tray = trimesh.Trimesh(box.vertices, box.faces[box.face_normals[:, 2] < 0.5])
+    objects = {
+        "mass_10g": solid(sim_utils.SphereCfg, 0.01, radius=4e-3),
+        "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
+        "mass_1kg": solid(sim_utils.CylinderCfg, 1.0, radius=6e-3, height=8e-3),
+        "small_ball": solid(sim_utils.SphereCfg, 5 / GRAVITY, radius=4e-3),
+        "slab": solid(sim_utils.CuboidCfg, 5 / GRAVITY, size=(0.018, 0.018, 8e-3)),
+        "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
+        "mesh_ball": mesh_body(folder, "mesh_ball", ball, 0.05),
+        "scaled": mesh_body(folder, "scaled", box.copy().apply_scale(100), 0.1, scale=0.01),
+        "instanced": mesh_body(folder, "instanced", box, 0.1, instanced=True),
+        "open": mesh_body(folder, "open", tray, 0.1),
+    }
+    with open_bench(members, objects, num_envs=2, dt=0.01) as bench:
+        bench.untouched = {name: getattr(bench["top"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+        yield bench
+
+
+@pytest.fixture
+def bench(running):
+    running.tidy()
+    return running
+
+
+def rest_on_scale(bench, name, height):
+    bench.place(name, (0, 0, TOP + height))
+    bench.run(0.4)
+    return bench["top"].data
+
+
+def grip(bench, force, name="ball"):
+    bench.place(name, JAWS)
+    bench.drive("gripper", efforts=torch.tensor(force).view(-1, 1) * torch.tensor([1.0, -1.0]))
+    bench.run(0.4)
+
+
+def imprint_size(data):
+    height = data.height[0].numpy()
+    slopes = np.diff(height[60]), np.diff(height[:, 80])
+    return [(slope.argmin() - slope.argmax()) * 2 * 0.0634e-3 for slope in slopes]
+
+
+def test_the_first_frames_are_right(bench):
+    assert not any(bench.untouched[name].any() for name in OUTPUTS)
+    assert torch.equal(bench.untouched["rgb"], bench["top"].data.rgb)
+    bench.place("small_ball", (0, 0, TOP + 3.5e-3))
+    bench.step()
+    data = bench["top"].data
+    predicted = renderer_of(Shape.ball(4e-3), resolution=(160, 120)).render_bodies([pose(z=4e-3)], data.force[:1])
+    assert data.in_contact.all()
+    assert (data.height[0] - predicted.height[0]).abs().max() < 2e-6
+
+
+@pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
+def test_a_weight_reads_its_weight(bench, name, mass):
+    data = rest_on_scale(bench, name, 4e-3)
+    assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
+    assert data.pressure[0].sum().item() * cells_of(data).cell_area == pytest.approx(mass * GRAVITY, rel=0.02)
+    assert data.force[:, :2].abs().max() < 0.01 * mass * GRAVITY
+    bench.run(1.5)  # Long enough for PhysX to put a body to sleep.
+    assert bench["top"].data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "low", "high"),
+    [("small_ball", Shape.ball(4e-3), 1.2e-3, 1.5e-3), ("slab", block(0.018, 0.018, 8e-3), 1e-4, 2e-4)],
+)
+def test_five_newtons_sink_as_deep_as_a_press_predicts(bench, name, shape, low, high):
+    depth = rest_on_scale(bench, name, 4e-3).height.max().item()
+    assert low < depth < high
+    assert renderer_of(shape).render_bodies([pose(z=4e-3 - depth)]).normal_force.item() == pytest.approx(5, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "height"), [("mass_100g", 4e-3), ("scaled", 2e-3), ("instanced", 2e-3), ("open", 2e-3)]
+)
+def test_any_block_leaves_its_imprint(bench, name, height):
+    assert imprint_size(rest_on_scale(bench, name, height)) == pytest.approx([7e-3, 5e-3], rel=0.05)
+
+
+def test_another_robots_link_leaves_its_imprint(bench):
+    bench.drive("finger", -0.102)
+    bench.run(0.6)
+    assert imprint_size(bench["top"].data) == pytest.approx([7e-3, 5e-3], rel=0.05)
+
+
+def test_the_floor_and_a_fixed_stud_leave_their_imprints(bench):
+    bench.drive("probe", [[0.0, 0, 0], [0.1, 0, 0]])
+    bench.run(0.2)
+    bench.drive("probe", [[0.0, -0.0102, 0], [0.1, -0.0053, 0]])
+    bench.run(0.2)
+    data = bench["tip"].data
+    floor, stud = data.contact_points("world")
+    assert data.pressure.sum((1, 2)) * cells_of(data).cell_area == pytest.approx(data.normal_force, rel=0.02)
+    assert len(floor) > 4 * len(stud) > 0
+    assert np.ptp(floor[:, 2].numpy()) < 5e-6
+    centre = bench.scene.env_origins[1] + torch.tensor([0.4, 0, 0])
+    assert (stud - centre)[:, :2].mean(0).norm() < 2e-4
+
+
+def test_two_objects_at_once(bench):
+    bench.place("mass_10g", (-6e-3, 0, TOP + 4e-3))
+    bench.place("mass_100g", (4e-3, 0, TOP + 4e-3))
+    bench.run(0.3)
+    data = bench["top"].data
+    halves = [half.sum().item() * cells_of(data).cell_area for half in data.pressure[0].chunk(2, dim=1)]
+    assert halves == pytest.approx([0.01 * GRAVITY, 0.1 * GRAVITY], rel=0.02)
+    assert data.height[0, 60, 33] > 1e-4 and data.height[0, 60, 111] > 5e-5
+
+
+def test_contact_points_lie_on_the_object_at_the_gels_depth(bench):
+    data = rest_on_scale(bench, "small_ball", 4e-3)
+    points = data.contact_points("world")[1] - bench.scene.env_origins[1]
+    centre = bench.position("small_ball")[1].clone()
+    centre[2] = TOP + 4e-3 - data.height[1].max()
+    assert ((points - centre).norm(dim=1) - 4e-3).abs().max() < 5e-5
+
+
+def test_two_pads_share_the_weight_and_the_markers_show_it(bench):
+    grip(bench, 5.0)
+    weight = 0.05 * GRAVITY
+    for name, down in (("left", 1), ("right", -1)):
+        data = bench[name].data
+        assert data.force[0].tolist() == pytest.approx([0, down * weight / 2, -5], rel=0.02, abs=2e-3)
+        shear = data.shear_stress[0].sum((0, 1)) * cells_of(data).cell_area
+        assert shear.tolist() == pytest.approx(data.force[0, :2].tolist(), abs=0.01 * weight)
+        assert down * data.marker_motion[0, 3, 4, 1] > 0.3
+
+
+def test_a_mesh_ball_reads_as_the_primitive(bench):
+    readings = []
+    for name in ("ball", "mesh_ball"):
+        bench.tidy()
+        data = rest_on_scale(bench, name, 0.01)
+        readings.append((data.force, data.height, data.marker_motion))
+    for exact, meshed in zip(*readings, strict=True):
+        assert (meshed - exact).norm() < 0.05 * exact.norm()
+
+
+def test_twice_the_needed_grip_holds_and_half_drops(bench):
+    needed = 0.05 * GRAVITY / 2
+    grip(bench, 2.0)
+    bench.drive("gripper", efforts=[[2 * needed, -2 * needed], [needed / 2, -needed / 2]])
+    bench.run(0.5)
+    start = bench.position("ball")[0].clone()
+    bench.run(10)
+    assert (bench.position("ball")[0] - start).norm() < 1e-4
+    assert bench.position("ball")[1, 2] < 0.02
+
+
+def test_slip_grows_before_the_fall(bench):
+    grip(bench, 2.0)
+    shares = []
+    for force in np.geomspace(2.0, 0.26, 60):
+        bench.drive("gripper", efforts=[force, -force])
+        bench.step()
+        data = bench["left"].data
+        shares.append((data.slip[0].sum() / (data.pressure[0] > 0).sum()).item())
+    assert (bench.position("ball")[0] - torch.tensor(JAWS)).norm() < 1e-4
+    assert np.mean(shares[:10]) + 0.3 < np.mean(shares[-5:])
+
+
+def test_a_rolling_ball_leaves_little_shear(bench):
+    bench.place("ball", (-5e-3, 0, TOP + 0.01), velocity=(0.02, 0, 0, 0, 2, 0))
+    bench.run(0.4)
+    data = bench["top"].data
+    assert bench.position("ball")[0, 0] > 2e-3
+    assert data.force[:, :2].abs().max() < 0.02 * data.normal_force.min()
+    assert bench["twin"].physics.state.drag[:, :2].abs().max() < 2e-4
+
+
+def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
+    robot = bench["probe"]
+    case, gel = (robot.body_names.index(name) for name in ("case", "gel"))
+    for share in np.linspace(0, 1, 50):
+        bench.drive("probe", [0, 0.2 * share, np.pi / 2 * share])
+        bench.step()
+        links = robot.data.body_link_pos_w.torch
+        assert (links[:, case] - links[:, gel]).abs().max() < 1e-5
+        assert not bench["tip"].data.in_contact.any() and not bench["tip"].data.height.any()
+    assert (bench["tip"].data.pose_w[0, 2] - 0.21).abs() < 0.01
+
+
+def test_reading_less_often_changes_nothing(bench):
+    results = []
+    for every in (1, 4):
+        bench.tidy()
+        bench.place("ball", JAWS)
+        bench.drive("gripper", efforts=[3.0, -3.0])
+        for _ in range(24 // every):
+            bench.step(every)
+            readings = [getattr(bench["left"].data, name) for name in ("marker_motion", "shear_stress", "rgb")]
+        results.append(readings)
+    for often, seldom in zip(*results, strict=True):
+        assert (often.float() - seldom.float()).norm() <= 1e-3 * often.float().norm()
+
+
+def test_an_environment_ignores_its_neighbour(bench):
+    results = []
+    for neighbour in (1.0, 8.0):
+        bench.tidy()
+        grip(bench, [3.0, neighbour])
+        results.append(bench["left"].data.marker_motion.clone())
+    assert torch.allclose(results[0][0], results[1][0], atol=2e-3)
+    assert not torch.allclose(results[0][1], results[1][1], atol=0.1)
+
+
+def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
+    grip(bench, 2.0)
+    before = {name: getattr(bench["left"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    bench["left"].reset([0])
+    data = bench["left"].data
+    assert not any(getattr(data, name)[0].any() for name in OUTPUTS)
+    assert torch.equal(data.rgb[0], bench.untouched["rgb"][0])
+    assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
+
+
+def test_readings_hold_for_the_update_period(bench):
+    bench.place("small_ball", (0, 0, TOP + 4e-3))
+    bench.step()
+    first = bench["twin"].data.height.clone()
+    bench.step(3)
+    assert torch.equal(bench["twin"].data.height, first)
+    bench.step(3)
+    assert bench["twin"].data.height.max() > 1.05 * first.max()
+
+
+def test_an_over_pressed_gel_saturates_and_warns_once(bench):
+    bench.drive("probe", [0.1, 0, 0])
+    bench.run(0.2)
+    bench.drive("probe", [0.1, -0.0095, 0])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        bench.run(0.3)
+    assert sum("over-pressed" in str(warning.message) for warning in caught) == 1
+    assert 3e-3 < bench["tip"].data.height.max() < 3.7e-3
