@@ -1,8 +1,6 @@
-"""Three ways to a tetrahedral mesh: a regular pad, any closed surface, and a file."""
+"""Makes tetrahedral meshes: of a regular pad, and of any closed surface."""
 
-import contextlib
 import hashlib
-import io
 import itertools
 import subprocess
 import sys
@@ -126,36 +124,3 @@ def _run_wildmeshing(points: Floats, triangles: Ints, relative_edge: float, path
             reason = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
             raise RuntimeError(f"wildmeshing failed on {name!r}: {reason}")
         Path(scratch, "solid.npz").replace(path)
-
-
-def read_tet_mesh(path: str | Path, scale: float = 1.0) -> TetMesh:
-    """Read the tetrahedra of any file that meshio knows: Gmsh, VTK, Medit, Abaqus, TetGen and more.
-
-    Quadratic tetrahedra give their corners. Vertices that no tetrahedron uses are dropped.
-
-    Args:
-        path: The file; its suffix tells the format.
-        scale: The file's unit of length [m]: 1e-3 for millimetres.
-    """
-    import meshio
-
-    path, scale = Path(path), checks.positive_number(scale, "the scale")
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no mesh file {path}")
-    try:
-        # meshio prints, and exits the interpreter, when it can't read a file.
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            source = meshio.read(path)
-    except (Exception, SystemExit) as error:
-        reason = "it is not in the format that its suffix names" if isinstance(error, SystemExit) else repr(error)
-        raise ValueError(f"could not read {path}: {reason}") from error
-    blocks = [block.data[:, :4] for block in source.cells if block.type.startswith("tetra")]
-    others = sorted({block.type for block in source.cells if block.dim == 3 and not block.type.startswith("tetra")})
-    if others:
-        raise ValueError(f"{path} has {' and '.join(others)} cells; only tetrahedra can be simulated")
-    if not blocks:
-        raise ValueError(f"{path} has no tetrahedra; tetrahedralize() makes them from a surface")
-    points = scale * checks.reals(source.points, f"the vertices of {path}", (None, 3))
-    tets = checks.indices(np.concatenate(blocks), f"the tetrahedra of {path}", (None, 4), len(points))
-    # Programs order the corners either way. A tangled mesh still fails the check, as overlapping.
-    return checked(oriented(compacted(TetMesh(points, tets))), str(path))

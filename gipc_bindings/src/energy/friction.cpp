@@ -68,6 +68,12 @@ void Friction::follow(const Points& step) {
   }
 }
 
+double Friction::total_limit() const {
+  double total = 0;
+  for (const Grip& grip : grips_) total += grip.limit;
+  return total;
+}
+
 double Friction::force_change(const Points& step) const {
   double total = 0;
   for (const Grip& grip : grips_) {

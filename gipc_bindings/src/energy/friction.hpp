@@ -40,7 +40,8 @@ class Friction final : public Term {
   const std::vector<Grip>& grips() const { return grips_; }
   // On the first primitive [N].
   Vec3 force(const Grip& grip) const { return -grip.limit / phi(grip.slip.norm()) * grip.slip; }
-  // The sum of the changes in force that a small step would make [N].
+  // The sum of the limits, and of the changes in force that a small step would make [N].
+  double total_limit() const;
   double force_change(const Points& step) const;
 
  private:

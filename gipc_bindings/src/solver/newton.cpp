@@ -1,5 +1,7 @@
 #include "solver/newton.hpp"
 
+#include <utility>
+
 namespace gipc {
 namespace {
 
@@ -7,7 +9,8 @@ namespace {
 constexpr double kForceTolerance = 0.02;
 // The bulk Hessian is renewed when an edge has changed by this share of its length, or when its curvature along a
 // step was wrong by this share.
-constexpr double kMaxDrift = 0.35, kMaxMismatch = 0.25;
+constexpr double kMaxDrift = 0.3, kMaxMismatch = 0.25, kHarmlessDrift = 2e-3;
+constexpr int kProjectedSteps = 4;  // Full ones, before the true Hessian gets another chance.
 // Gaps, as shares of the contact distance: one that makes kinematic bodies wait, one that lets them go on, and one
 // that stops them for good.
 constexpr double kTight = 0.04, kLoose = 0.15, kBlocked = 1e-3;
@@ -17,6 +20,20 @@ constexpr double kKeepVolume = 0.2;  // The share of its volume that the flattes
 // G such that a rigid body's axes change by G × axes.
 Mat3 relative_change(const Body& body, const Points& x, const Points& change) {
   return body.frame(change).linear * body.frame(x).linear.inverse();
+}
+
+// The greatest change that shifting each point makes to a soft body's edge, relative to its length.
+template <class Shift>
+double edge_change(const Model& model, Shift shift) {
+  double squared = 0;
+  for (const Body& body : model.bodies) {
+    for (int e = 0; e < body.mesh.edges; ++e) {
+      const TetMesh::Link& edge = body.mesh.links[e];
+      const double change = (shift(edge.a) - shift(edge.b)).squaredNorm();
+      if (change > squared * edge.squared_length) squared = change / edge.squared_length;
+    }
+  }
+  return std::sqrt(squared);
 }
 
 }  // namespace
@@ -57,6 +74,12 @@ Report Newton::minimise(const Cancelled& cancelled) {
 
 Newton::Progress Newton::iterate() {
   if (!find_direction()) return Progress::stuck;
+  // An old Hessian is good for corrections, not for a long first stride.
+  if (std::exchange(first_iteration_, false) &&
+      edge_change(step_.model, [&](int p) { return direction_[p]; }) > 2 * kMaxDrift && bulk_drift() > kHarmlessDrift) {
+    workspace_.bulk_x.clear();
+    if (!find_direction()) return Progress::stuck;
+  }
   const bool negligible = direction_is_negligible();
   const double length = line_search(!negligible, 30);
   if (length == 0) {
@@ -67,6 +90,7 @@ Newton::Progress Newton::iterate() {
   for (int p = 0; p < count(direction_); ++p) direction_[p] = current_.x[p] - trial_.x[p];
   potential_.friction.follow(direction_);
   judge_bulk();
+  if (length == 1 && projected_steps_left_ > 0) --projected_steps_left_;
   return negligible && length == 1 && !bulk_misleads_ ? Progress::converged : Progress::moved;
 }
 
@@ -107,14 +131,15 @@ bool Newton::find_direction() {
   bool renew = bulk_misleads_ || bulk_drift() > kMaxDrift || !system.contact_fits();
   for (;; renew = true) {
     if (renew) {
-      potential_.add_bulk_hessian(current_.x, bulk_curvature_, system.new_bulk(model.nodes));
+      potential_.add_bulk_hessian(current_.x, projected_steps_left_ ? Curvature::projected : Curvature::exact,
+                                  system.new_bulk(model.nodes));
       workspace_.bulk_x = current_.x;
       workspace_.bulk_dt = step_.dt;
     }
     if (system.factor(model, step_.embedding)) break;
     workspace_.bulk_x.clear();
-    if (renew && bulk_curvature_ == Curvature::projected) return false;
-    if (renew) bulk_curvature_ = Curvature::projected;
+    if (renew && projected_steps_left_) return false;
+    if (renew) projected_steps_left_ = kProjectedSteps;
   }
   direction_ = current_.gradient;
   step_.embedding.reduce(direction_);
@@ -137,27 +162,18 @@ bool Newton::direction_is_negligible() const {
   const double tolerance = step_.model.settings.tolerance;
   if (longest >= tolerance) return false;
   const double change = potential_.barrier.force_change(direction_) + potential_.friction.force_change(direction_);
-  return change <= kForceTolerance * potential_.barrier.total_force() || longest < 1e-4 * tolerance;
+  const double force = std::max(potential_.barrier.total_force(), potential_.friction.total_limit());
+  return change <= kForceTolerance * force || longest < 1e-4 * tolerance;
 }
 
-// The greatest change of an edge since the bulk Hessian was computed, relative to its length.
+// How far the soft bodies have deformed or turned since the bulk Hessian was computed.
 double Newton::bulk_drift() const {
   const Points &x = current_.x, &then = workspace_.bulk_x;
-  if (then.empty()) return kInfinity;
-  double squared = 0;
-  for (const Body& body : step_.model.bodies) {
-    for (int e = 0; e < body.mesh.edges; ++e) {
-      const auto& [a, b, weight, squared_length] = body.mesh.links[e];
-      const double change = (x[a] - x[b] - then[a] + then[b]).squaredNorm();
-      if (change > squared * squared_length) squared = change / squared_length;
-    }
-  }
-  return std::sqrt(squared);
+  return then.empty() ? kInfinity : edge_change(step_.model, [&](int p) { return Vec3(x[p] - then[p]); });
 }
 
 // Compares the curvature that an old bulk Hessian promised along the last move with the curvature met.
 void Newton::judge_bulk() {
-  constexpr double kHarmlessDrift = 2e-3;
   double met = 0;
   for (int p = 0; p < step_.model.soft_points; ++p) {
     met += direction_[p].dot(current_.bulk_gradient[p] - trial_.bulk_gradient[p]);

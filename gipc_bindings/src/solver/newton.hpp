@@ -53,8 +53,8 @@ class Newton {
   Potential potential_;
   Iterate current_, trial_;
   Points direction_;
-  Curvature bulk_curvature_ = Curvature::exact;
-  bool bulk_misleads_ = false;
+  int projected_steps_left_ = 0;
+  bool first_iteration_ = true, bulk_misleads_ = false;
 };
 
 }  // namespace gipc
