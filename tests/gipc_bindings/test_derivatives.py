@@ -1,0 +1,91 @@
+"""Each energy's gradient and Hessian against central differences, and the sparse solver against a dense one."""
+
+import numpy as np
+import pytest
+
+from tactlab_gipc import Material, Scene, Settings, Simulation, _core, pad_mesh
+
+from .scenes import GEL, box, gel_scene, lowest, move, pose, pressed
+
+TERMS = ["inertia", "elasticity", "rigid_motion", "barrier", "friction"]
+DT = 0.02
+
+
+def busy_scene(patches=True, crushed=False):
+    """Every kind of body and contact, with some edges nearly parallel. Returns it with a shift of its nodes."""
+    rng, mesh, scene = np.random.default_rng(0), pad_mesh((0.02, 0.02, 0.01), (2, 2, 1)), Scene()
+    scene.add_soft("gel", mesh, GEL, volume_patches=patches, dynamic_friction=0.5)
+    scene.add_soft("top", mesh, Material(1e5, 0.3), pose=pose(0.013, 0.0002, 0.0106, turn=(0, 0, 0.01)))
+    scene.add_dynamic("link", mass=0.1, inertia=np.diag([1e-5, 2e-5, 2.5e-5]), pose=pose(z=-0.02, turn=(0.3, 0, 0)))
+    scene.add_dynamic("cube", *box(0.004, 0.004, 0.004), mass=0.01, pose=pose(-0.004, 0.001, 0.0027, (0.05, 0.04, 1)))
+    scene.add_kinematic("wall", *box(0.004, 0.03, 0.005), pose=pose(-0.0126, 0.001, -0.004, (0.2, 0, 0.01)))
+    scene.attach("base", "gel", lowest(mesh), "link")
+    sim = Simulation(scene, settings=Settings(contact_distance=1e-3, stick_speed=2e-3))
+    root = rng.normal(size=(6, 6))
+    sim.set_drive("link", root @ root.T)
+    sim.set_target("link", pose(0.001, turn=(0.1, 0.2, 0.3)))
+    sim.set_wrench("cube", rng.normal(size=6))
+    sim.set_velocity("cube", rng.normal(0, 0.01, 6))
+    shift = rng.normal(0, 2e-5, (_core.node_count(sim._batch), 3))
+    if crushed:
+        shift[: len(mesh.vertices), 2] -= 0.007
+    return sim, shift
+
+
+def assert_derivatives(sim, shift, term):
+    def probe(at):
+        return _core.probe_term(sim._batch, term, DT, at, True)
+
+    _, gradient, hessian = probe(shift)
+    assert np.abs(gradient).max() > 0
+    h = 2e-9
+    pairs = [(probe(shift + nudge), probe(shift - nudge)) for nudge in h * np.eye(shift.size).reshape(-1, *shift.shape)]
+    slopes = np.array([up[0] - down[0] for up, down in pairs]) / (2 * h)
+    curvatures = np.array([(up[1] - down[1]).ravel() for up, down in pairs]) / (2 * h)
+    np.testing.assert_allclose(gradient.ravel(), slopes, atol=1e-6 * np.abs(slopes).max(), rtol=1e-6)
+    np.testing.assert_allclose(hessian, curvatures, atol=1e-6 * np.abs(curvatures).max(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_derivatives(term):
+    assert_derivatives(*busy_scene(), term)
+
+
+@pytest.mark.parametrize(("patches", "crushed"), [(False, False), (False, True), (True, True)])
+def test_elasticity_of_plain_and_crushed_elements(patches, crushed):
+    assert_derivatives(*busy_scene(patches, crushed), "elasticity")
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_projected_hessians_are_semidefinite(term):
+    sim, shift = busy_scene(crushed=term == "elasticity")
+    eigenvalues = np.linalg.eigvalsh(_core.probe_term(sim._batch, term, DT, shift, False)[2])
+    assert eigenvalues[0] > -1e-9 * eigenvalues[-1]
+
+
+def test_projection_leaves_a_convex_solid_alone():
+    mesh, scene = pad_mesh((1, 1, 1), (2, 2, 1)), Scene()
+    scene.add_soft("cube", mesh, Material(1e5, 0.3))
+    batch = Simulation(scene)._batch
+    exact, projected = (_core.probe_term(batch, "elasticity", DT, 0.05 * mesh.vertices, e)[2] for e in (True, False))
+    np.testing.assert_allclose(projected, exact, atol=1e-6)
+
+
+def flat_press():
+    scene, _ = gel_scene(pad_mesh((0.02, 0.02, 0.002), (10, 10, 1)))
+    scene.add_kinematic("plate", *box(0.03, 0.03, 0.002), pose=pose(z=0.0011))
+    sim = Simulation(scene)
+    move(sim, "plate", (0, 0, 0.0009), 2)
+    return sim
+
+
+@pytest.mark.parametrize("make", [lambda: busy_scene()[0], pressed, flat_press], ids=["busy", "condensed", "all-hot"])
+def test_sparse_solver(make):
+    batch = make()._batch
+    shift = np.zeros((_core.node_count(batch), 3))
+    matrix = sum(_core.probe_term(batch, term, DT, shift, False)[2] for term in TERMS)
+    unknown = matrix.any(axis=1)
+    right = np.random.default_rng(1).normal(size=shift.size) * unknown
+    solution = _core.probe_solve(batch, DT, shift, right.reshape(-1, 3)).ravel()
+    expected = np.linalg.solve(matrix[unknown][:, unknown], right[unknown])
+    np.testing.assert_allclose(solution[unknown], expected, atol=1e-7 * np.abs(expected).max())
