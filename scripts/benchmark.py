@@ -11,7 +11,13 @@ from typing import Any
 
 from rich.pretty import pprint
 
-PARTS = {"optics": ["optics"], "sensor": ["sensor", "scaling"], "elastic": ["elastic"], "gipc": ["gipc"]}
+PARTS = {
+    "optics": ["optics"],
+    "sensor": ["sensor", "scaling"],
+    "elastic": ["elastic"],
+    "realism": ["realism"],
+    "gipc": ["gipc"],
+}
 
 
 def main() -> None:

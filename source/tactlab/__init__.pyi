@@ -8,6 +8,8 @@ from .lab.sensor import TactileSensor as TactileSensor
 from .lab.sensor_cfg import TactileSensorCfg as TactileSensorCfg
 from .markers.fots import FotsCfg as FotsCfg
 from .markers.surface import SurfaceMarkersCfg as SurfaceMarkersCfg
+from .optics.mlp import MlpOpticsCfg as MlpOpticsCfg
 from .optics.taxim import TaximCfg as TaximCfg
+from .randomization import RandomizationCfg as RandomizationCfg
 from .renderer import TactileRenderer as TactileRenderer
 from .spec import SensorSpec as SensorSpec

@@ -47,12 +47,12 @@ class TactileData:
     @output
     def marker_rest(self) -> Tensor:
         """Markers at rest [px], x then y, shape (N, rows, columns, 2)."""
-        return self._pipeline.markers.rest.repeat(self._pipeline.batch.num_sensors, 1, 1, 1)
+        return self._pipeline.marker_rest()
 
     @output
     def marker_motion(self) -> Tensor:
         """Their displacement [px], shape (N, rows, columns, 2)."""
-        return self._pipeline.markers.motion(self._state)
+        return self._pipeline.marker_motion(self._state)
 
     @output
     def force(self) -> Tensor:

@@ -45,3 +45,7 @@ class Grid:
     def index(self, points: np.ndarray) -> np.ndarray:
         """Fractional (column, row) of points [m], shape (..., 2). Cell centres are whole numbers."""
         return points / np.array(self.pitch) + (np.array([self.columns, self.rows]) - 1) / 2
+
+    def point(self, indices: np.ndarray) -> np.ndarray:
+        """The points [m] at fractional (column, row), shape (..., 2)."""
+        return (indices - self.index(np.zeros(2))) * self.pitch

@@ -20,6 +20,7 @@ from tactlab.markers.surface import SurfaceMarkersCfg
 from tactlab.optics.base import OpticsCfg
 from tactlab.optics.taxim import TaximCfg
 from tactlab.pipeline import Pipeline, build
+from tactlab.randomization import RandomizationCfg
 from tactlab.spec import SensorSpec
 
 _OPTICS, _MARKERS, _GEL = TaximCfg(), SurfaceMarkersCfg(), ElasticLayerCfg()
@@ -34,6 +35,7 @@ class TactileRenderer:
         spec: The sensor, or a preset's name or a folder.
         resolution: (width, height), over the same field of view at any size. None is the camera's own.
         friction: Between the gel and the objects. None is the gel's own.
+        randomization: How the sensors differ, drawn again at each `reset`. None makes them all alike.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class TactileRenderer:
         *,
         gel: ElasticLayerCfg = _GEL,
         friction: float | None = None,
+        randomization: RandomizationCfg | None = None,
     ) -> None:
         self.spec = SensorSpec.load(spec)
         self._friction = self.spec.gel.friction if friction is None else friction
@@ -54,7 +57,8 @@ class TactileRenderer:
             raise TactLabError(f"friction must be a finite number of at least 0, got {friction}.")
         self._batch = Batch(self.spec, num_sensors, resolution, device)
         self._layer: ElasticLayer = build("gel", gel, ElasticLayerCfg, self._batch)
-        self._pipeline = Pipeline(self._batch, optics, markers)
+        self._pipeline = Pipeline(self._batch, optics, markers, randomization)
+        self._vary_gels()
         self._shapes: ShapeSet | None = None
         self._poses = self._batch.zeros(0, 7)
 
@@ -117,10 +121,16 @@ class TactileRenderer:
         return TactileData(self._pipeline, state)
 
     def reset(self, sensor_ids: SensorIds | None = None) -> None:
-        """Forget the friction history of some sensors, or of all."""
+        """Forget the friction history of some sensors, or of all, and draw their randomization again."""
         ids = slice(None) if sensor_ids is None else sensor_ids
         self._layer.reset(ids)
         self._poses[ids] = torch.nan
+        self._pipeline.reset(ids)
+        self._vary_gels()
+
+    def _vary_gels(self) -> None:
+        if self._pipeline.variation:
+            self._layer.stiffness = self._pipeline.variation.stiffness
 
     def _checked(self, name: str, values: object, axes: str, *shape: int, finite: bool = True) -> Tensor:
         try:

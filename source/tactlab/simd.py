@@ -82,6 +82,16 @@ def _load(typer: Any, array: Any, index: Any) -> Any:
     return (_pack(array, types.intp), emit) if _is_flat(array) else None
 
 
+def _load_quarters(typer: Any, array: Any, index: Any) -> Any:
+    """The four floats from `index` on, each filling a quarter of the pack."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = builder.load(_address(context, builder, signature, arguments, ir.VectorType(ir.FloatType(), 4)), align=4)
+        return _shuffle(builder, four, [lane // 4 for lane in range(LANES)])
+
+    return (_pack(array, types.intp), emit) if _is_flat(array) else None
+
+
 def _store(typer: Any, array: Any, index: Any, pack: Any) -> Any:
     """Write sixteen floats from `index` on."""
 
@@ -178,3 +188,4 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb = map(
     intrinsic, (_splat, _load, _store, _load_first, _store_first, _any_above, _sum_quarters, _store_rgb)
 )
+load_quarters = intrinsic(_load_quarters)

@@ -107,10 +107,14 @@ class SensorSpec(Checked):
     markers: MarkerSpec = MarkerSpec()
     case: CaseSpec = CaseSpec()
     name: str = "sensor"
+    calibration: str | None = None
+    """A preset whose optics stand in for a calibration of this sensor's own, stretched over its image."""
     folder: Path | None = field(default=None, metadata={"stored": False})
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.calibration is not None and self.calibration not in presets():
+            raise unknown("preset for 'calibration'", self.calibration, presets())
         view, gel = np.array(self.camera.field_of_view), np.array(self.gel.size)
         if (view > 1.02 * gel).any():
             raise TactLabError(

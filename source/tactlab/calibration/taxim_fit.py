@@ -1,82 +1,61 @@
-"""Fitting Taxim's table, the background and the lights to real frames."""
+"""Taxim's model, fitted to real presses: for each slope, colour is a quadratic in the pixel's position.
 
-from collections.abc import Sequence
+Taxim fits each bin of slopes alone, which leaves gaps and bands. Here one polynomial joins the bins.
+"""
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
+from numpy.polynomial.chebyshev import chebvander
 
-from tactlab.geometry.shapes import Shape
-from tactlab.grid import Grid
-from tactlab.optics.table import QUADRATIC, Calibration, node_weights, position_terms, slope_index
-from tactlab.renderer import TactileRenderer
-from tactlab.spec import SensorSpec
+from tactlab.calibration.bake import ColourModel
+from tactlab.calibration.samples import Samples
 
-BACKGROUND_DEGREE = 12
-NODES = 11
-SMOOTHING = 3e-5
-"""The weight of the table's curvature against the mean squared error."""
+SLOPE_DEGREE = 4
+TINT_DEGREE = 4
+RIDGE = 2e-5
+"""Holds back the terms in position, which few presses can't pin down, against the mean squared error."""
+MILLIMETRE = 1e-3
 
 
-def ball_height(spec: SensorSpec, ball_radius: float, centre: np.ndarray, contact_radius: float) -> np.ndarray:
-    """The height map [m] of a ball at `centre` [m], pressed until its contact has the given radius [m]."""
-    renderer = TactileRenderer(spec, optics=None, markers=None, friction=0.0)
-    renderer.set_bodies([Shape.ball(ball_radius)])
-    top = spec.gel.rest_height(*centre) + ball_radius
+class TaximFit(ColourModel):
+    def __init__(self, samples: Samples) -> None:
+        self.steepest = samples.steepest
+        slope, position = self._slope_terms(samples.slope), _terms(samples.position, 2)
+        tint = _terms(samples.position, TINT_DEGREE) * (samples.height[:, None] / MILLIMETRE)
+        design = np.hstack([(slope[:, :, None] * position[:, None]).reshape(len(slope), -1), tint])
+        order = np.r_[np.tile(_powers(2).sum(1), slope.shape[1]), _powers(TINT_DEGREE).sum(1)]
+        penalty = np.diag(RIDGE * len(design) * (order**2 + 0.01))
+        weights = []
+        for gain, change in zip(samples.gain.T, samples.change.T, strict=True):
+            scaled = design * gain[:, None]
+            weights.append(np.linalg.solve(scaled.T @ scaled + penalty, scaled.T @ change))
+        table, self._tint = np.split(np.stack(weights, axis=-1), [-tint.shape[1]])
+        self._table = table.reshape(slope.shape[1], position.shape[1], 3)
 
-    def excess_radius(depth: float) -> float:
-        pressure = renderer.render_bodies([[*centre, top - depth, 0, 0, 0, 1]]).pressure[0].numpy()
-        cells = Grid(spec.gel.size, *pressure.shape[::-1])
-        spread = (pressure * np.add.outer((cells.y - centre[1]) ** 2, (cells.x - centre[0]) ** 2)).sum()
-        # Hertz's pressure has a mean squared distance of 2/5 a², and unlike a count of cells it varies smoothly.
-        return np.sqrt(2.5 * spread / max(pressure.sum(), 1e-9)) - contact_radius
+    def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        terms = self._slope_terms(slopes), self._table, _terms(positions, 2)
+        return np.einsum("sj,jkc,pk->spc", *terms, optimize=True)[:, None]
 
-    depth = brentq(excess_radius, 1e-6, 0.8 * spec.gel.thickness, xtol=1e-6)
-    return renderer.render_bodies([[*centre, top - depth, 0, 0, 0, 1]]).height[0].numpy()
+    def tint(self, positions: np.ndarray) -> np.ndarray:
+        return _terms(positions, TINT_DEGREE) @ self._tint / MILLIMETRE
 
+    def predict(self, samples: Samples) -> np.ndarray:
+        """The change of each sample, shape (P, 3)."""
+        by_position = np.tensordot(self._slope_terms(samples.slope), self._table, 1)
+        colour = (by_position * _terms(samples.position, 2)[..., None]).sum(1)
+        return samples.gain * (colour + samples.height[:, None] * self.tint(samples.position))
 
-def fit_taxim(
-    pixels: Grid, background: np.ndarray, frames: Sequence[np.ndarray], heights: Sequence[np.ndarray]
-) -> Calibration:
-    """Fit to frames of shape (H, W, 3), each with its height map [m]."""
-    down, across = position_terms(pixels, BACKGROUND_DEGREE)
-    smooth = np.einsum("jy,yxc,ix->jic", np.linalg.pinv(down), background, np.linalg.pinv(across), optimize=True)
-    position = down[:, None, QUADRATIC[:, 1]] * across[None, :, QUADRATIC[:, 0]]
-    unknowns = NODES**2 * len(QUADRATIC)
-    normal, target, count = np.zeros((unknowns, unknowns)), np.zeros((unknowns, 3)), 0
-    for frame, height in zip(frames, heights, strict=True):
-        slope_y, slope_x = np.gradient(height, *pixels.pitch[::-1])
-        used = np.hypot(slope_x, slope_y) > 0.02
-        used[::2] = used[:, ::2] = False
-        in_y, in_x = (node_weights(slope_index(slope[used]), NODES) for slope in (slope_y, slope_x))
-        design = np.einsum("pj,pi,pk->pjik", in_y, in_x, position[used]).reshape(-1, unknowns)
-        normal += design.T @ design
-        target += design.T @ (frame[used].astype(float) - background[used])
-        count += used.sum()
-    bend = np.diff(np.eye(NODES), 2, axis=0)
-    curvature = np.kron(bend.T @ bend, np.eye(NODES)) + np.kron(np.eye(NODES), bend.T @ bend)
-    normal += count * SMOOTHING * np.kron(curvature + 1e-3 * np.eye(NODES**2), np.eye(len(QUADRATIC)))
-    # The flat node stays at zero, so that an untouched gel shows the background.
-    free = np.arange(unknowns) // len(QUADRATIC) != NODES**2 // 2
-    table = np.zeros((unknowns, 3))
-    table[free] = np.linalg.solve(normal[np.ix_(free, free)], target[free])
-    table = table.reshape(NODES, NODES, -1, 3)
-    return Calibration(smooth, table, _fit_lights(table, background.mean((0, 1))))
+    def _slope_terms(self, slopes: np.ndarray) -> np.ndarray:
+        """Powers of the normal's x and y. There is no constant, so that a flat gel shows the background."""
+        normal = slopes / np.sqrt(1 + np.square(slopes).sum(1, keepdims=True)) / np.sin(np.arctan(self.steepest))
+        powers = np.polynomial.polynomial.polyvander(normal, SLOPE_DEGREE)
+        in_x, in_y = _powers(SLOPE_DEGREE)[1:].T
+        return powers[:, 0, in_x] * powers[:, 1, in_y]
 
 
-def _fit_lights(table: np.ndarray, brightness: np.ndarray) -> np.ndarray:
-    """The one distant light on a matt surface that best explains each colour, averaged over the image."""
-    slopes = np.linspace(-0.6, 0.6, 13)
-    weights = node_weights(slope_index(slopes), len(table))
-    change = np.einsum("yj,jic,xi->cyx", weights, table[:, :, 0], weights) / brightness[:, None, None]
-    slope_x, slope_y = np.meshgrid(slopes, slopes)
+def _terms(positions: np.ndarray, degree: int) -> np.ndarray:
+    series, (in_x, in_y) = chebvander(positions, degree), _powers(degree).T
+    return series[:, 0, in_x] * series[:, 1, in_y]
 
-    def misfit(light: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        azimuth, elevation, share = light
-        facing = 1 - (slope_x * np.cos(azimuth) + slope_y * np.sin(azimuth)) / np.tan(elevation)
-        return (share * (facing.clip(0) / np.sqrt(1 + slope_x**2 + slope_y**2) - 1) - seen).ravel()
 
-    bounds = ([-2 * np.pi, np.radians(15), 0], [2 * np.pi, np.radians(60), 1])
-    starts = [[np.arctan2(-(seen * slope_y).sum(), -(seen * slope_x).sum()), 0.5, 0.2] for seen in change]
-    return np.array(
-        [least_squares(misfit, x0, bounds=bounds, args=[seen]).x for x0, seen in zip(starts, change, strict=True)]
-    )
+def _powers(degree: int) -> np.ndarray:
+    return np.array([(total - in_y, in_y) for total in range(degree + 1) for in_y in range(total + 1)])

@@ -48,6 +48,7 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sensor")
     group.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="a preset or a sensor folder")
     group.add_argument("--gel", choices=["elastic", "pyramid"], default="elastic", help="default: %(default)s")
+    group.add_argument("--optics", choices=["taxim", "mlp"], default="taxim", help="default: %(default)s")
     group.add_argument("--markers", choices=["surface", "fots"], default="surface", help="default: %(default)s")
     group.add_argument("--draw-markers", action="store_true", help="draw the dots into the image")
     group.add_argument("--shadows", action="store_true", help="cast shadows")
@@ -55,10 +56,10 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
 
 def sensor_models(args: argparse.Namespace) -> dict[str, Any]:
     """The `gel`, `optics` and `markers` configs that the sensor options choose."""
-    from tactlab import ElasticLayerCfg, FotsCfg, PyramidCfg, SurfaceMarkersCfg, TaximCfg
+    from tactlab import ElasticLayerCfg, FotsCfg, MlpOpticsCfg, PyramidCfg, SurfaceMarkersCfg, TaximCfg
 
     return {
         "gel": {"elastic": ElasticLayerCfg, "pyramid": PyramidCfg}[args.gel](),
-        "optics": TaximCfg(shadows=args.shadows),
+        "optics": {"taxim": TaximCfg, "mlp": MlpOpticsCfg}[args.optics](shadows=args.shadows),
         "markers": {"surface": SurfaceMarkersCfg, "fots": FotsCfg}[args.markers](draw=args.draw_markers or None),
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from tactlab.batch import Batch
+from tactlab.errors import TactLabError
 from tactlab.spec import SensorSpec
 from tactlab.state import GelState
 
@@ -41,3 +42,7 @@ class GelPhysics(ABC):
     @abstractmethod
     def reset(self, mask: Tensor) -> None:
         """Return the gels of a mask, shape (N,), to rest."""
+
+    def scale_stiffness(self, factors: Tensor) -> None:
+        """From now on, multiply each gel's modulus by its factor, shape (N,)."""
+        raise TactLabError(f"{type(self).__name__} can't vary its gels: use RandomizationCfg(gel_stiffness=0).")

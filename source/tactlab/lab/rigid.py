@@ -48,13 +48,13 @@ class RigidGel(GelPhysics):
         self.layer: ElasticLayer = build("gel", self.cfg.gel, ElasticLayerCfg, batch)
         self._shapes = ShapeSet(batch, self._reader.start(batch))
         self._deepest, self._steps, self._warned = batch.zeros(), 0, False
-        contacts = self._reader.read(0.0)
+        contacts = self._reader.read()
         # PhysX has reported no force yet, and a camera has no image.
         self._contacts = _released(contacts, torch.ones_like(self._deepest, dtype=torch.bool))
         self._advance(BodyTouch(self._shapes, *self._contacts[:2], groups=self.cfg.max_bodies + 1))
 
     def step(self, dt: float) -> None:
-        self._contacts = self._reader.read(dt)
+        self._contacts = self._reader.read()
         if self._camera is not None:
             self._camera.camera.update(dt)
             self._contacts = _merged(self._contacts)
@@ -68,6 +68,9 @@ class RigidGel(GelPhysics):
         self._contacts = _released(self._contacts, mask)
         self.state = self.layer.restate(self.state, self._touch())
         self.state.force = self._contacts.force
+
+    def scale_stiffness(self, factors: Tensor) -> None:
+        self.layer.stiffness = factors
 
     def _advance(self, touch: Touch) -> None:
         contacts = self._contacts

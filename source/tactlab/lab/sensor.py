@@ -56,15 +56,22 @@ class TactileSensor(SensorBase):
     def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
         env_mask = self._resolve_indices_and_mask(env_ids, env_mask)
         super().reset(env_mask=env_mask)
+        self._pipeline.reset(wp.to_torch(env_mask))
+        self._vary_gels()
         self.physics.reset(wp.to_torch(env_mask))
 
     def _initialize_impl(self) -> None:
         super()._initialize_impl()
         batch = Batch(self.spec, self._num_envs, self.cfg.resolution, self._device)
-        self._pipeline = Pipeline(batch, self.cfg.optics, self.cfg.markers)
+        self._pipeline = Pipeline(batch, self.cfg.optics, self.cfg.markers, self.cfg.randomization)
         self.physics.start(batch)
+        self._vary_gels()
         self._data = TactileData(self._pipeline, self.physics.state, self.physics.pose)
         self._steps = SimulationContext.instance().get_physics_step_count()
+
+    def _vary_gels(self) -> None:
+        if self._pipeline.variation and self._pipeline.variation.cfg.gel_stiffness:
+            self.physics.scale_stiffness(self._pipeline.variation.stiffness)
 
     def _update_buffers_impl(self, env_mask: wp.array) -> None:
         due = wp.to_torch(env_mask) if self.cfg.update_period > 0 else None

@@ -13,6 +13,7 @@ from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
 from tactlab.optics.base import OpticsCfg
 from tactlab.optics.taxim import TaximCfg
+from tactlab.randomization import RandomizationCfg
 from tactlab.spec import SensorSpec
 from tactlab.warp_runtime import start_warp
 
@@ -36,3 +37,5 @@ class TactileSensorCfg(SensorBaseCfg):
     markers: MarkersCfg | None = SurfaceMarkersCfg()
     resolution: tuple[int, int] | None = None
     """Width and height, over the same field of view at any size. None is the camera's own."""
+    randomization: RandomizationCfg | None = None
+    """How the environments' sensors differ, drawn again at each reset. None makes them all alike."""

@@ -4,29 +4,40 @@ import numpy as np
 from numba import prange
 
 from tactlab.optics.shadows import PENUMBRA, Scan
-from tactlab.optics.table import BINS, KNEE, Shading
+from tactlab.optics.table import BINS, FLAT, KNEE, Shading
 from tactlab.simd import (
     LANES,
+    Pack,
     any_above,
     kernel,
     load,
     load_first,
+    load_quarters,
     maximum,
     minimum,
     parallel_kernel,
-    splat,
     store,
     store_first,
     store_rgb,
     sum_quarters,
 )
 
+BAND = 4
+"""Rows that are shaded for every sensor in turn, while their part of the basis is in the cache."""
+
 
 @parallel_kernel
 def shade(heights: np.ndarray, pitch: tuple[float, float], shading: Shading, out: np.ndarray) -> None:
     """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
-    for sensor in prange(len(heights)):
-        _shade_one(heights[sensor], pitch, shading, out[sensor])
+    count, rows, columns = heights.shape
+    for band in prange((rows + BAND - 1) // BAND):
+        bins, shares = np.empty(columns, np.uint32), np.ones((2, columns), np.float32)
+        for sensor in range(count):
+            for y in range(band * BAND, min((band + 1) * BAND, rows)):
+                _bin_row(heights[sensor], y, pitch, bins)
+                if len(shading.table) > 1:
+                    _choose_layers(heights[sensor, y], shading.layer_step, len(shading.table), bins, shares)
+                _shade_row(heights[sensor], y, shading, bins, shares, out[sensor])
 
 
 @parallel_kernel
@@ -38,25 +49,50 @@ def cast_shadows(heights: np.ndarray, scan: Scan, background: np.ndarray, out: n
 
 
 @kernel
-def _shade_one(height: np.ndarray, pitch: tuple[float, float], shading: Shading, out: np.ndarray) -> None:
-    rows, columns = height.shape
-    table, basis_x, basis_y, background = shading
-    bins, terms = np.empty(columns, np.int32), table.shape[1] * 4
-    for y in range(rows):
-        _bin_row(height, y, pitch, bins)
-        for start in range(0, columns, 4):
-            x = min(start, columns - 4)
-            colour = load(background, 4 * (y * columns + x))
-            at_a, at_b, at_c, at_d = bins[x] * terms, bins[x + 1] * terms, bins[x + 2] * terms, bins[x + 3] * terms
-            a = b = c = d = splat(0)
-            for k in range(0, terms, LANES):
-                down, across = load(basis_y, y * terms + k), x * terms + k
-                a += load(table, at_a + k) * down * load(basis_x, across)
-                b += load(table, at_b + k) * down * load(basis_x, across + terms)
-                c += load(table, at_c + k) * down * load(basis_x, across + 2 * terms)
-                d += load(table, at_d + k) * down * load(basis_x, across + 3 * terms)
-            colour += sum_quarters(a, b, c, d) + 0.5
-            store_rgb(out, 3 * (y * columns + x), minimum(maximum(colour, 0), 255))
+def _shade_row(
+    height: np.ndarray, y: int, shading: Shading, bins: np.ndarray, shares: np.ndarray, out: np.ndarray
+) -> None:
+    table, basis, tint, background, _ = shading
+    columns, terms = height.shape[1], table.shape[2] * 4
+    simple = len(table) == 1 and terms == LANES
+    for start in range(0, columns, 4):
+        x = np.uint32(min(start, columns - 4))  # Unsigned, so that Numba skips its check for negative indices.
+        pixel = y * columns + x
+        colour = load(background, 4 * pixel) + load(tint, 4 * pixel) * load_quarters(height, pixel)
+        rows = bins[x], bins[x + np.uint32(1)], bins[x + np.uint32(2)], bins[x + np.uint32(3)]
+        if (rows[0] ^ FLAT) | (rows[1] ^ FLAT) | (rows[2] ^ FLAT) | (rows[3] ^ FLAT):
+            if simple:
+                colour += _four_terms(table, 0, rows, basis, pixel * LANES, LANES)
+            else:
+                for upper in range(min(len(table), 2)):
+                    share = load_quarters(shares, upper * columns + x)
+                    for k in range(0, terms, LANES):
+                        first = upper * BINS * BINS * terms + k
+                        colour += share * _four_terms(table, first, rows, basis, pixel * terms + k, terms)
+        store_rgb(out, 3 * pixel, minimum(maximum(colour + 0.5, 0), 255))
+
+
+@kernel
+def _four_terms(table: np.ndarray, first: int, rows: tuple, basis: np.ndarray, here: int, stride: int) -> Pack:
+    """The sum of four terms, for each of four pixels."""
+    return sum_quarters(
+        load(table, first + rows[0] * stride) * load(basis, here),
+        load(table, first + rows[1] * stride) * load(basis, here + stride),
+        load(table, first + rows[2] * stride) * load(basis, here + 2 * stride),
+        load(table, first + rows[3] * stride) * load(basis, here + 3 * stride),
+    )
+
+
+@kernel
+def _choose_layers(height: np.ndarray, step: float, layers: int, bins: np.ndarray, shares: np.ndarray) -> None:
+    """Move each pixel's row into the layer below its height, and give the shares of that layer and the next."""
+    per_metre, top = np.float32(1 / step), np.float32(layers - 1)
+    for x in range(len(height)):
+        level = min(max(height[x] * per_metre, np.float32(0)), top)
+        layer = min(np.uint32(np.int32(level)), np.uint32(layers - 2))
+        shares[1, x] = level - np.float32(layer)
+        shares[0, x] = np.float32(1) - shares[1, x]
+        bins[x] += 0 if bins[x] == FLAT else layer * BINS * BINS
 
 
 @kernel

@@ -7,17 +7,24 @@ from torch.nn import functional
 from tactlab.optics.shadows import PENUMBRA, Scan
 from tactlab.optics.table import BINS, KNEE
 
-PIXELS_AT_ONCE = 2**22
+PIXELS_AT_ONCE = 2**20
 """Bounds the memory of the looked-up coefficients."""
 
 
 def shade(height: Tensor, pitch: tuple[float, float], shading: list[Tensor], scan: Scan | None, out: Tensor) -> None:
-    """Write the image of a height map [m], shape (N, H, W). `shading` holds a `Shading`'s arrays on the device."""
-    table, basis_x, basis_y, background = (array[..., :3] for array in shading)
-    basis, count = basis_y[:, None] * basis_x, max(PIXELS_AT_ONCE // height[0].numel(), 1)
+    """Write the image of a height map [m], shape (N, H, W). `shading` holds a `Shading`'s parts on the device."""
+    table, basis, tint, background = (array[..., :3] for array in shading[:4])
+    count = max(PIXELS_AT_ONCE // height[0].numel(), 1)
     for part, image in zip(height.split(count), out.split(count), strict=True):
         slope_y, slope_x = torch.gradient(part, spacing=pitch[::-1], dim=(1, 2))
-        colour = background + (table[_bin(slope_y) * BINS + _bin(slope_x)] * basis).sum(-2)
+        row = _bin(slope_y) * BINS + _bin(slope_x)
+        if len(table) == 1:
+            terms = table[0, row]
+        else:
+            level = (part / shading[4]).clamp(0, len(table) - 1)
+            layer = level.long().clamp(0, len(table) - 2)
+            terms = table[layer, row].lerp(table[layer + 1, row], (level - layer)[..., None, None])
+        colour = background + tint * part[..., None] + (terms * basis).sum(-2)
         image.copy_((colour + 0.5).clamp(0, 255))
         for channel in range(3 if scan else 0):
             assert scan is not None

@@ -11,8 +11,8 @@ import numpy as np
 
 from tactlab.grid import Grid
 
-PENUMBRA = 6e-5
-"""How far below the horizon a shadow is full [m]."""
+PENUMBRA = 2e-4
+"""How far below the horizon a shadow is full [m]. The lights are wide, so shadows fade in."""
 
 
 class Scan(NamedTuple):

@@ -1,0 +1,77 @@
+"""How like real presses each optics and gel model is, beside the bare background and the `taxim` package.
+
+Every model is fitted to the even presses of a sensor and scored on the odd ones, within 1.5 contact radii and over the
+real background. The ball is at the centre in labels.csv, if there is one. No depth was recorded, so each press is
+rendered at the best of six. TACTLAB_TEST_DATA names the folder that holds `mini-presses` and `digit-presses`.
+"""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from benchmarks import peers
+
+from tactlab import ElasticLayerCfg, PyramidCfg, SensorSpec
+from tactlab.calibration.ball import Placement
+from tactlab.calibration.fit import Bench
+from tactlab.calibration.metrics import mean_error, psnr, ssim
+from tactlab.calibration.presses import Press
+from tactlab.calibration.recording import read_recording
+
+RECORDINGS = {"gelsight_mini": ("mini-presses", 6.31e-3), "digit": ("digit-presses", 6e-3)}
+GELS = {"elastic": ElasticLayerCfg(), "pyramid": PyramidCfg()}
+TAXIM_PACKAGE_WIDTH = 640 * 0.0295e-3
+"""What the package takes any image to cover [m]."""
+
+
+def score(sensor: str, folder: Path, ball_diameter: float) -> dict[str, dict[str, float]]:
+    spec, recording = SensorSpec.load(sensor), read_recording(folder)
+    benches = {name: Bench(spec, recording, ball_diameter / 2, gel) for name, gel in GELS.items()}
+    labels = benches["elastic"].read_labels(folder)
+    presses = benches["elastic"].find_presses(labels)
+    unseen = [replace(press, circle=labels.get(press.frame.name, press.circle)) for press in presses[1::2]]
+    scores = defaultdict(list)
+    for gel, bench in benches.items():
+        # Each gel model needs its own depth for a given rim.
+        seen = replace(bench, recording=replace(recording, frames=[press.frame for press in presses[::2]]))
+        fitted = presses[::2] if gel == "elastic" else seen.find_presses(labels)
+        for name, press, images in _candidates(bench, gel, fitted, unseen):
+            real, near = press.frame.image, press.near()
+            best = min(images, key=lambda image: mean_error(real, image, near))
+            scores[name].append([metric(real, best, near) for metric in (mean_error, psnr, ssim)])
+    means = {name: np.mean(values, axis=0).round(3).tolist() for name, values in scores.items()}
+    return {name: dict(zip(("l1", "psnr", "ssim"), values, strict=True)) for name, values in means.items()}
+
+
+def _candidates(bench: Bench, gel: str, fitted: list[Press], unseen: list[Press]) -> Iterator[tuple[str, Press, Any]]:
+    """For each model and unseen press, its images at the six depths."""
+    calibration = bench.fit(fitted)
+    depths = np.linspace(*np.quantile([press.placement.depth for press in fitted], [0, 1]), 6)
+    for press in unseen:
+        x, y = bench.pixels.point(np.array(press.circle[:2]))
+        heights, background = bench.ball.heights([Placement(x, y, depth) for depth in depths]), press.frame.background
+        for model in calibration.tables:
+            yield f"{model}, {gel}", press, bench.render(calibration, model, heights, background)
+            yield f"{model}, {gel}, shadows", press, bench.render(calibration, model, heights, background, True)
+        if gel == "elastic":
+            yield "background", press, [background]
+            yield "taxim package", press, (background + _taxim_package(bench, x, y, depths)).clip(0, 255)
+
+
+def _taxim_package(bench: Bench, x: float, y: float, depths: np.ndarray) -> np.ndarray:
+    """The change that the package's own gel model and stock GelSight Mini tables make, shape (depths, H, W, 3)."""
+    pixels, radius, peer = bench.pixels, bench.ball_radius, peers.taxim_package("torch")
+    gap = radius - np.sqrt((radius**2 - np.add.outer((pixels.y - y) ** 2, (pixels.x - x) ** 2)).clip(0))
+    heights = (gap - np.r_[-radius, depths][:, None, None]) * TAXIM_PACKAGE_WIDTH / pixels.size[0]
+    images = peer.img_to_numpy(peer.render_direct(peer.convert_height_map(1e3 * heights), with_shadow=False))
+    return 255 * (images[1:] - images[0])
+
+
+def run() -> dict[str, Any]:
+    if not (data := os.environ.get("TACTLAB_TEST_DATA")):
+        raise SystemExit("This benchmark needs real presses: set TACTLAB_TEST_DATA to their folder.")
+    return {sensor: score(sensor, Path(data) / folder, ball) for sensor, (folder, ball) in RECORDINGS.items()}

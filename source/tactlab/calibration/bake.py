@@ -1,0 +1,73 @@
+"""From any colour model to the table that renders it, and the lights that the table implies."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from tactlab.optics.table import KNEE, ColourTable, interpolate, slope_index
+
+POSITION_NODES = 13
+TOLERANCE = 1.5
+"""The root mean square error, in levels at mid grey, above which a table gets four more terms."""
+MAX_TERMS = 12
+
+
+class ColourModel(ABC):
+    """How the colour changes from the background, at unit gain. Positions run from -1 to 1, shape (P, 2)."""
+
+    steepest: float
+    """The model knows nothing of steeper slopes, so they keep the colour of this one."""
+    slope_nodes = 25
+    layers = 1
+    layer_step = 1.0
+    """A model that heeds the height is sampled at `layers` heights, this far apart [m]."""
+
+    @abstractmethod
+    def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """For every slope, shape (S, 2), layer and position: shape (S, layers, P, 3)."""
+
+    @abstractmethod
+    def tint(self, positions: np.ndarray) -> np.ndarray:
+        """For each metre of height, shape (P, 3)."""
+
+
+def bake(model: ColourModel, tolerance: float = TOLERANCE) -> ColourTable:
+    """Split the model into the fewest products of a function of slope and one of position, by an SVD a colour."""
+    index, positions = _nodes(model.slope_nodes) * (1 - 1e-6), _nodes(POSITION_NODES)
+    slopes = KNEE * index / (1 - abs(index))
+    steepness = np.hypot(*slopes.T) / model.steepest
+    # The limit is eased in, as a corner would show as a ring.
+    colours = model.colours(slopes / ((1 + (steepness / 1.15) ** 12) ** (1 / 12))[:, None], positions)
+    colours = np.moveaxis(colours, 3, 0).astype(float, order="C")
+    common = colours[:, steepness <= 1].reshape(3, -1, len(positions))
+    energy, directions = np.linalg.eigh(common.transpose(0, 2, 1) @ common)
+    terms = 4
+    while terms < MAX_TERMS and energy[:, :-terms].sum() / common.size > tolerance**2:
+        terms += 4
+    basis = directions[..., : -terms - 1 : -1]
+    return ColourTable(
+        np.moveaxis(colours @ basis[:, None], 0, 3).reshape(model.slope_nodes, model.slope_nodes, -1, terms, 3),
+        basis.transpose(1, 2, 0).reshape(POSITION_NODES, POSITION_NODES, terms, 3),
+        model.tint(positions).reshape(POSITION_NODES, POSITION_NODES, 3),
+        model.layer_step,
+    )
+
+
+def find_lights(table: ColourTable) -> np.ndarray:
+    """One distant light for each colour, as `Calibration.lights`, from the middle of the image.
+
+    A matt surface dims steadily as it tilts away from a light, and has lost it all when its slope reaches the light's
+    elevation. So the darkest that a colour gets is the light's share, and the rate of dimming gives the elevation.
+    """
+    middle = np.linspace(-0.5, 0.5, 5)
+    weights = interpolate(table.positions, middle, middle).mean((0, 1))
+    slopes = np.linspace(-0.75, 0.75, 11)
+    change = (interpolate(table.slopes[:, :, 0], slope_index(slopes), slope_index(slopes)) * weights).sum(2) / 100
+    rate_y, rate_x = (rate[4:7, 4:7].mean((0, 1)) for rate in np.gradient(change, slopes, slopes, axis=(0, 1)))
+    share = (-change.min((0, 1))).clip(0, 0.9)
+    elevation = np.arctan2(share, np.hypot(rate_x, rate_y)).clip(np.radians(10), np.radians(70))
+    return np.column_stack([np.arctan2(-rate_y, -rate_x), elevation, share])
+
+
+def _nodes(count: int) -> np.ndarray:
+    return np.stack(np.meshgrid(*[np.linspace(-1, 1, count)] * 2), axis=-1).reshape(-1, 2)

@@ -1,0 +1,81 @@
+"""The shape that the calibration ball gives the gel."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from tactlab.gel.elastic import ElasticLayerCfg
+from tactlab.geometry.shapes import Shape
+from tactlab.grid import Grid
+from tactlab.renderer import TactileRenderer
+from tactlab.spec import SensorSpec
+
+DEPTHS = 32
+SAMPLES_PER_PIXEL = 2
+
+
+class Placement(NamedTuple):
+    """Where the ball is, in the sensor frame, and how far past first touch [m]."""
+
+    x: float
+    y: float
+    depth: float
+
+
+class Ball:
+    """Presses a ball into a sensor's gel model. No depth is recorded, so the rim's radius stands for it."""
+
+    def __init__(self, spec: SensorSpec, pixels: Grid, radius: float, gel: ElasticLayerCfg | None = None) -> None:
+        self.spec, self.pixels, self.radius, self._gel = spec, pixels, radius, gel or ElasticLayerCfg()
+        self._step = min(pixels.pitch) / SAMPLES_PER_PIXEL
+        # The rim grows with the root of the depth, so these are evenly spaced in the image.
+        self._depths = np.linspace(0.12, 1, DEPTHS) ** 2 * min(0.7 * spec.gel.thickness, 0.85 * radius)
+        heights = self.heights([Placement(0, 0, depth) for depth in self._depths])
+        self._height, self._slope = np.stack([self._profile(height) for height in heights], axis=1)
+        self._rims = self._find_rims()
+
+    @property
+    def rim_range(self) -> tuple[float, float]:
+        """The smallest and the largest contact that the ball can make [m]."""
+        return self._rims[0], self._rims[-1]
+
+    def placement(self, x: float, y: float, rim: float) -> Placement:
+        return Placement(x, y, float(np.interp(rim, self._rims, self._depths)))
+
+    def heights(self, placements: Sequence[Placement]) -> np.ndarray:
+        """The gel model's height maps [m], shape (N, H, W)."""
+        size = (self.pixels.columns, self.pixels.rows)
+        renderer = TactileRenderer(self.spec, len(placements), size, None, None, gel=self._gel, friction=0.0)
+        renderer.set_bodies([Shape.ball(self.radius)])
+        x, y, depth = np.transpose(placements)
+        poses = np.zeros((len(placements), 1, 7))
+        poses[:, 0, :3] = np.column_stack([x, y, self.spec.gel.rest_height(x, y) + self.radius - depth])
+        poses[..., 6] = 1
+        return renderer.render_bodies(poses).height.numpy().copy()
+
+    def around(self, offsets: np.ndarray, rim: float) -> tuple[np.ndarray, np.ndarray]:
+        """A quick, round likeness of `heights` at offsets from the centre [m], shape (P, 2): height and slopes."""
+        distance = np.hypot(*offsets.T) + 1e-12
+        at = [np.full_like(distance, np.interp(rim, self._rims, np.arange(DEPTHS))), distance / self._step]
+        height, slope = (map_coordinates(table, at, order=1, mode="nearest") for table in (self._height, self._slope))
+        return height, offsets * (slope / distance)[:, None]
+
+    def _profile(self, height: np.ndarray) -> np.ndarray:
+        """Height and outward slope, averaged over rings about the image's centre."""
+        x, y = np.meshgrid(self.pixels.x, self.pixels.y)
+        distance = np.hypot(x, y) + 1e-12
+        slope_y, slope_x = np.gradient(height, *self.pixels.pitch[::-1])
+        ring = np.rint(distance / self._step).astype(int).ravel()
+        count = np.bincount(ring)
+        filled = np.flatnonzero(count)
+        sums = (np.bincount(ring, values.ravel()) for values in (height, (slope_x * x + slope_y * y) / distance))
+        return np.stack([np.interp(np.arange(len(count)), filled, total[filled] / count[filled]) for total in sums])
+
+    def _find_rims(self) -> np.ndarray:
+        """The rim is where the slope, and so the colour, fades fastest. A smooth curve hides the gel's cells."""
+        fading = np.diff(self._slope, axis=1).clip(0) ** 4 + 1e-30
+        rims = fading @ (np.arange(fading.shape[1]) + 0.5) / fading.sum(1) * self._step
+        root = np.sqrt(self._depths)
+        return np.maximum.accumulate(np.polynomial.Polynomial.fit(root, rims, 3)(root)).clip(self._step)

@@ -1,0 +1,50 @@
+"""Circles that say where each press is."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from tactlab.errors import TactLabError
+from tactlab.tablefile import read_table, write_table
+
+
+class Circle(NamedTuple):
+    """A contact's rim [px], from the centre of the top-left pixel."""
+
+    cx: float
+    cy: float
+    r: float
+
+    def scaled(self, factor: float) -> "Circle":
+        """The same circle in an image that is `factor` times as large."""
+        return Circle((self.cx + 0.5) * factor - 0.5, (self.cy + 0.5) * factor - 0.5, self.r * factor)
+
+
+def read_labels(file: Path, names: Collection[str]) -> tuple[dict[str, Circle], list[str]]:
+    """The circles of the named files, and the labels that match none of them."""
+    circles, unmatched = {}, []
+    for label, *numbers in read_table(file, text=["file"], numbers=Circle._fields):
+        circle = Circle(*numbers)
+        if circle.r < 1:
+            raise TactLabError(f"{file}: the radius of {label} is {circle.r:g}, but circles are in pixels.")
+        found = [name for name in names if name == label] or [name for name in names if _means(label, name)]
+        if len(found) > 1:
+            raise TactLabError(f"{file}: '{label}' could be {found[0]} or {found[1]}. Give its path in the folder.")
+        if found and found[0] in circles:
+            raise TactLabError(f"{file} has two circles for {found[0]}.")
+        if found:
+            circles[found[0]] = circle
+        else:
+            unmatched.append(label)
+    return circles, unmatched
+
+
+def write_labels(file: Path, circles: Mapping[str, Circle]) -> None:
+    write_table(file, ["file", *Circle._fields], [[name, *(f"{n:.1f}" for n in c)] for name, c in circles.items()])
+
+
+def _means(label: str, name: str) -> bool:
+    """Whether a label is the file's path, a longer or shorter form of it, its stem, or its own folder."""
+    given, path = PurePosixPath(label.lower().replace("\\", "/")), PurePosixPath(name.lower())
+    shared = min(len(given.parts), len(path.parts))
+    return given.parts[-shared:] == path.parts[-shared:] or given in (path.with_suffix(""), path.parent)

@@ -1,0 +1,107 @@
+"""A sensor's optical calibration, and its files. `docs/sensor-folder.md` gives the format."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from tactlab.arrayfile import read_arrays
+from tactlab.errors import TactLabError
+from tactlab.grid import Grid
+from tactlab.imagefile import read_image
+from tactlab.optics.background import Background
+from tactlab.optics.table import ColourTable, Shading
+from tactlab.spec import SensorSpec
+
+FORMAT_VERSION = 1
+FILE_NAME = "calibration.npz"
+PHOTO_NAME = "background.png"
+MODELS = ("taxim", "mlp")
+_NODES, _FEW = range(2, 257), range(1, 33)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    resolution: tuple[int, int]
+    """Of the camera that it was made for."""
+    background: Background
+    lights: np.ndarray
+    """For red, green and blue: azimuth towards the light and its elevation [rad], and its share of the background."""
+    tables: dict[str, ColourTable]
+    """By the name of the model."""
+
+    @classmethod
+    def of(cls, spec: SensorSpec) -> "Calibration":
+        """The sensor's own calibration, or the one that it borrows."""
+        if spec.calibration is not None:
+            calibration = replace(cls.of(SensorSpec.load(spec.calibration)), resolution=spec.camera.resolution)
+        elif spec.folder is not None and (spec.folder / FILE_NAME).is_file():
+            calibration = cls._read(spec.folder / FILE_NAME)
+            _check_size(spec.folder / FILE_NAME, calibration.resolution, spec)
+        else:
+            raise TactLabError(
+                f"The sensor '{spec.name}' has no {FILE_NAME}. Run `tactlab calibrate`, borrow a preset's with "
+                "'calibration: gelsight_mini' in its sensor.yaml, or set optics=None."
+            )
+        if spec.folder is None or not (spec.folder / PHOTO_NAME).is_file():
+            return calibration
+        photo = read_image(spec.folder / PHOTO_NAME)
+        _check_size(spec.folder / PHOTO_NAME, (photo.shape[1], photo.shape[0]), spec)
+        return replace(calibration, background=Background.of(photo))
+
+    def shading(self, model: str, pixels: Grid) -> Shading:
+        if model not in self.tables:
+            raise TactLabError(
+                f"This sensor's calibration has no '{model}' model, only {', '.join(self.tables)}. "
+                "`tactlab calibrate` fits every model from ball presses."
+            )
+        return self.tables[model].shading(pixels, self.background.image(pixels), self.background.gain(pixels))
+
+    def save(self, folder: Path) -> None:
+        arrays = {"background": self.background.coefficients, "lights": self.lights}
+        for model, table in self.tables.items():
+            arrays |= {f"{model}_{part}": values for part, values in table._asdict().items()}
+        np.savez_compressed(
+            folder / FILE_NAME,
+            allow_pickle=False,
+            format_version=FORMAT_VERSION,
+            resolution=self.resolution,
+            **{name: np.asarray(values, np.float32) for name, values in arrays.items()},
+        )
+        if self.background.photo is not None:
+            Image.fromarray(self.background.photo).save(folder / PHOTO_NAME)
+
+    @classmethod
+    def _read(cls, file: Path) -> "Calibration":
+        arrays, _ = read_arrays(file)
+
+        def take(name: str, *shape: int | range) -> np.ndarray:
+            if name not in arrays:
+                raise TactLabError(f"{file} is not a TactLab calibration: it has no '{name}'.")
+            found = arrays[name].shape
+            fits = all(n in (w if isinstance(w, range) else [w]) for n, w in zip(found, shape, strict=False))
+            if len(found) != len(shape) or not fits or not np.isfinite(arrays[name]).all():
+                raise TactLabError(f"{file}: '{name}' must be finite, of shape {shape}, but has shape {found}.")
+            return arrays[name]
+
+        if (version := take("format_version")) > FORMAT_VERSION:
+            raise TactLabError(f"{file} has format version {version}, and this TactLab reads up to {FORMAT_VERSION}.")
+        tables = {}
+        for model in MODELS:
+            if model == "taxim" or f"{model}_slopes" in arrays:
+                slopes = take(f"{model}_slopes", _NODES, _NODES, _FEW, _FEW, 3)
+                positions = take(f"{model}_positions", _NODES, _NODES, slopes.shape[3], 3)
+                step = max(float(take(f"{model}_layer_step")), 1e-6)
+                tables[model] = ColourTable(slopes, positions, take(f"{model}_tint", _NODES, _NODES, 3), step)
+        width, height = map(int, take("resolution", 2))
+        return cls((width, height), Background(take("background", _FEW, _FEW, 3)), take("lights", 3, 3), tables)
+
+
+def _check_size(file: Path, size: tuple[int, int], spec: SensorSpec) -> None:
+    if size != spec.camera.resolution:
+        width, height = spec.camera.resolution
+        raise TactLabError(
+            f"{file} is for {size[0]} × {size[1]} pixels, but the sensor's camera has {width} × {height}. "
+            "To render at another size, leave the camera as it is and pass resolution=(width, height)."
+        )

@@ -1,0 +1,19 @@
+# Pixel size and ball presses: vocdex/Taxim (MIT). The gel, the lens distance and the case are estimates.
+format_version: 1
+name: DIGIT
+gel:
+  size: [0.016, 0.019]
+  thickness: 0.004
+  dome_radii: [0.1, 0.1]
+  youngs_modulus: 400000
+  poisson_ratio: 0.49
+  friction: 1.0
+camera:
+  resolution: [480, 640]
+  pixel_size: 0.0000266
+  distance: 0.018
+markers:
+  grid: [7, 9]
+case:
+  size: [0.020, 0.027, 0.018]
+  mass: 0.02
