@@ -64,10 +64,11 @@ class ContactReader:
         self._no_forces = wp.zeros((batch.num_sensors, 1, 1), wp.vec3, device=str(batch.device))
         return [shape_of(source.surface, source.frame) for source in sources]
 
-    def read(self, dt: float) -> Contacts:
-        self._sensor.update(dt)
+    def read(self) -> Contacts:
+        # Every environment is due at every step. Going through `update` would fetch the forces twice.
+        self._sensor._update_buffers_impl(self._sensor._ALL_ENV_MASK)
         self._provider.get_transforms(self._transforms)
-        data, zeros = self._sensor.data, self._batch.zeros
+        data, zeros = self._sensor._data, self._batch.zeros
         by_body = (data.normal_force_matrix_w, data.friction_force_matrix_w)
         normals, frictions = (self._no_forces if matrix is None else matrix.warp for matrix in by_body)
         try:
