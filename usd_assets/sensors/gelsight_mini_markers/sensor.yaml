@@ -1,0 +1,24 @@
+# The GelSight Mini with its marker gel. The dots and the background are fitted to a frame of FEATS (feats-ai/feats,
+# MIT). Everything else is as in gelsight_mini.
+format_version: 1
+name: GelSight Mini with markers
+gel:
+  size: [0.02525, 0.02075]
+  thickness: 0.004
+  dome_radii: [0.213, 0.128]
+  youngs_modulus: 432100  # a shear modulus of 0.145 MPa
+  poisson_ratio: 0.49
+  friction: 1.0
+camera:
+  resolution: [320, 240]
+  pixel_size: 0.0000634
+  distance: 0.022
+markers:
+  grid: [9, 7]
+  spacing: [0.002058, 0.001992]
+  offset: [-0.000399, -0.00013]
+  radius: 0.000389
+  printed: true
+case:
+  size: [0.032, 0.028, 0.024]
+  mass: 0.02
