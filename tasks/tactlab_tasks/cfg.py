@@ -50,7 +50,7 @@ def loose_object(
 ) -> RigidObjectCfg:
     """The rigid body that a task is about, from a shape's spawner, its mass [kg] and where it starts [m].
 
-    PhysX lets a round object spin freely on its one point of contact, unless it has a `patch` radius [m].
+    PhysX resists spin about a single point of contact only if the object has a `patch` radius [m].
     """
     shape.rigid_props = [sim_utils.UsdPhysicsRigidBodyCfg(), PhysxRigidBodyCfg(sleep_threshold=0.0)]
     shape.mass_props = sim_utils.MassCfg(mass=mass)

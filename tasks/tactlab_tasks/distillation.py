@@ -17,7 +17,7 @@ from tactlab_tasks.task import Task
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
 
-NOISE = 0.25  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
+NOISE = 0.2  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
 UPDATES, BATCH, LEARNING_RATE = 2000, 256, 2e-3  # In each round.
 
 
@@ -70,12 +70,17 @@ def _gather(
 
 
 def _learn(policy: Policy, features: Tensor, labels: Tensor) -> float:
-    optimizer = torch.optim.AdamW(policy.parameters(), LEARNING_RATE, fused=True)
+    optimizer = torch.optim.AdamW(policy.parameters(), LEARNING_RATE, weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, UPDATES)
     for rows in torch.randint(len(labels), (UPDATES, BATCH), device=labels.device):
         optimizer.zero_grad()
-        torch.nn.functional.mse_loss(policy.network(features[rows]), labels[rows]).backward()
+        _loss(policy, features[rows], labels[rows]).backward()
         optimizer.step()
         schedule.step()
     with torch.no_grad():
-        return torch.nn.functional.mse_loss(policy.network(features), labels).item()
+        return _loss(policy, features, labels).item()
+
+
+def _loss(policy: Policy, features: Tensor, labels: Tensor) -> Tensor:
+    # Robust, because the expert's wild advice in states that are already lost should not outweigh the rest.
+    return torch.nn.functional.smooth_l1_loss(policy.act(features), labels, beta=0.1)

@@ -2,34 +2,38 @@
 
 from pathlib import Path
 
-import numpy as np
-import trimesh
-from pxr import UsdPhysics
-from scipy.spatial.transform import Rotation
+from pxr import Gf
 
-from tactlab.usd.prims import Pose, add_box, add_mesh, make_body, new_asset
+from tactlab.usd.prims import Pose, add_box, make_body, new_asset
 
 COLOUR = (0.55, 0.58, 0.62)
+RELIEF = 0.0001  # How far the walls stand back from the throat, so that a peg can't catch on the seam [m].
 
 
 def write_socket(file: Path, width: float, depth: float, chamfer: float, wall: float = 0.012) -> None:
-    """Write the socket as a floor and four convex sides, with no seam to catch on. The origin is on the floor.
+    """Write the socket as one rigid body, whose origin is the centre of the floor.
+
+    It is made of boxes. On a convex hull of a whole side, PhysX takes a touch of the chamfer for one of the wall.
 
     Args:
         file: Where to.
-        width: Of the hole [m].
+        width: Of the hole at its throat [m].
         depth: From the top face to the floor [m].
         chamfer: Width and height of the 45° slope around the mouth [m].
         wall: Thickness of the walls and the floor [m].
     """
-    inner, outer = width / 2, width / 2 + wall
-    profile = [(inner, 0), (inner, depth - chamfer), (inner + chamfer, depth), (outer, depth), (outer, 0)]
-    side = trimesh.convex.convex_hull([(x, y, z) for x, z in profile for y in (-outer, outer)])
+    inner, outer, throat, slope = width / 2, width / 2 + wall, depth - chamfer, chamfer * 2**0.5
+    tilted = Pose.of(Gf.Matrix4d().SetRotate(Gf.Rotation(Gf.Vec3d.YAxis(), 45))).rotation
+    side = {
+        "wall": ((wall - RELIEF, 2 * outer, throat), Pose(((inner + RELIEF + outer) / 2, 0, throat / 2))),
+        "rim": ((wall - chamfer, 2 * outer, chamfer), Pose(((inner + chamfer + outer) / 2, 0, depth - chamfer / 2))),
+        # A square bar on its edge: one face is the slope, and the others are inside the wall and the rim.
+        "chamfer": ((slope, 2 * (inner + chamfer), slope), Pose((inner + chamfer, 0, throat), tilted)),
+    }
     with new_asset(file, "socket") as root:
         make_body(root, mass=0.3)
         add_box(root, "floor", (2 * outer, 2 * outer, wall), Pose((0, 0, -wall / 2)), COLOUR, collides=True)
         for quarter in range(4):
-            points = Rotation.from_euler("z", 90 * quarter, degrees=True).apply(np.array(side.vertices))
-            prim = add_mesh(root, f"side_{quarter}", points, side.faces, COLOUR)
-            UsdPhysics.CollisionAPI.Apply(prim)
-            UsdPhysics.MeshCollisionAPI.Apply(prim).CreateApproximationAttr(UsdPhysics.Tokens.convexHull)
+            turn = Gf.Matrix4d().SetRotate(Gf.Rotation(Gf.Vec3d.ZAxis(), 90 * quarter))
+            for name, (size, pose) in side.items():
+                add_box(root, f"{name}_{quarter}", size, Pose.of(pose.matrix * turn), COLOUR, collides=True)

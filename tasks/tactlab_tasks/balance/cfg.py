@@ -8,7 +8,7 @@ from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
 from tactlab_tasks.ppo import TactilePpoCfg
 
-POLE_LENGTH, POLE_RADIUS = 0.5, 0.005  # [m]. Its ends are round, so it can't stand by itself.
+POLE_LENGTH, POLE_RADIUS = 0.5, 0.01  # [m]. Its ends are round, so it can't stand by itself.
 
 
 @configclass
@@ -20,7 +20,7 @@ class BalanceSceneCfg(TableSceneCfg):
         mass=0.2,
         friction=1.0,
         position=(0.6, 0, 1.0),
-        patch=0.001,
+        patch=0.002,
     )
     touch = touch_sensor("sensor", grid=(16, 12), cell_size=0.001)
 
@@ -30,7 +30,7 @@ class BalanceEnvCfg(TactileEnvCfg):
     scene: BalanceSceneCfg = BalanceSceneCfg()
     arm = ArmCfg(low=(-0.15, -0.2, 0.0, 0.0), high=(0.15, 0.2, 0.0, 0.0))
     episode_length_s = 10.0
-    history = 4
+    history = 6
     action_space = 2
     """Acceleration along x and y."""
     acceleration = 3.0

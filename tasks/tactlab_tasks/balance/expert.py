@@ -9,7 +9,7 @@ from tactlab_tasks.balance.env import BalanceEnv
 
 GRAVITY = 9.81
 PENDULUM = 2 * POLE_LENGTH / 3  # The length of the simple pendulum that falls like the pole [m].
-RATES = (5.0, 5.0, 1.5, 1.5)  # At which errors decay [1/s]: two for the tilt, two for the arm's place.
+RATES = (5.0, 5.0, 1.2, 1.2)  # At which errors decay [1/s]: two for the tilt, two for the arm's place.
 
 # With tilt'' = (g tilt - a) / l and x'' = a, these gains give the closed loop the polynomial of those rates.
 _, _C3, _C2, _C1, _C0 = np.poly(np.negative(RATES)).tolist()
