@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
+from unicodedata import normalize
 
 from tactlab.errors import TactLabError
 from tactlab.tablefile import read_table, write_table
@@ -45,6 +46,7 @@ def write_labels(file: Path, circles: Mapping[str, Circle]) -> None:
 
 def _means(label: str, name: str) -> bool:
     """Whether a label is the file's path, a longer or shorter form of it, its stem, or its own folder."""
-    given, path = PurePosixPath(label.lower().replace("\\", "/")), PurePosixPath(name.lower())
+    # macOS stores a file name's accents as separate characters.
+    given, path = (PurePosixPath(normalize("NFC", text).lower().replace("\\", "/")) for text in (label, name))
     shared = min(len(given.parts), len(path.parts))
     return given.parts[-shared:] == path.parts[-shared:] or given in (path.with_suffix(""), path.parent)

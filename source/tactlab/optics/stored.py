@@ -95,7 +95,10 @@ class Calibration:
                 step = max(float(take(f"{model}_layer_step")), 1e-6)
                 tables[model] = ColourTable(slopes, positions, take(f"{model}_tint", _NODES, _NODES, 3), step)
         width, height = map(int, take("resolution", 2))
-        return cls((width, height), Background(take("background", _FEW, _FEW, 3)), take("lights", 3, 3), tables)
+        lights = take("lights", 3, 3)
+        if not ((lights[:, 1] > 0.01) & (lights[:, 1] < np.pi / 2)).all():
+            raise TactLabError(f"{file}: each light's elevation must be between 0.01 and π/2 rad, got {lights[:, 1]}.")
+        return cls((width, height), Background(take("background", _FEW, _FEW, 3)), lights, tables)
 
 
 def _check_size(file: Path, size: tuple[int, int], spec: SensorSpec) -> None:

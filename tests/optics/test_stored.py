@@ -1,0 +1,72 @@
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from tactlab import MlpOpticsCfg, SensorSpec, TactileRenderer, TactLabError
+from tactlab.arrayfile import read_arrays
+from tactlab.optics.stored import Calibration
+
+MINI = SensorSpec.load("gelsight_mini").folder
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(MINI, tmp_path / "sensor")
+
+
+def rewrite(folder, **changes):
+    arrays = read_arrays(folder / "calibration.npz")[0] | changes
+    np.savez(folder / "calibration.npz", **{name: array for name, array in arrays.items() if array is not None})
+
+
+def test_a_calibration_for_another_camera_is_refused_with_both_sizes(folder):
+    rewrite(folder, resolution=(640, 480))
+    with pytest.raises(TactLabError, match=r"640 × 480.*320 × 240"):
+        TactileRenderer(folder)
+
+
+def test_a_background_of_another_size_is_refused_with_both_sizes(folder):
+    Image.new("RGB", (64, 48)).save(folder / "background.png")
+    with pytest.raises(TactLabError, match=r"64 × 48.*320 × 240"):
+        TactileRenderer(folder)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": 2}, "format version 2"),
+        ({"lights": None}, "no 'lights'"),
+        ({"lights": np.full((3, 3), np.nan)}, "finite"),
+        ({"lights": np.zeros((3, 3))}, "elevation"),
+        ({"taxim_positions": np.zeros((5, 5, 31, 3))}, r"\(5, 5, 31, 3\)"),
+        ({"mlp_slopes": None}, "no 'mlp' model"),
+    ],
+)
+def test_a_damaged_calibration_names_its_fault(folder, changes, message):
+    rewrite(folder, **changes)
+    with pytest.raises(TactLabError, match=message):
+        TactileRenderer(folder, optics=MlpOpticsCfg())
+
+
+def test_a_missing_calibration_says_what_to_do(folder):
+    (folder / "calibration.npz").unlink()
+    with pytest.raises(TactLabError, match="tactlab calibrate"):
+        TactileRenderer(folder)
+
+
+@given(st.integers(0, 10**6), st.binary(min_size=1, max_size=8), st.booleans())
+def test_damage_anywhere_is_an_error_or_harmless(tmp_path_factory, at, garbage, cut):
+    folder = shutil.copytree(MINI, tmp_path_factory.mktemp("damaged") / "sensor")
+    raw = (folder / "calibration.npz").read_bytes()
+    at %= len(raw)
+    (folder / "calibration.npz").write_bytes(raw[:at] + garbage + (b"" if cut else raw[at + len(garbage) :]))
+    try:
+        lights = Calibration.of(SensorSpec.load(folder)).lights
+    except TactLabError as error:
+        assert "calibration.npz" in str(error)
+    else:
+        assert (lights == Calibration.of(SensorSpec.load(MINI)).lights).all()
