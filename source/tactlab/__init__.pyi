@@ -11,5 +11,7 @@ from .markers.surface import SurfaceMarkersCfg as SurfaceMarkersCfg
 from .optics.mlp import MlpOpticsCfg as MlpOpticsCfg
 from .optics.taxim import TaximCfg as TaximCfg
 from .randomization import RandomizationCfg as RandomizationCfg
+from .recording.dataset import TactileDataset as TactileDataset
+from .recording.reader import Recording as Recording
 from .renderer import TactileRenderer as TactileRenderer
 from .spec import SensorSpec as SensorSpec

@@ -1,0 +1,1 @@
+"""Episodes of touch in HDF5 files."""

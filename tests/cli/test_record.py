@@ -1,0 +1,116 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import trimesh
+
+from tactlab import Recording, SensorSpec, TactileRenderer
+from tactlab.cli import main
+from tactlab.geometry.mesh_file import read_mesh
+
+SMALL = ["--resolution", "40", "30", "--depth-mm", "0.5", "--slide-mm", "0.2"]
+COMMAND = [sys.executable, "-m", "tactlab.cli", "record"]
+
+
+@pytest.fixture(scope="module")
+def meshes(tmp_path_factory):
+    """In millimetres, and far from their origins."""
+    folder = tmp_path_factory.mktemp("my meshes")
+    trimesh.creation.box([6, 4, 10]).apply_translation([50, 0, 20]).export(folder / "block.STL")
+    trimesh.creation.annulus(2, 4, 5).apply_translation([0, -30, 0]).export(folder / "ring.obj")
+    (folder / "notes.txt").write_text("Not a mesh.")
+    return folder
+
+
+def record(*arguments):
+    assert main(["record", *map(str, arguments)]) == 0
+
+
+def assert_same(first, second):
+    first, second = Recording(first), Recording(second)
+    assert (first.episodes, first.config) == (second.episodes, second.config)
+    for episode in first.episodes:
+        assert first.attributes(episode) == second.attributes(episode)
+        np.testing.assert_equal(first.read(episode), second.read(episode))
+
+
+def test_the_stored_spec_and_poses_give_the_stored_readings(meshes, tmp_path):
+    record(meshes, *SMALL, "--episodes", 3, "--out", tmp_path)
+    recording = Recording(tmp_path)
+    assert [recording.attributes(n)["object"] for n in range(3)] == ["block.STL", "ring.obj", "block.STL"]
+    assert recording.specs["sensor"].gel == SensorSpec.load("gelsight_mini").gel
+    renderer = TactileRenderer(recording.specs["sensor"], resolution=recording.config["resolution"], optics=None)
+    for number in recording.episodes:
+        episode = {key.split("/")[-1]: value for key, value in recording.read(number).items()}
+        renderer.set_bodies([read_mesh(meshes / recording.attributes(number)["object"])])
+        for pose in episode["object_pose"]:
+            data = renderer.render_bodies(pose[None, None])
+        np.testing.assert_allclose(data.force[0], episode["force"][-1], atol=1e-3)
+        np.testing.assert_allclose(data.marker_motion[0], episode["marker_motion"][-1], atol=1e-3)
+        assert -episode["force"][0, 2] < 0.02 < 0.05 < -episode["force"][-1, 2]
+        assert np.abs(episode["rgb"][-1].astype(int) - episode["rgb"][0]).max() > 10
+
+
+def test_two_ranks_and_a_resumed_run_give_the_episodes_of_one(meshes, tmp_path, monkeypatch, capsys):
+    common = [meshes, *SMALL, "--randomize", "--json", "--out"]
+    record(*common, tmp_path / "one", "--episodes", 3)
+    record(*common, tmp_path / "resumed", "--episodes", 1)
+    record(*common, tmp_path / "resumed", "--episodes", 3)
+    assert json.loads(capsys.readouterr().out.splitlines()[-1])["new_episodes"] == 2
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    for rank in "10":
+        monkeypatch.setenv("RANK", rank)
+        record(*common, tmp_path / "two", "--episodes", 3)
+    assert_same(tmp_path / "one", tmp_path / "two")
+    assert_same(tmp_path / "one", tmp_path / "resumed")
+    assert len({Recording(tmp_path / "one").attributes(n)["seed"] for n in range(3)}) == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere/meshes"], "no mesh or folder"),
+        ([str(Path(__file__).parent)], "holds no mesh"),
+        (["--ball-diameter-mm", "8", "--depth-mm", "5"], "up to 3"),
+        (["--ball-diameter-mm", "8", "--policy", "shipped"], "--policy does not apply"),
+        (["--ball-diameter-mm", "8", "--resolution", "2", "2"], "resolution"),
+        (["--ball-diameter-mm", "8", "--out", __file__], "is a file"),
+    ],
+)
+def test_a_mistake_is_one_line(arguments, message, tmp_path, capsys):
+    assert main(["record", "--out", str(tmp_path / "out"), *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(tmp_path.rglob("*.hdf5"))
+
+
+@pytest.mark.long
+def test_torchrun_gives_what_a_killed_and_resumed_run_gives(meshes, tmp_path):
+    common = [str(meshes), *SMALL, "--episodes", "60", "--out"]
+    with subprocess.Popen([*COMMAND, *common, tmp_path / "killed"]) as process:
+        while len(list(tmp_path.glob("killed/episode_*"))) < 20 and process.poll() is None:
+            time.sleep(0.01)
+        process.kill()
+    assert 20 <= len(Recording(tmp_path / "killed").episodes) < 60
+    record(*common, tmp_path / "killed")
+    torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1"]
+    subprocess.run([*torchrun, *COMMAND[1:], *common, tmp_path / "two"], check=True)
+    assert len(list(tmp_path.glob("two/*.hdf5"))) == 2
+    assert_same(tmp_path / "killed", tmp_path / "two")
+
+
+@pytest.mark.long
+def test_memory_stays_flat(meshes, tmp_path):
+    memory = {}
+    with subprocess.Popen([*COMMAND, meshes, "--episodes", "400", "--out", tmp_path]) as process:
+        while process.poll() is None:
+            memory[len(list(tmp_path.glob("episode_*")))] = psutil.Process(process.pid).memory_info().rss
+            time.sleep(0.1)
+    early, late = (max(rss for done, rss in memory.items() if low <= done < low + 50) for low in (20, 340))
+    print(f"{sum(Recording(tmp_path).lengths.values())} frames: {early / 1e6:.1f} MB, then {late / 1e6:.1f} MB")
+    assert late < 1.05 * early
