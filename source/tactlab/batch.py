@@ -11,6 +11,7 @@ from torch import Tensor
 
 from tactlab.errors import TactLabError
 from tactlab.grid import Grid
+from tactlab.sight import Sight
 from tactlab.spec import SensorSpec
 
 SensorIds = Sequence[int] | Tensor | slice
@@ -33,7 +34,10 @@ class Batch:
             raise TactLabError(f"resolution must be (width, height), each 4 to 8192 pixels, got {resolution!r}.")
         self.spec = spec
         self.num_sensors = int(num_sensors)
-        self.pixels = Grid(spec.camera.field_of_view, int(resolution[0]), int(resolution[1]))
+        (width, height), cameras = spec.camera.field_of_view, spec.camera.count
+        self.pixels = Grid((width * cameras, height), int(resolution[0]) * cameras, int(resolution[1]))
+        """Of all cameras, side by side. Through lenses, its size is nominal: `sight` says what a pixel sees."""
+        self.sight = Sight(spec, self.pixels)
         self.device = checked_device(device)
         self.use_numba = self.device.type == "cpu"
         """Which back end runs the hot loops: Numba, or else Warp and torch, which run on any device."""

@@ -3,8 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
 
+from tactlab.batch import Batch
 from tactlab.grid import Grid
+from tactlab.sight import Sight
 
 
 @lru_cache(maxsize=16)
@@ -16,6 +21,24 @@ def spline_matrices(coarse: Grid, fine: Grid) -> tuple[np.ndarray, np.ndarray]:
     down = _spline_matrix(fine.y / coarse.pitch[1] + (coarse.rows - 1) / 2, coarse.rows)
     across = _spline_matrix(fine.x / coarse.pitch[0] + (coarse.columns - 1) / 2, coarse.columns)
     return down, across
+
+
+def at_pixels(batch: Batch, field: Tensor) -> Tensor:
+    """A field on cells over the whole gel, shape (N, h, w), as the cameras see it, shape (N, H, W)."""
+    cells = Grid(batch.spec.gel.size, field.shape[2], field.shape[1])
+    if not batch.spec.camera.lenses:
+        down, across = (batch.tensor(matrix) for matrix in spline_matrices(cells, batch.pixels))
+        return down @ field @ across.T
+    down, across = map(batch.tensor, spline_matrices(cells, Grid(cells.size, 4 * cells.columns, 4 * cells.rows)))
+    where, seen = _lookup(batch.sight, batch.device)
+    fine = (down @ field @ across.T)[None]
+    return functional.grid_sample(fine, where, padding_mode="border", align_corners=False)[0] * seen
+
+
+@lru_cache(maxsize=8)
+def _lookup(sight: Sight, device: torch.device) -> tuple[Tensor, Tensor]:
+    where = 2 * np.moveaxis(sight.on_map, 0, -1)[None] / sight.spec.gel.size
+    return torch.tensor(where, dtype=torch.float32, device=device), torch.tensor(sight.sees_gel, device=device)
 
 
 def _spline_matrix(positions: np.ndarray, count: int) -> np.ndarray:

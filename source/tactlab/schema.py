@@ -2,15 +2,20 @@
 
 import dataclasses
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import UnionType
-from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import yaml
 
 from tactlab.errors import TactLabError, unknown
 from tactlab.textfile import read_text
+
+UNSET: Any = type("Unset", (), {"__repr__": lambda _: "UNSET"})
+"""The default of a field that must be given, unless its class derives it from another."""
 
 
 class Range(NamedTuple):
@@ -31,13 +36,19 @@ class Checked:
 
 def read_yaml[T](cls: type[T], file: Path, version: int, **given: Any) -> T:
     """Read a YAML file of at most the given `format_version` into a `Checked` dataclass."""
-    text = read_text(file)
-    try:
-        entries = _entries(yaml.load(text.expandtabs(4).replace("\xa0", " "), _UniqueKeyLoader), "the file")
+    with yaml_entries(file) as entries:
         found = _number(int, entries.pop("format_version", 1), Range(1, np.inf), "format_version")
         if found > version:
             raise TactLabError(f"It has format version {found}, and this TactLab reads up to {version}: upgrade it.")
         return _build(cls, entries, **given)
+
+
+@contextmanager
+def yaml_entries(file: Path) -> Iterator[dict[str, Any]]:
+    """The top-level keys of a YAML file. An error raised while they are in use names the file."""
+    text = read_text(file)
+    try:
+        yield _entries(yaml.load(text.expandtabs(4).replace("\xa0", " "), _UniqueKeyLoader), "the file")
     except yaml.YAMLError as error:
         raise TactLabError(f"{file} is not valid YAML: {' '.join(str(error).split())}") from None
     except TactLabError as error:
@@ -84,15 +95,24 @@ def _build[T](cls: type[T], entries: dict[str, Any], **given: Any) -> T:
 
 def _convert(kind: Any, value: Any, name: str) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
+    if value is UNSET:
+        raise TactLabError(f"The key '{name}' is missing.")
+    if origin is Literal:
+        if str(value).lower() not in arguments:
+            raise unknown(name, str(value), arguments)
+        return str(value).lower()
     if origin in (Union, UnionType):
         return None if value is None else _convert(arguments[0], value, name)
     if origin is Annotated:
         return _number(arguments[0], value, arguments[1], name)
     if origin is tuple:
+        value = () if value is None and arguments[-1] is ... else value
         # One number stands for all: a square pixel, say.
-        items = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * len(arguments)
+        items = list(value) if isinstance(value, list | tuple | np.ndarray) else None
         if arguments[-1] is ...:
+            items = [value] if items is None else items
             arguments = arguments[:1] * len(items)
+        items = [value] * len(arguments) if items is None else items
         if len(items) != len(arguments):
             raise TactLabError(f"'{name}' needs {len(arguments)} values, got {len(items)}: {value}.")
         return tuple(_convert(part, item, name) for part, item in zip(arguments, items, strict=True))

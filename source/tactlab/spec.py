@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
 from tactlab.errors import TactLabError, unknown
 from tactlab.paths import PRESETS
-from tactlab.schema import Checked, Range, read_yaml
+from tactlab.schema import UNSET, Checked, Range, read_yaml
 
 FORMAT_VERSION = 1
 
@@ -21,45 +21,167 @@ Radius = Annotated[float, Range(2e-3, np.inf, "m")]
 Spacing = Annotated[float, Range(5e-5, 0.05, "m")]
 Offset = Annotated[float, Range(-0.02, 0.02, "m")]
 Decay = Annotated[float, Range(1e2, 1e9, "1/m²")]
+Coordinate = Annotated[float, Range(-0.5, 0.5, "m")]
+Component = Annotated[float, Range(-1e3, 1e3)]
+Share = Annotated[float, Range(0.0, 1.0)]
+Point = tuple[Coordinate, Coordinate, Coordinate]
+Direction = tuple[Component, Component, Component]
+
+
+@dataclass(frozen=True)
+class CapsuleSpec(Checked):
+    """A fingertip: a hemisphere on a tube along z, with its apex at the origin."""
+
+    radius: Extent
+    length: Extent
+    """From the apex to the case. If it equals the radius, the gel is a dome."""
 
 
 @dataclass(frozen=True)
 class GelSpec(Checked):
-    """An elastic pad, bonded to a rigid plate."""
+    """An elastic pad bonded to a rigid plate, or a capsule bonded to a rigid core."""
 
-    size: tuple[Extent, Extent]
-    thickness: Annotated[float, Range(1e-4, 0.2, "m")]
+    size: tuple[Extent, Extent] = UNSET
+    """Along x and y. A capsule derives it: the extent of the map of its face (`face.py`)."""
+    thickness: Annotated[float, Range(1e-4, 0.2, "m")] = UNSET
     dome_radii: tuple[Radius, Radius] | None = None
     """Radii of curvature of the face along x and y. None is flat."""
     youngs_modulus: Annotated[float, Range(1e3, 1e9, "Pa")] = 0.435e6
     poisson_ratio: Annotated[float, Range(0.0, 0.5)] = 0.49
     friction: Annotated[float, Range(0.0, 10.0)] = 1.0
+    capsule: CapsuleSpec | None = None
+
+    def __post_init__(self) -> None:
+        if self.capsule is not None:
+            object.__setattr__(self, "size", 0.01)
+        super().__post_init__()
+        if self.capsule is None:
+            return
+        if self.dome_radii is not None:
+            raise TactLabError("A gel has 'dome_radii' or a 'capsule', not both.")
+        if not self.thickness < self.capsule.radius <= self.capsule.length:
+            raise TactLabError(
+                "A capsule needs thickness < radius <= length, "
+                f"got {self.thickness:g}, {self.capsule.radius:g} and {self.capsule.length:g} m."
+            )
+        object.__setattr__(self, "size", (float(np.sqrt(8 * self.capsule.radius * self.capsule.length)),) * 2)
+
+    @property
+    def height(self) -> float:
+        """From the case's front to the centre of the face [m]."""
+        return self.thickness if self.capsule is None else self.capsule.length
 
     @property
     def shear_modulus(self) -> float:
         return self.youngs_modulus / (2 * (1 + self.poisson_ratio))
 
     def rest_height(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """z of the face at rest [m]: zero at the centre, negative where a dome falls away."""
-        along, across = self.dome_radii or (np.inf, np.inf)
+        """z of the face at rest [m]: zero at the centre, negative where a dome falls away. x and y are the map's."""
+        along, across = (self.capsule.radius,) * 2 if self.capsule else self.dome_radii or (np.inf, np.inf)
         return -(x**2 / along + y**2 / across) / 2
 
 
 @dataclass(frozen=True)
+class LensSpec(Checked):
+    """A camera at any place behind the face."""
+
+    position: Point
+    fov_deg: Annotated[float, Range(5.0, 360.0, "degrees")]
+    """Over the image's height."""
+    forward: Direction = (0.0, 0.0, 1.0)
+    right: Direction = (1.0, 0.0, 0.0)
+    projection: Literal["pinhole", "fisheye"] = "pinhole"
+    """A fisheye is equidistant: the distance from the image's centre grows as the angle."""
+    lights: tuple[Annotated[int, Range(0, 255)], ...] | None = None
+    """Indices of the lights that reach what it sees. None is all."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if np.linalg.norm(np.cross(self.forward, self.right)) < 1e-6:
+            raise TactLabError(f"'forward' {self.forward} and 'right' {self.right} must be two different directions.")
+        if self.projection == "pinhole" and self.fov_deg > 170:
+            raise TactLabError(f"A pinhole can't see {self.fov_deg:g} degrees: use 'projection: fisheye'.")
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Rows: the image's right, down the image, and forward."""
+        down = np.cross(self.forward, self.right)
+        axes = np.array([np.cross(down, self.forward), down, self.forward])
+        return axes / np.linalg.norm(axes, axis=1, keepdims=True)
+
+    @property
+    def span(self) -> float:
+        """The image's height in focal lengths."""
+        angle = float(np.radians(self.fov_deg))
+        return 2 * float(np.tan(angle / 2)) if self.projection == "pinhole" else angle
+
+
+@dataclass(frozen=True)
 class CameraSpec(Checked):
-    """A camera behind the gel, looking along +z."""
+    """One camera behind a pad, looking along +z; or, with `lenses`, any number of cameras anywhere."""
 
     resolution: tuple[Pixels, Pixels]
-    """Width and height."""
-    pixel_size: tuple[PixelSize, PixelSize]
+    """Width and height, of each camera."""
+    pixel_size: tuple[PixelSize, PixelSize] = UNSET
     """What one pixel covers on the gel's face, along x and y."""
     distance: Extent = 0.022
     """From the lens to the gel's face."""
+    lenses: tuple[LensSpec, ...] = ()
+    """With these, `pixel_size` and `distance` are derived: they are those of the first lens, at the origin."""
+
+    def __post_init__(self) -> None:
+        if self.lenses:
+            object.__setattr__(self, "pixel_size", 1e-4)
+        super().__post_init__()
+        if self.lenses:
+            distance = max(float(np.linalg.norm(self.lenses[0].position)), 1e-3)
+            object.__setattr__(self, "distance", distance)
+            object.__setattr__(self, "pixel_size", (distance * self.lenses[0].span / self.resolution[1],) * 2)
+
+    @property
+    def count(self) -> int:
+        return len(self.lenses) or 1
 
     @property
     def field_of_view(self) -> tuple[float, float]:
         """The part of the face in the image [m]."""
         return self.resolution[0] * self.pixel_size[0], self.resolution[1] * self.pixel_size[1]
+
+
+@dataclass(frozen=True)
+class LightSpec(Checked):
+    """A small light behind the face."""
+
+    position: Point
+    colour: tuple[Share, Share, Share] = (1.0, 1.0, 1.0)
+    intensity: Annotated[float, Range(0.0, 1e6)] = 1.0
+    """Relative to the other lights: the camera's exposure is automatic."""
+    direction: Direction | None = None
+    """Where a spotlight points. None shines all around."""
+    cone_deg: Annotated[float, Range(1.0, 180.0, "degrees")] = 60.0
+    """The angle from `direction` at which a spotlight has faded out."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.direction is not None and not any(self.direction):
+            raise TactLabError("A light's 'direction' must not be zero. Leave it out to shine all around.")
+
+
+@dataclass(frozen=True)
+class LightingSpec(Checked):
+    """What `LightsCfg` draws from: the lights, the gel's coating and the camera's response."""
+
+    lights: tuple[LightSpec, ...] = ()
+    ambient: Share = 0.1
+    """The share of the light that comes from no direction."""
+    specular: Share = 0.15
+    """The share of the rest that the coating reflects as a highlight."""
+    shininess: Annotated[float, Range(1.0, 1e3)] = 8.0
+    brightness: Annotated[float, Range(1.0, 255.0, "levels")] = 120.0
+    """The mean level of the untouched gel."""
+    noise: Annotated[float, Range(0.0, 128.0, "levels")] = 0.0
+    """Its standard deviation."""
+    shadows: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,12 +231,36 @@ class SensorSpec(Checked):
     name: str = "sensor"
     calibration: str | None = None
     """A preset whose optics stand in for a calibration of this sensor's own, stretched over its image."""
+    lighting: LightingSpec = LightingSpec()
+    link_pose: tuple[Coordinate, Coordinate, Coordinate, Component, Component, Component, Component] | None = None
+    """Position and xyzw quaternion of the sensor frame in the link whose pose an engine gives. None is the link's."""
     folder: Path | None = field(default=None, metadata={"stored": False})
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.calibration is not None and self.calibration not in presets():
             raise unknown("preset for 'calibration'", self.calibration, presets())
+        if self.link_pose is not None and abs(np.linalg.norm(self.link_pose[3:]) - 1) > 0.01:
+            raise TactLabError(f"'link_pose' must end in a unit quaternion, xyzw, got {self.link_pose[3:]}.")
+        if self.camera.lenses:
+            self._check_lenses()
+        else:
+            self._check_view()
+
+    def _check_lenses(self) -> None:
+        from tactlab.face import locate  # It imports this module.
+
+        if self.calibration is not None:
+            raise TactLabError("A sensor with 'lenses' can't borrow a 'calibration': give it 'lighting'.")
+        for index, lens in enumerate(self.camera.lenses):
+            if locate(self.gel, np.array(lens.position))[2] <= 0:
+                raise TactLabError(f"Lens {index} at {lens.position} is outside the gel's face. Behind it, z < 0.")
+            if max(lens.lights or [-1]) >= (count := len(self.lighting.lights)):
+                raise TactLabError(f"Lens {index} lists the lights {lens.lights}, but there are {count}, from 0.")
+
+    def _check_view(self) -> None:
+        if self.gel.capsule is not None:
+            raise TactLabError("A capsule's camera needs 'lenses', each with a 'position' and a 'fov_deg'.")
         view, gel = np.array(self.camera.field_of_view), np.array(self.gel.size)
         if (view > 1.02 * gel).any():
             raise TactLabError(

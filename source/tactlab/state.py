@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from tactlab.batch import Batch
+from tactlab.face import rest_cells
 from tactlab.grid import Grid
-from tactlab.resample import spline_matrices
+from tactlab.resample import at_pixels
 
 
 class GelState:
@@ -16,7 +17,8 @@ class GelState:
 
     A physics gives `traction` and `displacement` on cells that cover the whole gel. Everything else follows from
     those when it is first read; a subclass that knows better overrides it. The three channels are x, y and *inward*,
-    so pressure and indentation are positive.
+    so pressure and indentation are positive. On a capsule, the cells lie on its map and the channels turn with its
+    face (`face.py`); cells beside the gel hold zero.
 
     Args:
         traction: Shear along x and y, and pressure [Pa], shape (N, 3, h, w).
@@ -39,8 +41,7 @@ class GelState:
     @cached_property
     def height(self) -> Tensor:
         """How far the face is pushed in at each pixel [m], shape (N, H, W)."""
-        down, across = (self.batch.tensor(matrix) for matrix in spline_matrices(self.cells, self.batch.pixels))
-        return down @ self.displacement[:, 2] @ across.T
+        return at_pixels(self.batch, self.displacement[:, 2])
 
     @cached_property
     def overlap(self) -> Tensor:
@@ -61,24 +62,33 @@ class GelState:
     @cached_property
     def force(self) -> Tensor:
         """What the world exerts on the gel, sensor frame [N], shape (N, 3)."""
+        if self.batch.spec.gel.capsule:
+            return self.in_sensor_frame(self.traction).sum((2, 3)) * self.cells.cell_area
         return self.traction.sum((2, 3)) * self.batch.tensor(np.array([1, 1, -1]) * self.cells.cell_area)
 
     @cached_property
     def torque(self) -> Tensor:
         """Its moment about the sensor's origin [N m], shape (N, 3)."""
-        forces = self.traction * self.batch.tensor(np.array([1, 1, -1]) * self.cells.cell_area)[:, None, None]
+        forces = self.in_sensor_frame(self.traction) * self.cells.cell_area
         return torch.linalg.cross(self.contact_surface, forces, dim=1).sum((2, 3))
 
     @cached_property
     def contact_surface(self) -> Tensor:
         """Where each cell in contact is, sensor frame [m], shape (N, 3, h, w)."""
-        return self.rest_surface + torch.cat([self.displacement[:, :2], -self.displacement[:, 2:]], dim=1)
+        return self.rest_surface + self.in_sensor_frame(self.displacement)
 
     @cached_property
     def rest_surface(self) -> Tensor:
         """Centres of the cells at rest, sensor frame [m], shape (3, h, w)."""
-        x, y = np.meshgrid(self.cells.x, self.cells.y)
-        return self.batch.tensor(np.stack([x, y, self.batch.spec.gel.rest_height(x, y)]))
+        return self.batch.tensor(np.moveaxis(rest_cells(self.batch.spec.gel, self.cells)[0], -1, 0))
+
+    def in_sensor_frame(self, field: Tensor) -> Tensor:
+        """A field in the channels x, y and inward, shape (N, 3, h, w), along the sensor's axes."""
+        gel = self.batch.spec.gel
+        if gel.capsule is None:
+            return torch.cat([field[:, :2], -field[:, 2:]], dim=1)
+        frames = self.batch.tensor(rest_cells(gel, self.cells)[1]).permute(2, 3, 0, 1)
+        return field[:, 0, None] * frames[0] + field[:, 1, None] * frames[1] + field[:, 2, None] * frames[2]
 
     @cached_property
     def pressure_centre(self) -> Tensor:
