@@ -26,7 +26,7 @@ def main() -> None:
     file = args.out or task.shipped_policy(touch=not args.no_touch)
     file.parent.mkdir(parents=True, exist_ok=True)
     curve = []
-    with task.running(args.num_envs, args.seed, args.physics, touch=not args.no_touch) as env:
+    with task.launch(task.configure(args.num_envs, args.seed, args.physics, touch=not args.no_touch)) as env:
         policy = new_policy(task, env)
         for point in distil(task, env, policy, args.rounds):
             print(f"{point.samples:>8} samples: success {point.success_rate:4.0%}, loss {point.loss:.5f}", flush=True)

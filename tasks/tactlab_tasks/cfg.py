@@ -19,6 +19,7 @@ from tactlab_tasks.arm import ArmCfg
 from tactlab_tasks.physics import EnginePresets, gel_presets
 
 DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
+RESOLUTION = (80, 60)
 HAND = {"body": "panda_hand", "offset": 0.1034}
 """The `ArmCfg` values that put the tool point midway between the two gels."""
 
@@ -41,7 +42,7 @@ def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: floa
         physics=gel_presets(cell_size),
         optics=preset(default=None, rgb=TaximCfg()),
         markers=SurfaceMarkersCfg(grid=grid),
-        resolution=(80, 60),
+        resolution=RESOLUTION,
     )
 
 

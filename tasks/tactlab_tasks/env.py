@@ -10,7 +10,7 @@ from torch import Tensor
 
 from tactlab import TactileSensor
 from tactlab_tasks.arm import Arm
-from tactlab_tasks.cfg import TactileEnvCfg
+from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
 
 
 class TactileEnv(DirectRLEnv):
@@ -144,7 +144,11 @@ class TactileEnv(DirectRLEnv):
 
     def _touch(self) -> Tensor:
         """One reading of all sensors: marker motion [px], then force [N] if it is observed, shape (N, M)."""
-        readings = [sensor.data.marker_motion for sensor in self.sensors]
+        # Markers count in the tasks' own pixels, so that a policy still works when a viewer asks for larger images.
+        readings = [
+            sensor.data.marker_motion * (RESOLUTION[0] / (sensor.cfg.resolution or sensor.spec.camera.resolution)[0])
+            for sensor in self.sensors
+        ]
         if self.cfg.observe_force:
             readings += [sensor.data.force for sensor in self.sensors]
         return self._join(readings) if readings else self.goal[:, :0]

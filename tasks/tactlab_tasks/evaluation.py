@@ -57,8 +57,8 @@ def evaluate(
     task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str, presets: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Run `policy` (`shipped`, `expert` or a file) for some episodes, all at once."""
-    make_agent = _open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
-    with task.running(episodes, seed, physics, presets, touch) as env:
+    make_agent = open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
+    with task.launch(task.configure(episodes, seed, physics, presets, touch)) as env:
         outcome = play_episodes(env, make_agent(env), seed)
     successes = int(outcome.success.sum())
     return {
@@ -74,7 +74,8 @@ def evaluate(
     }
 
 
-def _open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["TactileEnv"], Agent]:
+def open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["TactileEnv"], Agent]:
+    """Read a policy now, and return what binds it to a running environment."""
     if policy == "expert":
         return lambda env: lambda _: task.expert(env)
     shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}

@@ -7,12 +7,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import gymnasium as gym
+
 from tactlab.errors import unknown
 from tactlab_tasks import TASKS
 
 if TYPE_CHECKING:
     from torch import Tensor
 
+    from tactlab_tasks.cfg import TactileEnvCfg
     from tactlab_tasks.env import TactileEnv
 
 
@@ -41,16 +44,19 @@ class Task:
         act: Callable[[Any], Tensor] = import_module(f"tactlab_tasks.{self.name}.expert").act
         return act(env)
 
-    def running(
+    def configure(
         self, num_envs: int, seed: int, physics: str = "rigid", presets: Sequence[str] = (), touch: bool = True
-    ) -> AbstractContextManager["TactileEnv"]:
-        """Launch the simulator with this task's environment."""
-        import gymnasium as gym
+    ) -> "TactileEnvCfg":
+        """This task's config, which may be edited before `launch`."""
         from isaaclab.utils.string import string_to_callable
 
-        from tactlab_tasks.launch import configure, running
+        from tactlab_tasks.launch import configure
 
-        spec = gym.spec(self.id)
-        cfg = configure(string_to_callable(spec.kwargs["env_cfg_entry_point"])(), num_envs, seed, physics, presets)
-        cfg.touch = touch
-        return running(str(spec.entry_point), cfg)
+        cfg = string_to_callable(gym.spec(self.id).kwargs["env_cfg_entry_point"])(touch=touch)
+        return configure(cfg, num_envs, seed, physics, presets)
+
+    def launch(self, cfg: "TactileEnvCfg") -> AbstractContextManager["TactileEnv"]:
+        """Start the simulator with this task's environment."""
+        from tactlab_tasks.launch import running
+
+        return running(str(gym.spec(self.id).entry_point), cfg)

@@ -1,6 +1,6 @@
 import isaaclab.sim as sim_utils
-from isaaclab.managers import EventTermCfg, SceneEntityCfg
-from isaaclab.utils import configclass
+from isaaclab.assets import RigidObjectCfg
+from isaaclab.utils import configclass, replace
 
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
@@ -8,41 +8,26 @@ from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_
 from tactlab_tasks.ppo import TactilePpoCfg
 
 CUBE = 0.04  # Its edge [m].
+FRICTIONS = (0.8, 0.4, 1.2, 0.6, 1.0, 0.5, 1.1, 0.7, 0.9)
+
+
+def _cubes() -> RigidObjectCfg:
+    """The environments share out cubes of each friction. Gels read friction from USD, so it can't change later."""
+    cubes = [loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), 0.2, mu, (0.5, 0, CUBE / 2)) for mu in FRICTIONS]
+    return replace(cubes[0], spawn=sim_utils.MultiAssetSpawnerCfg(assets_cfg=[cube.spawn for cube in cubes]))
 
 
 @configclass
 class LiftSceneCfg(TableSceneCfg):
     robot = franka(FRANKA_GRIPPER_CFG, flange_at(0.48, 0.2))
-    object = loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), mass=0.2, friction=0.8, position=(0.5, 0, CUBE / 2))
+    object = _cubes()
     left_touch = touch_sensor("left_sensor")
     right_touch = touch_sensor("right_sensor")
 
 
 @configclass
-class LiftEventsCfg:
-    mass = EventTermCfg(
-        func="isaaclab.envs.mdp:randomize_rigid_body_mass",
-        mode="reset",
-        params={"asset_cfg": SceneEntityCfg("object"), "mass_distribution_params": (0.05, 0.5), "operation": "abs"},
-    )
-    friction = EventTermCfg(
-        func="isaaclab.envs.mdp:randomize_rigid_body_material",
-        mode="reset",
-        params={
-            "asset_cfg": SceneEntityCfg("object"),
-            "static_friction_range": (0.4, 1.2),
-            "dynamic_friction_range": (0.4, 1.2),
-            "restitution_range": (0.0, 0.0),
-            "num_buckets": 256,
-            "make_consistent": True,
-        },
-    )
-
-
-@configclass
 class LiftEnvCfg(TactileEnvCfg):
     scene: LiftSceneCfg = LiftSceneCfg()
-    events: LiftEventsCfg = LiftEventsCfg()
     arm = ArmCfg(**HAND, low=(-0.15, -0.15, -0.079, -0.8), high=(0.15, 0.15, 0.2, 0.8))
     episode_length_s = 5.0
     action_space = 5
@@ -51,6 +36,7 @@ class LiftEnvCfg(TactileEnvCfg):
     """At an action of 1 [m/s]."""
     turn_rate = 1.5
     """At an action of 1 [rad/s]."""
+    cube_mass = (0.05, 0.5)
     cube_x = (0.42, 0.54)
     cube_y = (-0.06, 0.06)
     cube_yaw = (-0.4, 0.4)

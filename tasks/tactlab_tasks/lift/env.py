@@ -13,9 +13,12 @@ class LiftEnv(TactileEnv):
 
     def _start(self, env_ids: Tensor) -> None:
         cfg = self.cfg
-        x, y, yaw, goal_x, goal_y, rise = self._draw(
-            env_ids, cfg.cube_x, cfg.cube_y, cfg.cube_yaw, cfg.goal_x, cfg.goal_y, cfg.goal_rise
+        mass, x, y, yaw, goal_x, goal_y, rise = self._draw(
+            env_ids, cfg.cube_mass, cfg.cube_x, cfg.cube_y, cfg.cube_yaw, cfg.goal_x, cfg.goal_y, cfg.goal_rise
         )
+        inertia = mass[:, None, None] * CUBE**2 / 6 * torch.eye(3, device=self.device).flatten()
+        self.object.set_masses_index(masses=mass[:, None].contiguous(), env_ids=env_ids)
+        self.object.set_inertias_index(inertias=inertia, env_ids=env_ids)
         zero = torch.zeros_like(x)
         position = torch.stack([x, y, zero + CUBE / 2], 1)
         self._place(self.object, env_ids, position, quat_from_euler_xyz(zero, zero, yaw))
