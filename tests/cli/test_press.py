@@ -35,9 +35,20 @@ def test_a_mesh_is_centred_and_brought_down(press, tmp_path):
     assert meshed["torque"][2] > 0
 
 
-def test_real_forces(press, shared_data):
+@pytest.mark.parametrize("physics", ["rigid", "gipc"])
+def test_real_forces(press, shared_data, physics):
     for depth, force in np.loadtxt(shared_data / "mini-force/force_vs_depth.csv", delimiter=",", skiprows=1):
-        assert press("--ball-diameter-mm", 15, "--depth-mm", depth)["normal_force"] == pytest.approx(force, rel=0.15)
+        result = press("--ball-diameter-mm", 15, "--depth-mm", depth, "--physics", physics)
+        assert result["normal_force"] == pytest.approx(force, rel=0.15)
+        assert np.hypot(*result["shear_force"]) < 0.01 * force
+
+
+@pytest.mark.parametrize(("optics", "markers"), [("taxim", "fots"), ("mlp", "surface")])
+def test_gipc_with_each_model(press, optics, markers):
+    models = f"--optics {optics} --markers {markers} --draw-markers --shadows --physics gipc --cell-mm 1.5"
+    result = press(*f"--ball-diameter-mm 8 --depth-mm 0.6 --twist-deg 5 {models}".split())
+    assert result["peak_depth"] == pytest.approx(6e-4, rel=0.03)
+    assert result["torque"][2] > 0
 
 
 @pytest.mark.parametrize(
@@ -49,6 +60,8 @@ def test_real_forces(press, shared_data):
         ("--mesh missing.stl --depth-mm 1", "missing.stl"),
         ("--ball-diameter-mm 8 --depth-mm 1 --sensor gelsight_mni", "gelsight_mini"),
         ("--depth-mm 1", "required"),
+        ("--ball-diameter-mm 8 --depth-mm 1 --physics gipc --gel pyramid", "--physics rigid"),
+        ("--ball-diameter-mm 8 --depth-mm 1 --physics gipc --cell-mm 0.01", "cell_size"),
     ],
 )
 def test_a_mistake_gives_one_line_and_status_2(arguments, message, capsys):

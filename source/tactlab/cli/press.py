@@ -12,7 +12,12 @@ from tactlab.cli._options import add_sensor_options, finite, non_negative, posit
 from tactlab.errors import TactLabError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from tactlab import SensorSpec, Shape, TactileData
+
+FINE_CELLS = 28
+"""Along a GIPC gel. One press can afford a finer mesh than a robot's many steps."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--slide-mm", type=finite, default=0.0, metavar="S", help="along the image's x axis")
     parser.add_argument("--twist-deg", type=finite, default=0.0, metavar="T", help="clockwise in the image")
     parser.add_argument("--friction", type=non_negative, metavar="MU", help="default: the gel's own")
-    parser.add_argument("--physics", choices=["rigid"], default="rigid", help="default: %(default)s")
+    parser.add_argument("--physics", choices=["rigid", "gipc"], default="rigid", help="default: %(default)s")
+    parser.add_argument("--cell-mm", type=positive, metavar="C", help="the size of the cells that the gel is solved on")
     parser.add_argument("--out", type=Path, default=Path("outputs/press"), metavar="DIR", help="default: %(default)s")
     add_sensor_options(parser)
 
@@ -33,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     import numpy as np
 
-    from tactlab import SensorSpec, TactileRenderer
+    from tactlab import SensorSpec
     from tactlab.geometry.press_path import press_path
 
     spec = SensorSpec.load(args.sensor)
@@ -43,10 +49,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         )
     shape = _shape(args)
     args.out.mkdir(parents=True, exist_ok=True)
-    renderer = TactileRenderer(spec, friction=args.friction, **sensor_models(args))
-    renderer.set_bodies([shape])
-    for pose in press_path(spec, shape, args.depth_mm / 1e3, args.slide_mm / 1e3, np.radians(args.twist_deg)):
-        data = renderer.render_bodies(pose[None, None])
+    path = press_path(spec, shape, args.depth_mm / 1e3, args.slide_mm / 1e3, np.radians(args.twist_deg))
+    data = {"rigid": _press_layer, "gipc": _press_solid}[args.physics](args, spec, shape, path)
     _write_pictures(data, spec, args.out)
     return {
         "normal_force": float(data.normal_force[0]),
@@ -57,6 +61,36 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "picture": str(args.out / "press.png"),
         "image": str(args.out / "rgb.png"),
     }
+
+
+def _press_layer(args: argparse.Namespace, spec: "SensorSpec", shape: "Shape", path: "np.ndarray") -> "TactileData":
+    from tactlab import TactileRenderer
+
+    models = sensor_models(args)
+    models["gel"].cell_size = args.cell_mm and args.cell_mm / 1e3
+    renderer = TactileRenderer(spec, friction=args.friction, **models)
+    renderer.set_bodies([shape])
+    for pose in path:
+        data = renderer.render_bodies(pose[None, None])
+    return data
+
+
+def _press_solid(args: argparse.Namespace, spec: "SensorSpec", shape: "Shape", path: "np.ndarray") -> "TactileData":
+    from rich.console import Console
+    from rich.progress import track
+
+    from tactlab import TactileData
+    from tactlab.pipeline import Pipeline
+    from tactlab.solid.press import GipcPress
+
+    if args.gel != "elastic":
+        raise TactLabError(f"--gel {args.gel} is a model for --physics rigid. GIPC simulates the gel itself.")
+    cell_size = args.cell_mm / 1e3 if args.cell_mm else max(spec.gel.size) / FINE_CELLS
+    press, models, console = GipcPress(spec, shape, args.friction, cell_size), sensor_models(args), Console(stderr=True)
+    pipeline = Pipeline(press.batch, models["optics"], models["markers"])
+    for pose in track(path, "Pressing", console=console, transient=True, disable=not console.is_terminal):
+        state = press.move(pose)
+    return TactileData(pipeline, state)
 
 
 def _shape(args: argparse.Namespace) -> "Shape":

@@ -1,0 +1,30 @@
+"""The gel's tetrahedra, in the sensor frame."""
+
+import numpy as np
+
+from tactlab.errors import TactLabError
+from tactlab.spec import GelSpec
+from tactlab_gipc import TetMesh, pad_mesh
+
+DEFAULT_CELLS = 20
+"""Along the gel's length."""
+MAX_CELLS = 128
+
+
+def gel_mesh(gel: GelSpec, cell_size: float | None = None) -> TetMesh:
+    """A regular mesh of cells about `cell_size` [m] on a side. None is a twentieth of the gel's length."""
+    pitch = max(gel.size) / DEFAULT_CELLS if cell_size is None else cell_size
+    least, most = max(gel.size) / MAX_CELLS, min(gel.size) / 2
+    if not least <= pitch <= most:
+        raise TactLabError(f"cell_size must be {least:.2g} to {most:.2g} m for this gel, got {pitch}.")
+    along, across = (2 * max(round(extent / pitch / 2), 1) for extent in gel.size)
+    cells = (along, across, max(round(gel.thickness / pitch), 2))
+    # A steep dome would reach the plate at the corners, and leave tetrahedra without volume.
+    rim = -0.9 * gel.thickness
+    return pad_mesh((*gel.size, gel.thickness), cells, lambda x, y: np.maximum(gel.rest_height(x, y), rim))
+
+
+def base_vertices(mesh: TetMesh) -> np.ndarray:
+    """Indices of the vertices that lie on the plate."""
+    height = mesh.vertices[:, 2]
+    return np.flatnonzero(height < height.min() + 1e-4 * np.ptp(height))
