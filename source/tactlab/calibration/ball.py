@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from tactlab.errors import TactLabError
 from tactlab.gel.elastic import ElasticLayerCfg
 from tactlab.geometry.shapes import Shape
 from tactlab.grid import Grid
@@ -17,7 +18,7 @@ SAMPLES_PER_PIXEL = 2
 
 
 class Placement(NamedTuple):
-    """Where the ball is, in the sensor frame, and how far past first touch [m]."""
+    """The centre of the imprint, in the sensor frame, and how far the ball is past first touch [m]."""
 
     x: float
     y: float
@@ -35,6 +36,11 @@ class Ball:
         heights = self.heights([Placement(0, 0, depth) for depth in self._depths])
         self._height, self._slope = np.stack([self._profile(height) for height in heights], axis=1)
         self._rims = self._find_rims()
+        if self._rims[-1] < 1.1 * self._rims[0]:
+            raise TactLabError(
+                f"A ball of {2e3 * radius:g} mm is too small for this gel and camera: all its imprints would be of one "
+                "size. Check the ball's diameter, or use a larger ball."
+            )
 
     @property
     def rim_range(self) -> tuple[float, float]:
@@ -51,7 +57,11 @@ class Ball:
         renderer.set_bodies([Shape.ball(self.radius)])
         x, y, depth = np.transpose(placements)
         poses = np.zeros((len(placements), 1, 7))
-        poses[:, 0, :3] = np.column_stack([x, y, self.spec.gel.rest_height(x, y) + self.radius - depth])
+        # On a dome the ball stands along the normal, which is a few pixels outward of its imprint.
+        face, step = self.spec.gel.rest_height, self._step
+        normal = np.column_stack([face(x, y) - face(x + step, y), face(x, y) - face(x, y + step), 0 * x + step])
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        poses[:, 0, :3] = np.column_stack([x, y, face(x, y) - depth]) + self.radius * normal
         poses[..., 6] = 1
         return renderer.render_bodies(poses).height.numpy().copy()
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,8 @@ from tactlab.optics.stored import Calibration
 from tactlab.spec import SensorSpec
 
 MIN_PRESSES = 4
+
+_shading = lru_cache(maxsize=2)(Calibration.shading)
 
 
 @dataclass
@@ -103,7 +105,8 @@ class Bench:
         self, calibration: Calibration, model: str, heights: np.ndarray, over: np.ndarray, shadows: bool = False
     ) -> np.ndarray:
         """What the sensor's optics make of height maps, shape (N, H, W), over a given background."""
-        shading = calibration.tables[model].shading(self.pixels, over, calibration.background.gain(self.pixels))
+        background = np.pad(over.astype(np.float32), [(0, 0), (0, 0), (0, 1)])
+        shading = _shading(calibration, model, self.pixels)._replace(background=background)
         images = np.empty((*heights.shape, 3), np.uint8)
         shade_cpu.shade(heights, self.pixels.pitch, shading, images)
         if shadows:

@@ -11,7 +11,7 @@ from matplotlib.patches import Circle
 from tactlab.calibration.fit import Bench
 from tactlab.calibration.metrics import mean_error
 from tactlab.calibration.presses import REACH, Press
-from tactlab.calibration.recording import Track
+from tactlab.calibration.recording import Track, silent
 
 HOLD_OUT_EVERY = 4
 SHOWN = 8
@@ -22,7 +22,7 @@ TITLES = {"taxim": "Taxim", "mlp": "MLP"}
 class Report:
     """Fits most of the presses, and renders the rest."""
 
-    def __init__(self, bench: Bench, presses: Sequence[Press], track: Track) -> None:
+    def __init__(self, bench: Bench, presses: Sequence[Press], track: Track = silent) -> None:
         self._bench, self._presses = bench, presses
         self.unseen = presses[1::HOLD_OUT_EVERY]
         calibration = bench.fit([press for press in presses if press not in self.unseen], track)
