@@ -33,6 +33,15 @@ def test_a_frame_of_another_shape_needs_its_scale(tmp_path, capsys):
     assert SensorSpec.load(tmp_path / "unit").camera.field_of_view == pytest.approx((0.03, 0.03))
 
 
+def test_a_base_with_lenses_is_refused(tmp_path, capsys):
+    (tmp_path / "sensor.yaml").write_text(
+        "gel: {size: 0.02, thickness: 0.004}\n"
+        "camera: {resolution: 64, lenses: [{position: [0, 0, -0.02], fov_deg: 40}]}"
+    )
+    assert main(["background", "frame.png", "--base", str(tmp_path), "--out", str(tmp_path / "unit")]) == 2
+    assert "one camera behind it" in capsys.readouterr().err
+
+
 def test_the_marker_preset_is_what_its_real_frame_gives(shared_data, tmp_path):
     frame = shared_data / "mini-force" / "markers_no_contact.png"
     assert main(["background", str(frame), "--smooth-background", "--out", str(tmp_path)]) == 0

@@ -4,9 +4,12 @@ import argparse
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tactlab.errors import TactLabError
+
+if TYPE_CHECKING:
+    from tactlab import SensorSpec
 
 BALL_DIAMETERS_MM = (0.5, 100)
 
@@ -21,6 +24,18 @@ def add_folder_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sensor folder to write")
     group.add_argument("--force", action="store_true", help="overwrite the sensor in --out")
+
+
+def load_base(name: str) -> "SensorSpec":
+    from tactlab import SensorSpec
+
+    base = SensorSpec.load(name)
+    if base.camera.lenses:
+        raise TactLabError(
+            f"{base.name} has 'lenses', so its images come from its 'lighting' and not from a calibration. "
+            "--base needs a pad with one camera behind it."
+        )
+    return base
 
 
 def add_smooth_option(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tactlab.cli._options import positive
-from tactlab.cli._sensor_folder import add_folder_options, add_smooth_option, metres
+from tactlab.cli._sensor_folder import add_folder_options, add_smooth_option, load_base, metres
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from tactlab import SensorSpec
     from tactlab.calibration.camera import with_camera
     from tactlab.calibration.dots import find_dots, with_dots, without_dots
     from tactlab.calibration.folder import sensor_folder
@@ -32,7 +31,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.optics.background import Background
     from tactlab.optics.stored import Calibration
 
-    base, photo = SensorSpec.load(args.base), read_image(args.frame)
+    base, photo = load_base(args.base), read_image(args.frame)
     resolution = photo.shape[1], photo.shape[0]
     spec, small = with_camera(base, resolution, metres(args.mm_per_pixel)), working_size(resolution)
     dots = find_dots(resized(photo, small))

@@ -14,6 +14,7 @@ from tactlab.cli._sensor_folder import (
     add_folder_options,
     add_smooth_option,
     ball_radius,
+    load_base,
     metres,
     note,
     note_unused,
@@ -39,11 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from tactlab import SensorSpec
     from tactlab.calibration.camera import with_camera
     from tactlab.calibration.recording import read_recording
 
-    radius, base = ball_radius(args.ball_diameter_mm), SensorSpec.load(args.base)
+    radius, base = ball_radius(args.ball_diameter_mm), load_base(args.base)
     recording = read_recording(args.frames, progress)
     spec = with_camera(base, recording.resolution, metres(args.mm_per_pixel))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tactlab.cli._options import positive
-from tactlab.cli._sensor_folder import add_folder_options, metres, note_unused
+from tactlab.cli._sensor_folder import add_folder_options, load_base, metres, note_unused
 from tactlab.errors import TactLabError
 
 
@@ -19,7 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from tactlab import SensorSpec
     from tactlab.calibration.camera import with_camera
     from tactlab.calibration.folder import sensor_folder
     from tactlab.calibration.taxim_import import TaximFolder
@@ -30,7 +29,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         raise TactLabError(
             f"{args.folder} doesn't give its scale. Add --mm-per-pixel, as in your TacSL or Taxim config."
         )
-    spec = with_camera(SensorSpec.load(args.base), source.resolution, pixel_size)
+    spec = with_camera(load_base(args.base), source.resolution, pixel_size)
     with sensor_folder(args.out, spec, source.calibration(), args.force):
         note_unused("Skipped", source.skipped)
     return {"resolution": list(source.resolution), "skipped": list(source.skipped), "sensor": str(args.out)}

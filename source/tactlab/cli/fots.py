@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from tactlab.cli._options import positive
-from tactlab.cli._sensor_folder import add_folder_options, ball_radius, note_unused
+from tactlab.cli._sensor_folder import add_folder_options, ball_radius, load_base, note_unused
 from tactlab.errors import TactLabError
 
 
@@ -21,13 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from tactlab import SensorSpec
     from tactlab.calibration.folder import check_destination, sensor_folder
     from tactlab.calibration.fots_fit import fit_fots
     from tactlab.calibration.tracks import read_tracks
     from tactlab.optics.stored import FILE_NAME, Calibration
 
-    radius, base = ball_radius(args.ball_diameter_mm), SensorSpec.load(args.base)
+    radius, base = ball_radius(args.ball_diameter_mm), load_base(args.base)
     check_destination(args.out, args.force)
     frames, set_aside = read_tracks(args.folder, base, radius)
     note_unused("Set aside", set_aside)
