@@ -32,10 +32,10 @@ def franka(robot: ArticulationCfg, joint_pos: dict[str, float], adapter: str | N
     return robot
 
 
-def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: float | None = 0.0015) -> TactileSensorCfg:
+def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: float | None = 0.002) -> TactileSensorCfg:
     """The robot's sensor `prim`, with markers on a grid of (columns, rows), and small images by the preset `rgb`.
 
-    A flat face touches every cell of the gel, which is costly, so by default the cells are nearly as coarse as markers.
+    A flat face touches every cell of the gel, which is costly, so by default the cells are about as coarse as markers.
     """
     return TactileSensorCfg(
         prim_path=f"{{ENV_REGEX_NS}}/Robot/{prim}",

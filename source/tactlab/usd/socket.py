@@ -8,27 +8,32 @@ from tactlab.usd.prims import Pose, add_box, make_body, new_asset
 
 COLOUR = (0.55, 0.58, 0.62)
 RELIEF = 0.0001  # How far the walls stand back from the throat, so that a peg can't catch on the seam [m].
+SHEET = 0.0004  # The thickness of the hole's lining [m].
 
 
 def write_socket(file: Path, width: float, depth: float, chamfer: float, wall: float = 0.012) -> None:
     """Write the socket as one rigid body, whose origin is the centre of the floor.
 
-    It is made of boxes. On a convex hull of a whole side, PhysX takes a touch of the chamfer for one of the wall.
+    The hole is lined with thin boxes. PhysX keeps a contact's plane while bodies move by a share of the smaller one's
+    thickness, so a peg would catch on the planes of thick ones after it has left their faces.
 
     Args:
         file: Where to.
         width: Of the hole at its throat [m].
         depth: From the top face to the floor [m].
         chamfer: Width and height of the 45° slope around the mouth [m].
-        wall: Thickness of the walls and the floor [m].
+        wall: From the throat to the outside, and the thickness of the floor [m].
     """
     inner, outer, throat, slope = width / 2, width / 2 + wall, depth - chamfer, chamfer * 2**0.5
     tilted = Pose.of(Gf.Matrix4d().SetRotate(Gf.Rotation(Gf.Vec3d.YAxis(), 45))).rotation
+    sunk, mouth = SHEET / 8**0.5, inner + chamfer
     side = {
-        "wall": ((wall - RELIEF, 2 * outer, throat), Pose(((inner + RELIEF + outer) / 2, 0, throat / 2))),
-        "rim": ((wall - chamfer, 2 * outer, chamfer), Pose(((inner + chamfer + outer) / 2, 0, depth - chamfer / 2))),
-        # A square bar on its edge: one face is the slope, and the others are inside the wall and the rim.
-        "chamfer": ((slope, 2 * (inner + chamfer), slope), Pose((inner + chamfer, 0, throat), tilted)),
+        "wall": ((wall - chamfer, 2 * outer, depth), Pose(((mouth + outer) / 2, 0, depth / 2))),
+        "lining": ((SHEET, 2 * mouth, throat), Pose((inner + RELIEF + SHEET / 2, 0, throat / 2))),
+        "chamfer": (
+            (SHEET, 2 * mouth, slope),
+            Pose((mouth - chamfer / 2 + sunk, 0, depth - chamfer / 2 - sunk), tilted),
+        ),
     }
     with new_asset(file, "socket") as root:
         make_body(root, mass=0.3)
