@@ -3,7 +3,7 @@
 import numpy as np
 
 from tactlab.gel.contact import LOOSE_TOLERANCE, MAX_ITERATIONS, MAX_PROJECTION_STEPS, SLACK_DECAY, TIGHT_TOLERANCE
-from tactlab.gel.patch_cpu import Patch, respond
+from tactlab.gel.patch_cpu import Patch, respond, self_compliance
 from tactlab.simd import kernel
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-12)
@@ -28,7 +28,7 @@ def descend(
     """
     trial, change, response = np.empty_like(traction), np.empty_like(traction), np.empty_like(traction)
     shift, slots = np.zeros(3), len(limit)
-    rate = np.float32(0.5 / table[2, 2].max())
+    rate = np.float32(0.5 / self_compliance(table))
     multiplier = slack = first = 0.0
     for iteration in range(MAX_ITERATIONS):
         for channel in channels:

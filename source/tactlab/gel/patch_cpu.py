@@ -101,6 +101,12 @@ def _displace_one(table: np.ndarray, traction: np.ndarray, stiffness: float, fir
 
 
 @kernel
+def self_compliance(table: np.ndarray) -> np.float32:
+    """How far a cell sinks under 1 Pa of its own [m]."""
+    return table[2, 2, table.shape[2] // 2, (table.shape[3] - LANES) // 2]
+
+
+@kernel
 def _origin(table: np.ndarray, channel: int) -> int:
     _, _, rows, columns = table.shape
     return (3 * channel * rows + rows // 2) * columns + (columns - LANES) // 2

@@ -47,10 +47,10 @@ class RigidGel(GelPhysics):
     def start(self, batch: Batch) -> None:
         self.layer: ElasticLayer = build("gel", self.cfg.gel, ElasticLayerCfg, batch)
         self._shapes = ShapeSet(batch, self._reader.start(batch))
-        self._deepest, self._steps, self._warned = batch.zeros(), 0, False
+        self._steps, self._warned = 0, False
         contacts = self._reader.read()
         # PhysX has reported no force yet, and a camera has no image.
-        self._contacts = _released(contacts, torch.ones_like(self._deepest, dtype=torch.bool))
+        self._contacts = _released(contacts, ~batch.zeros(dtype=torch.bool))
         self._advance(BodyTouch(self._shapes, *self._contacts[:2], groups=self.cfg.max_bodies + 1))
 
     def step(self, dt: float) -> None:
@@ -87,15 +87,15 @@ class RigidGel(GelPhysics):
         return ImageTouch(batch, seen, floor=NOTHING)
 
     def _watch_depth(self) -> None:
-        solution = self.state.solution
-        self._deepest = self._deepest.maximum((solution.depth - solution.sink.clamp(max=0)).amax(1))
+        depth, sink = self.state.solution.depth, self.state.solution.sink
         self._steps += 1
-        if self._deepest.is_cuda and self._steps % WARNING_PERIOD:
+        if depth.is_cuda and self._steps % WARNING_PERIOD:
             return
-        if self._deepest.max() > MAX_STRAIN * self.spec.gel.thickness:
+        deepest = depth.numpy(force=True) - sink.numpy(force=True).clip(max=0)
+        if deepest.max() > MAX_STRAIN * self.spec.gel.thickness:
             self._warned = True
             warnings.warn(
-                f"The gel of {self.prim_path} is over-pressed in environment {int(self._deepest.argmax())}: "
+                f"The gel of {self.prim_path} is over-pressed in environment {deepest.max(1).argmax()}: "
                 f"its imprint saturates at {MAX_STRAIN:.0%} of its thickness. This is reported once.",
                 stacklevel=2,
             )
