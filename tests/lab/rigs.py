@@ -121,13 +121,11 @@ class Bench:
         return self[name].data.root_link_pos_w.torch - self.scene.env_origins
 
     def drive(self, name, targets=None, efforts=None):
-        shape = self[name].data.joint_pos.torch.shape
+        shape, command = self[name].data.joint_pos.torch.shape, self[name].actuators.target_command
         if targets is not None:
-            self[name].set_joint_position_target_index(
-                target=torch.as_tensor(targets).float().expand(shape).contiguous()
-            )
+            command.set_position_index(value=torch.as_tensor(targets).float().expand(shape).contiguous())
         if efforts is not None:
-            self[name].set_joint_effort_target_index(target=torch.as_tensor(efforts).float().expand(shape).contiguous())
+            command.set_effort_index(value=torch.as_tensor(efforts).float().expand(shape).contiguous())
 
     def tidy(self):
         """Return everything to where it started."""

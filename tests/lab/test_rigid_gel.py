@@ -199,9 +199,13 @@ def test_two_pads_share_the_weight_and_the_markers_show_it(bench):
 def test_a_mesh_ball_reads_as_the_primitive(bench):
     readings = []
     for name in ("ball", "mesh_ball"):
+        # PhysX's hull is smaller than the mesh. Friction would remember that drop, so each starts where it rests.
+        rest_on_scale(bench, name, 0.01)
+        height = bench.position(name)[0, 2].item() - TOP
         bench.tidy()
-        data = rest_on_scale(bench, name, 0.01)
+        data = rest_on_scale(bench, name, height)
         readings.append((data.force, data.height, data.marker_motion))
+        bench.tidy()
     for exact, meshed in zip(*readings, strict=True):
         assert (meshed - exact).norm() < 0.05 * exact.norm()
 
