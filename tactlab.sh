@@ -53,6 +53,8 @@ case "${1:-}" in
     *) prepare lab ;;
 esac
 export VIRTUAL_ENV="$venv" PATH="$venv/bin:$PATH"
+# uv installs no bytecode. If Python may not write it either, every command compiles torch and Isaac Lab again.
+unset PYTHONDONTWRITEBYTECODE
 
 case "${1:-}" in
     isaaclab | python) exec "$@" ;;
