@@ -9,7 +9,7 @@ import trimesh
 from pxr import Usd, UsdGeom, UsdShade
 from scipy.spatial.transform import Rotation
 
-from tactlab.usd.shapes import shape_of, world_matrix
+from tactlab.usd.shapes import shape_of, visible_prims, world_matrix
 
 SKY, GREY = (0.93, 0.95, 0.97), (0.7, 0.7, 0.7)
 LIGHT = np.array([0.36, -0.48, 0.8])  # Towards it.
@@ -39,12 +39,10 @@ class ScenePainter:
     def __init__(self, root: Usd.Prim, bodies: Iterable[str]) -> None:
         bodies = set(bodies)
         parts: dict[str | None, list[_Part]] = {}
-        for prim in Usd.PrimRange(root, Usd.TraverseInstanceProxies()):
-            shape = UsdGeom.Gprim(prim)
-            if shape and shape.ComputeVisibility() != "invisible" and shape.ComputePurpose() in ("default", "render"):
-                owner = next((str(path) for path in prim.GetPath().GetAncestorsRange() if str(path) in bodies), None)
-                frame = root.GetStage().GetPrimAtPath(owner) if owner else root
-                parts.setdefault(owner, []).append(_read_part(prim, frame))
+        for prim in visible_prims(list(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))):
+            owner = next((str(path) for path in prim.GetPath().GetAncestorsRange() if str(path) in bodies), None)
+            frame = root.GetStage().GetPrimAtPath(owner) if owner else root
+            parts.setdefault(owner, []).append(_read_part(prim, frame))
         self._parts = {owner: _Part(*map(np.concatenate, zip(*own, strict=True))) for owner, own in parts.items()}
 
     def paint(self, poses: Mapping[str, np.ndarray], view: View, size: tuple[int, int]) -> np.ndarray:
@@ -68,17 +66,17 @@ class ScenePainter:
 
 def _read_part(prim: Usd.Prim, frame: Usd.Prim) -> _Part:
     shape = shape_of([prim], world_matrix(frame))
-    corners, colours = shape.triangles, np.tile(_colour(prim), (len(shape.triangles), 1))
+    corners, colours = shape.triangles, np.tile(colour_of(prim), (len(shape.triangles), 1))
     for sphere in shape.spheres:
         unit = trimesh.creation.icosphere(4).triangles
         corners = np.concatenate([corners, sphere[:3] + sphere[3] * unit])
         # Every other octant is pale, or a ball would not be seen to roll.
-        colours = np.concatenate([colours, np.where(unit.mean(1).prod(1, keepdims=True) > 0, _colour(prim), 0.95)])
+        colours = np.concatenate([colours, np.where(unit.mean(1).prod(1, keepdims=True) > 0, colour_of(prim), 0.95)])
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return _Part(corners, normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30), colours)
 
 
-def _colour(prim: Usd.Prim) -> np.ndarray:
+def colour_of(prim: Usd.Prim) -> np.ndarray:
     """Its material's diffuse colour, or else its display colour."""
     material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]
     shader = material.ComputeSurfaceSource()[0] if material else None

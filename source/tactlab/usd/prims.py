@@ -101,5 +101,8 @@ def add_fixed_joint(stage: Usd.Stage, path: Sdf.Path, parent: Usd.Prim, child: U
     joint = UsdPhysics.FixedJoint.Define(stage, path)
     joint.CreateBody0Rel().SetTargets([parent.GetPath()])
     joint.CreateBody1Rel().SetTargets([child.GetPath()])
-    joint.CreateLocalPos0Attr(Gf.Vec3f(*pose.position))
+    # A joint's position is in its body's own units, which scale with the body.
+    world = UsdGeom.Xformable(parent).ComputeLocalToWorldTransform(Usd.TimeCode.Default())
+    unscaled = world.RemoveScaleShear() * world.GetInverse()
+    joint.CreateLocalPos0Attr(Gf.Vec3f(*np.round(unscaled.TransformDir(Gf.Vec3d(*pose.position)), 9)))
     joint.CreateLocalRot0Attr(Gf.Quatf(pose.quaternion))

@@ -39,8 +39,11 @@ def own_prims(root: Usd.Prim) -> tuple[list[Usd.Prim], list[Usd.Prim]]:
 def surface_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
     """What a gel feels of a body: its visible geometry, which has the detail, or else its colliders."""
     colliders = collider_prims(prims)
-    visible = [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and _is_visible(UsdGeom.Imageable(prim))]
-    return (visible or colliders) if colliders else []
+    return (visible_prims(prims) or colliders) if colliders else []
+
+
+def visible_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
+    return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and _is_visible(UsdGeom.Imageable(prim))]
 
 
 def collider_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
@@ -57,6 +60,12 @@ def shape_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> Shape:
     """The prims' geometry, scale included, in a frame given by its world matrix."""
     to_frame = frame.RemoveScaleShear().GetInverse()
     return Shape.union([_prim_shape(prim, np.array(world_matrix(prim) * to_frame)) for prim in prims])
+
+
+def triangles_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> np.ndarray:
+    """The same with spheres as triangles too, shape (T, 3, 3)."""
+    shape, ball = shape_of(prims, frame), trimesh.creation.icosphere(3).triangles
+    return np.concatenate([shape.triangles, *(sphere[:3] + sphere[3] * ball for sphere in shape.spheres)])
 
 
 def friction_against(prims: Sequence[Usd.Prim], own: float, default: float) -> float:

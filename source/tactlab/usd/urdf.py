@@ -1,17 +1,20 @@
 """Any URDF as USD, converted into the cache on first use."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import urdf_usd_converter
-import usdex.core
-from pxr import Tf, UsdUtils
+from pxr import Tf, Usd, UsdPhysics
 
 from tactlab.errors import TactLabError
+from tactlab.textfile import read_text
 from tactlab.usd.cache import cached_asset
+from tactlab.usd.diagnostics import quiet
+from tactlab.usd.links import identifier, joint_limits, joints
 
 
 def urdf_usd(urdf: str | Path, packages: Mapping[str, Path] | None = None) -> Path:
@@ -22,49 +25,96 @@ def urdf_usd(urdf: str | Path, packages: Mapping[str, Path] | None = None) -> Pa
         packages: The folder of each ROS package that it names. Others are looked for above the URDF.
     """
     urdf = Path(urdf).expanduser().resolve()
-    meshes, folders = _find_meshes(urdf, packages or {})
+    robot = _parse(urdf)
+    meshes = _locate_files(robot, urdf, packages or {})
+    _tidy_names(robot)
+    text = ElementTree.tostring(robot, encoding="unicode")
 
     def convert(file: Path) -> None:
-        ros_packages = [{"name": name, "path": str(folder)} for name, folder in folders.items()]
-        converter = urdf_usd_converter.Converter(layer_structure=False, scene=False, ros_packages=ros_packages)
+        tidied = file.with_name(f"{identifier(urdf.stem)}.urdf")
+        tidied.write_text(text, encoding="utf-8")
+        converter = urdf_usd_converter.Converter(layer_structure=False, scene=False)
         try:
-            with _quiet():
-                converted = converter.convert(str(urdf), str(file.parent))
+            with quiet():
+                converted = converter.convert(str(tidied), str(file.parent))
         except (ValueError, RuntimeError, Tf.ErrorException) as error:
-            raise TactLabError(f"Can't convert {urdf}: {' '.join(str(error).split())}") from error
+            reason = " ".join(str(error).replace(str(tidied), urdf.name).split())
+            raise TactLabError(f"Can't convert {urdf}: {reason}") from error
         Path(converted.path).rename(file)
+        tidied.unlink()
 
-    return cached_asset(f"{urdf.stem}.usdc", [version("urdf-usd-converter"), urdf, *meshes], convert)
+    return cached_asset(f"{urdf.stem}.usdc", [version("urdf-usd-converter"), text, *meshes], convert)
 
 
-def _find_meshes(urdf: Path, packages: Mapping[str, Path]) -> tuple[list[Path], dict[str, Path]]:
-    """The mesh files that a URDF names, and the folders of the packages that hold them."""
+def make_drivable(root: Usd.Prim, floating: bool = False) -> None:
+    """Give a converted URDF what Isaac Lab needs: a drive on each joint, and a base that is fixed or free."""
+    stage = root.GetStage()
+    for joint in joints(stage):
+        prim = joint.GetPrim()
+        if joint_limits(joint):
+            drive = UsdPhysics.DriveAPI.Apply(prim, "angular" if prim.IsA(UsdPhysics.RevoluteJoint) else "linear")
+            drive.CreateStiffnessAttr(1.0)  # Some engines skip a drive whose gains are zero.
+            if (speed := prim.GetAttribute("newton:velocityLimit")) and speed.Get() == 0:
+                speed.Block()  # In a URDF, zero stands for a limit that nobody filled in.
+        elif joint.GetBody0Rel().GetTargets() == [root.GetPath()]:
+            joint.GetBody0Rel().SetTargets([])
+            prim.SetActive(not floating)
+    if not floating:
+        # An articulation that is rooted above its joint to the world is fixed in both PhysX and Newton.
+        for base in [prim for prim in Usd.PrimRange(root) if prim.HasAPI(UsdPhysics.ArticulationRootAPI)]:
+            base.RemoveAppliedSchema("NewtonArticulationRootAPI")
+            base.RemoveAPI(UsdPhysics.ArticulationRootAPI)
+        UsdPhysics.ArticulationRootAPI.Apply(root)
+
+
+def _parse(urdf: Path) -> ElementTree.Element:
     try:
-        names = {mesh.get("filename", "") for mesh in ElementTree.parse(urdf).iter("mesh")}
-    except (OSError, ElementTree.ParseError) as error:
-        raise TactLabError(f"Can't read {urdf} as a URDF: {error}") from error
-    meshes, folders = [], dict(packages)
-    for name in sorted(names):
-        file = urdf.parent / name.removeprefix("file://")
-        if name.startswith("package://"):
-            package, _, inside = name.removeprefix("package://").partition("/")
-            nearby = (folder for above in urdf.parents for folder in (above / package, above))
-            found = next((folder for folder in nearby if (folder / inside).is_file()), urdf.parent)
-            file = folders.setdefault(package, found) / inside
-        if not file.is_file():
+        # The text is decoded already, whatever its declaration says. Blank lines before one are common, and illegal.
+        robot = ElementTree.fromstring(re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", read_text(urdf), flags=re.DOTALL))
+    except ElementTree.ParseError as error:
+        raise TactLabError(f"Can't read {urdf} as a URDF: {error}.") from None
+    if any("xacro}" in element.tag for element in robot.iter()):
+        raise TactLabError(f"{urdf} has xacro macros. Expand them first: xacro {urdf.name} > robot.urdf")
+    if robot.tag != "robot" or robot.find("link") is None:
+        raise TactLabError(f"{urdf} is not a URDF: it has no <robot> with a <link>.")
+    return robot
+
+
+def _locate_files(robot: ElementTree.Element, urdf: Path, packages: Mapping[str, Path]) -> list[Path]:
+    """Make every file name absolute, and return the meshes."""
+    meshes = set()
+    for element in [*robot.iterfind("link/*/geometry/mesh"), *robot.iterfind(".//material/texture")]:
+        name = element.get("filename", "")
+        path = name.strip().replace("\\", "/").removeprefix("file://")
+        places = [urdf.parent / path]
+        if path.startswith("package://"):
+            package, _, path = path.removeprefix("package://").partition("/")
+            nearby = [folder for above in urdf.parents for folder in (above / package, above)]
+            places = [folder / path for folder in ([packages[package]] if package in packages else nearby)]
+        if file := next(filter(None, map(_existing, places)), None):
+            element.set("filename", str(file))
+            meshes |= {file} if element.tag == "mesh" else set()
+        elif element.tag == "mesh":
             raise TactLabError(f"{urdf} needs the mesh {name}, which is missing.")
-        meshes.append(file)
-    return meshes, folders
+    return sorted(meshes)
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Drop USD's status lines and warnings: the converter prints several for each mesh."""
-    stream = usdex.core.getDiagnosticsOutputStream()
-    usdex.core.setDiagnosticsOutputStream(usdex.core.DiagnosticsOutputStream.eNone)
-    collector = UsdUtils.CoalescingDiagnosticDelegate()
-    try:
-        yield
-    finally:
-        collector.TakeUncoalescedDiagnostics()
-        usdex.core.setDiagnosticsOutputStream(stream)
+def _existing(file: Path) -> Path | None:
+    """The file, also if its name is in another case, as Windows allows, or has %20 for a space."""
+    if file.is_file():
+        return file
+    file = Path(unquote(str(file)))
+    return next((found for found in sorted(file.parent.glob("*")) if found.name.lower() == file.name.lower()), None)
+
+
+def _tidy_names(robot: ElementTree.Element) -> None:
+    """Rename `joint_3.0` to `joint_3_0`. The converter would make it `tn__joint_30_nC`, which configs must then use."""
+    for kind, users in {"link": ("joint/parent", "joint/child"), "joint": ("joint/mimic",)}.items():
+        names = {element.get("name", ""): element.get("name", "") for element in robot.iterfind(kind)}
+        for name in names:
+            names[name] = name if identifier(name) in names.values() else identifier(name)
+        for path, key in [(kind, "name"), *((user, kind) for user in users)]:
+            for element in robot.iterfind(path):
+                if (old := element.get(key)) in names:
+                    element.set(key, names[old])
+    robot.set("name", identifier(robot.get("name") or "robot"))

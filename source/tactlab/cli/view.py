@@ -1,0 +1,56 @@
+"""Watch a task in a browser, with each sensor's image, markers, pressure and force.
+
+It runs in real time, or as fast as it can if that is slower, until Ctrl-C. For a scene of your own, set debug_vis=True
+in its sensors' configs.
+"""
+
+import argparse
+import math
+import time
+from contextlib import closing, suppress
+from typing import Any
+
+from tactlab.cli._options import add_physics_option, add_server_options, count, positive, seed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("task", nargs="?", default="lift", metavar="TASK", help="as for evaluate; default: lift")
+    parser.add_argument("--policy", default="expert", metavar="NAME|FILE", help="as for evaluate; default: expert")
+    parser.add_argument("--preset", choices=["force", "rgb"], action="append", default=[], help="as for evaluate")
+    parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="default: %(default)s")
+    parser.add_argument("--seed", type=seed, default=0, metavar="S", help="default: %(default)s")
+    parser.add_argument("--seconds", type=positive, default=math.inf, metavar="T", help="stop at this simulated time")
+    add_physics_option(parser)
+    add_server_options(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from tactlab.lab.runtime import require_isaac_lab
+
+    require_isaac_lab()
+    import torch
+
+    from tactlab_tasks.evaluation import open_agent
+    from tactlab_tasks.recording import show_images
+    from tactlab_tasks.task import Task
+
+    task = Task.find(args.task)
+    make_agent = open_agent(task, args.policy, args.preset)
+    cfg = task.configure(args.num_envs, args.seed, args.physics, args.preset, args.policy != "shipped-no-touch")
+    show_images(cfg)
+    steps = episodes = successes = 0
+    with task.launch(cfg) as env, torch.no_grad():
+        from tactlab.ui.live_page import LivePage  # It needs pxr, so the simulator has to be running.
+
+        agent, (observations, _) = make_agent(env), env.reset(args.seed)
+        with closing(LivePage(args.host, args.port)), suppress(KeyboardInterrupt):
+            for sensor in env.sensors:
+                sensor.set_debug_vis(True)
+            while steps * env.step_dt < args.seconds:
+                due = time.monotonic() + env.step_dt
+                observations, _, failed, out_of_time, _ = env.step(agent(observations))
+                steps += 1
+                episodes += int((failed | out_of_time).sum())
+                successes += int(env.succeeded.sum())
+                time.sleep(max(0, due - time.monotonic()))
+        return {"task": task.id, "seconds": steps * env.step_dt, "episodes": episodes, "successes": successes}

@@ -1,0 +1,53 @@
+"""One sensor's part of the live page: its image and markers, its pressure, and a plot of its force."""
+
+from collections import deque
+
+import numpy as np
+import viser
+from viser import uplot
+
+from tactlab.data import TactileData
+from tactlab.ui.panels import ARROW_GAIN
+from tactlab.ui.readout import pressure_picture, touch_picture
+
+HISTORY = 5.0
+"""How much of the force is plotted [s]."""
+
+
+class SensorCard:
+    """`image` and `markers` say what the sensor has."""
+
+    def __init__(self, server: viser.ViserServer, name: str, image: bool, markers: bool) -> None:
+        self._has = image, markers
+        self._forces: deque[tuple[float, float, float]] = deque()
+        series = (
+            uplot.Series(label="time [s]"),
+            uplot.Series(label="normal [N]", stroke="#1f77b4", width=2),
+            uplot.Series(label="shear [N]", stroke="#ff7f0e", width=2),
+        )
+        with server.gui.add_folder(name):
+            caption = f"Image with marker motion (×{ARROW_GAIN}), and pressure with slip"
+            self._picture = server.gui.add_image(np.zeros((1, 3, 3), np.uint8), label=caption, jpeg_quality=90)
+            self._plot = server.gui.add_uplot(
+                (np.zeros(1),) * 3,
+                series,
+                scales={"x": uplot.Scale(time=False)},
+                axes=(uplot.Axis(size=25), uplot.Axis(size=40)),
+                legend=uplot.Legend(live=False),
+                height=110,
+            )
+            self._text = server.gui.add_text("Force", "", disabled=True)
+
+    def note_force(self, time: float, force: np.ndarray) -> None:
+        self._forces.append((time, 0 - force[2], np.hypot(*force[:2])))
+        while self._forces[0][0] < time - HISTORY:
+            self._forces.popleft()
+
+    def forget_forces(self) -> None:
+        self._forces.clear()
+
+    def draw(self, data: TactileData, sensor: int) -> None:
+        self._picture.image = np.hstack([touch_picture(data, sensor, *self._has), pressure_picture(data, sensor)])
+        self._plot.data = tuple(np.array(self._forces, float).reshape(-1, 3).T.copy())
+        normal, shear = data.normal_force[sensor], data.force[sensor, :2].norm()
+        self._text.value = f"{normal:.2f} N normal, {shear:.2f} N shear"

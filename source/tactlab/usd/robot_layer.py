@@ -1,0 +1,163 @@
+"""A new layer over a user's robot, whose own files are never written."""
+
+import hashlib
+import os
+import shutil
+from pathlib import Path
+
+from pxr import Gf, Sdf, Tf, Usd, UsdGeom, UsdPhysics, UsdUtils
+
+from tactlab.errors import TactLabError
+from tactlab.usd.diagnostics import quiet
+from tactlab.usd.links import all_prims
+from tactlab.usd.metres import Units, convert_to_metres
+from tactlab.usd.shapes import world_matrix
+from tactlab.usd.urdf import make_drivable, urdf_usd
+from tactlab.wholefile import whole_file
+
+FORMAT_VERSION = 1
+VERSION_KEY = "tactlab_attach_version"
+USD_SUFFIXES, URDF_SUFFIXES = (".usd", ".usda", ".usdc"), (".urdf", ".xml", ".xacro")
+PARTS = "_parts"
+"""Ends the name of the folder beside a layer that holds what was generated for it."""
+
+
+class RobotLayer:
+    """A robot's `stage`, whose edits go into a layer that `save` writes. A layer saved earlier opens to be added to.
+
+    The stage is in metres with z up. A robot that isn't is converted, and then lies one prim deeper.
+
+    Args:
+        robot: A USD or URDF file.
+        floating: Leaves a URDF's base free.
+    """
+
+    def __init__(self, robot: Path, floating: bool = False) -> None:
+        self.robot = robot.expanduser().resolve()
+        self.stage = Usd.Stage.CreateInMemory()
+        self._layer = self.stage.GetRootLayer()
+        self._originals = {str(self.robot)}
+        """The files that are referred to where they are. All others are copied."""
+        if not self.robot.is_file():
+            raise TactLabError(f"There is no robot file at {robot}.")
+        with quiet():
+            if self.robot.suffix.lower() in URDF_SUFFIXES:
+                self._cover(_open(urdf_usd(self.robot)))
+                make_drivable(self.stage.GetDefaultPrim(), floating)
+            elif floating:
+                raise TactLabError("Only a URDF's base can be made floating. A USD robot keeps its own.")
+            elif _is_ours(self.robot):
+                self._continue(_open(self.robot))
+            else:
+                self._cover(_open(self.robot))
+        self._layer.customLayerData = {VERSION_KEY: FORMAT_VERSION}
+
+    def check_destination(self, file: Path) -> None:
+        """Only an earlier layer of ours may be replaced, and not if the robot is built on it."""
+        if file.suffix not in USD_SUFFIXES:
+            raise TactLabError(f"The new layer's name must end in {' or '.join(USD_SUFFIXES)}, got {file.name}.")
+        used = {Path(layer.realPath).resolve() for layer in self.stage.GetUsedLayers() if layer.realPath}
+        if file.resolve() in used or (file.exists() and not _is_ours(file)):
+            raise TactLabError(f"{file} exists, and is not a layer that `tactlab attach` may replace. Choose another.")
+
+    def save(self, file: Path) -> None:
+        """Write the layer with relative paths only, so that it can move together with the robot."""
+        self.check_destination(file)
+        file = file.resolve()
+        layer = Sdf.Layer.CreateAnonymous()
+        layer.TransferContent(self._layer)
+        moved = {}
+        for path in filter(None, layer.GetCompositionAssetDependencies()):
+            part = Path(path) if path in self._originals else _copy(Path(path), file.with_name(file.stem + PARTS))
+            relative = Path(os.path.relpath(part, file.parent)).as_posix()
+            moved[path] = relative if relative.startswith("../") else f"./{relative}"
+        with quiet():
+            UsdUtils.ModifyAssetPaths(layer, lambda path: moved.get(path, path))
+            if file.exists() and Sdf.Layer.OpenAsAnonymous(str(file)).ExportToString() == layer.ExportToString():
+                return
+        with whole_file(file) as draft:
+            draft.touch()  # Python says plainly what is wrong with the place.
+            layer.Export(str(draft))
+
+    def _cover(self, original: Usd.Stage) -> None:
+        units, root, file = Units.of(original), _root_of(original), original.GetRootLayer().realPath
+        Units().write(self.stage)
+        # Sensors are children of the root, so it must be in metres, and no body itself.
+        if units == Units() and _is_unscaled(root) and not root.HasAPI(UsdPhysics.RigidBodyAPI):
+            self._layer.subLayerPaths.append(file)
+            self._open_instances()
+        else:
+            UsdGeom.Xform.Define(self.stage, root.GetPath())
+            robot = UsdGeom.Xform.Define(self.stage, root.GetPath().AppendChild(root.GetName())).GetPrim()
+            robot.GetReferences().AddReference(file, root.GetPath())
+            if root.IsA(UsdGeom.Xformable):
+                robot.ClearTypeName()
+            self._open_instances()
+            convert_to_metres(robot, units)
+        self._layer.defaultPrim = root.GetName()
+
+    def _continue(self, earlier: Usd.Stage) -> None:
+        layer = earlier.GetRootLayer()
+        if (found := layer.customLayerData[VERSION_KEY]) > FORMAT_VERSION:
+            raise TactLabError(f"{self.robot} has format version {found}, and this TactLab reads {FORMAT_VERSION}.")
+        copy = Sdf.Layer.OpenAsAnonymous(str(self.robot))
+        places = {path: layer.ComputeAbsolutePath(path) for path in copy.GetCompositionAssetDependencies() if path}
+        self._originals = {file for file in places.values() if not Path(file).parent.parent.name.endswith(PARTS)}
+        UsdUtils.ModifyAssetPaths(copy, lambda path: places.get(path, path))
+        self._layer.TransferContent(copy)
+
+    def _open_instances(self) -> None:
+        """Nothing inside an instance can be edited. Those that hold only geometry stay as they are."""
+
+        def holds_physics(instance: Usd.Prim) -> bool:
+            inner = [prim for prim in Usd.PrimRange(instance, Usd.TraverseInstanceProxies()) if prim != instance]
+            return any(prim.HasAPI(UsdPhysics.RigidBodyAPI) or prim.IsA(UsdPhysics.Joint) for prim in inner)
+
+        while closed := [prim for prim in self.stage.Traverse() if prim.IsInstance() and holds_physics(prim)]:
+            for prim in closed:
+                prim.SetInstanceable(False)
+
+
+def _open(file: Path) -> Usd.Stage:
+    try:
+        stage = Usd.Stage.Open(str(file))
+    except Tf.ErrorException as error:
+        reason = error.args[0].commentary.strip().splitlines()[0]
+        raise TactLabError(f"Can't read {file} as USD, and it isn't named as a URDF: {reason}") from None
+    for error in stage.GetCompositionErrors():
+        raise TactLabError(f"{file} is incomplete: {error}")
+    return stage
+
+
+def _is_ours(file: Path) -> bool:
+    try:
+        with quiet():
+            layer = Sdf.Layer.OpenAsAnonymous(str(file), metadataOnly=True)
+    except Tf.ErrorException:
+        return False
+    return bool(layer) and VERSION_KEY in layer.customLayerData
+
+
+def _root_of(stage: Usd.Stage) -> Usd.Prim:
+    """The top prim that holds the links: the default one, if it has any."""
+    tops = [prim.GetPath().GetPrefixes()[0] for prim in all_prims(stage) if prim.HasAPI(UsdPhysics.RigidBodyAPI)]
+    if not tops:
+        raise TactLabError(f"{stage.GetRootLayer().realPath} has no links: no prim in it is a rigid body.")
+    default = stage.GetDefaultPrim()
+    return default if default and default.GetPath() in tops else stage.GetPrimAtPath(tops[0])
+
+
+def _is_unscaled(prim: Usd.Prim) -> bool:
+    return Gf.IsClose(world_matrix(prim), world_matrix(prim).RemoveScaleShear(), 1e-6)
+
+
+def _copy(file: Path, parts: Path) -> Path:
+    """Copy an asset and what it needs into a folder named for its content, so that no older layer loses its own."""
+    folder = parts / f"{file.stem}-{hashlib.sha256(file.read_bytes()).hexdigest()[:8]}"
+    with quiet():
+        layers, others, _ = UsdUtils.ComputeAllDependencies(str(file))
+    for needed in map(Path, [*others, *(layer.realPath for layer in layers)]):
+        if needed.is_relative_to(file.parent) and not (copy := folder / needed.relative_to(file.parent)).exists():
+            with whole_file(copy) as draft:
+                shutil.copyfile(needed, draft)
+    return folder / file.name
