@@ -16,7 +16,7 @@ PARTS = {
     "sensor": ["sensor", "scaling"],
     "elastic": ["elastic"],
     "realism": ["realism"],
-    "gipc": ["gipc"],
+    "gipc": ["gipc", "peg"],
 }
 
 
