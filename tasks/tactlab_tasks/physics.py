@@ -6,13 +6,13 @@ from isaaclab_ov.physics import OvPhysxCfg
 from isaaclab_physx.physics import PhysxCfg
 from isaaclab_tasks.utils import PresetCfg, preset
 
-from tactlab import ElasticLayerCfg, RigidGelCfg
+from tactlab import ElasticLayerCfg, GipcGelCfg, RigidGelCfg
 
 
 def gel_presets(cell_size: float | None) -> PresetCfg:
     """What simulates the gel, resolving contact to about `cell_size` [m]. None is the physics's own default."""
     rigid = RigidGelCfg(gel=ElasticLayerCfg(cell_size=cell_size))
-    return preset(default=rigid, rigid=rigid)
+    return preset(default=rigid, rigid=rigid, gipc=GipcGelCfg(cell_size=cell_size))
 
 
 @configclass
@@ -20,6 +20,7 @@ class EnginePresets(PresetCfg):
     """What simulates the rest of the scene."""
 
     rigid = PhysxAutoCfg(isaacsim_physx=PhysxCfg(), ovphysx=OvPhysxCfg())
+    gipc = rigid
     default = rigid
 
 

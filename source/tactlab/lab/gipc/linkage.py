@@ -1,0 +1,127 @@
+"""The links of one articulation, as springs in the solver.
+
+In one step, an extra wrench w moves the joints by A⁻¹ Jᵀ w, where A = M / dt² + D / dt + K has their inertia and their
+drives. So each link is tied to where PhysX left it by a spring of compliance J A⁻¹ Jᵀ. The spring's force at the end of
+the step corrects the wrench that PhysX applies next, and its stretch is written back to the joints.
+"""
+
+import numpy as np
+import torch
+
+from tactlab.lab import poses
+from tactlab.lab.gipc.assets import fetch, send
+from tactlab.lab.gipc.members import Member
+from tactlab_gipc import Simulation
+
+STIFFEST = np.diag([2e6] * 3 + [2e3] * 3)
+"""Where the joints can't move a link [N/m], [N m/rad]. Stiffer would slow the solver, and change no steady state."""
+SLACK = 0.02
+"""A motion that the joints allow less than this share of is left to the springs."""
+
+
+class Linkage:
+    def __init__(self, solver: Simulation, members: list[Member], columns: list[int]) -> None:
+        self._solver, self._members, self._columns = solver, members, np.array(columns)
+        self._robot = members[0].asset
+        self._links = np.array([member.index for member in members])
+        self._wrenches = np.zeros((solver.num_envs, len(members), 6))
+        """What PhysX applies at each link's origin in its next step."""
+
+    def forget(self, envs: np.ndarray) -> None:
+        self._wrenches[envs] = 0
+
+    def note_joints(self) -> None:
+        """Before PhysX's step."""
+        self._joints_before = fetch(self._robot.data.joint_pos).copy()
+
+    def lead(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
+        """Before the solver's step, from every member's pose in PhysX, (N, B, 7), and presence, (N, B)."""
+        present = present[:, self._columns]
+        self._wrenches[~present] = 0
+        self._envs, self._active = envs, active = np.flatnonzero(present.any(1)), np.flatnonzero(present.any(0))
+        if not len(envs):
+            return
+        self._present, self._goal = present[envs][:, active], goal[envs][:, self._columns[active]]
+        self._all_jacobians = fetch(self._robot.data.body_link_jacobian_w)
+        rows = self._links[active] - self._robot.is_fixed_base
+        self._jacobian = self._all_jacobians[envs[:, None], rows].astype(float) * (rows >= 0)[:, None, None]
+        self._mobility = np.linalg.inv(self._impedance(dt))
+        # Each link has a spring of its own, so a joint that carries several loaded links is shared out among them.
+        loaded = self._wrenches[envs][:, active].any(-1)
+        sharers = (self._jacobian.any(2) & loaded[..., None]).sum(1).clip(min=1)
+        shared = self._jacobian * np.sqrt(sharers)[:, None, None]
+        self._compliance = shared @ self._mobility[:, None] @ shared.swapaxes(2, 3) + np.linalg.inv(STIFFEST)
+        self._stiffness = np.linalg.inv(self._compliance)
+        for k, link in enumerate(active):
+            name, here = self._members[link].name, self._present[:, k]
+            self._solver.set_target(name, self._goal[here, k], envs[here])
+            self._solver.set_drive(name, self._stiffness[here, k], envs[here])
+            self._solver.set_wrench(name, -self._wrenches[envs[here], link], envs[here])
+
+    def follow(self, touched: np.ndarray, dt: float) -> None:
+        """After it, given which members anything pushes on, shape (N, B)."""
+        envs, active = self._envs, self._active
+        if not len(envs):
+            return
+        touched, before = touched[envs][:, self._columns[active]], self._wrenches[envs[:, None], active]
+        pushed = touched | before.any(-1)
+        if not pushed.any():
+            return
+        reached = np.stack([self._solver.pose(self._members[link].name, envs) for link in active], 1)
+        stretch = poses.twist_between(self._goal, reached) * pushed[..., None]
+        wrenches = (before + (self._stiffness @ stretch[..., None])[..., 0]) * touched[..., None]
+        self._wrenches[envs[:, None], active] = wrenches
+        self._move_joints(self._joint_change(stretch, pushed), pushed.any(1), dt)
+        robot, origins = self._robot, np.where(pushed[..., None], reached[..., :3], 0)
+        # Two members may be one link, and the composer takes each link once.
+        links, owner = np.unique(self._links[active], return_inverse=True)
+        merge, first = np.eye(len(links))[owner].T, np.eye(len(links))[owner].T * pushed[:, None]
+        wrenches, origins = merge @ wrenches, first @ origins / first.sum(2, keepdims=True).clip(min=1)
+        robot.instantaneous_wrench_composer.add_forces_and_torques_index(
+            forces=send(robot, wrenches[..., :3]),
+            torques=send(robot, wrenches[..., 3:]),
+            positions=send(robot, origins),
+            body_ids=send(robot, links, torch.int32),
+            env_ids=send(robot, envs, torch.int32),
+            is_global=True,
+        )
+
+    def _impedance(self, dt: float) -> np.ndarray:
+        """A, shape (n, D, D). A drive at its limit of effort no longer answers to motion."""
+        data, command, envs = self._robot.data, self._robot.actuators.target_command, self._envs
+        stiffness, damping = fetch(data.joint_stiffness)[envs], fetch(data.joint_damping)[envs]
+        spring = stiffness * (fetch(command.position)[envs] - fetch(data.joint_pos)[envs])
+        damper = damping * (fetch(command.velocity)[envs] - fetch(data.joint_vel)[envs])
+        within = np.maximum(np.abs(spring), np.abs(spring + damper)) < 0.98 * fetch(data.joint_effort_limits)[envs]
+        impedance = fetch(data.mass_matrix)[envs].astype(float) / dt**2
+        joints = np.arange(self._robot.num_base_dofs, impedance.shape[1])
+        impedance[:, joints, joints] += fetch(data.joint_armature)[envs] / dt**2 + within * (stiffness + damping / dt)
+        return impedance
+
+    def _joint_change(self, stretch: np.ndarray, pushed: np.ndarray) -> np.ndarray:
+        """The least motion, as A measures it, that takes the pushed links where the solver put them. Shape (n, D)."""
+        count, links = pushed.shape
+        jacobian = (self._jacobian * pushed[..., None, None]).reshape(count, 6 * links, -1)
+        response = self._mobility @ jacobian.swapaxes(1, 2)
+        coupled = jacobian @ response
+        for k in range(links):
+            coupled[:, 6 * k : 6 * k + 6, 6 * k : 6 * k + 6] += SLACK * self._compliance[:, k]
+        return (response @ np.linalg.solve(coupled, stretch.reshape(count, -1, 1)))[..., 0]
+
+    def _move_joints(self, change: np.ndarray, chosen: np.ndarray, dt: float) -> None:
+        robot, data, base = self._robot, self._robot.data, self._robot.num_base_dofs
+        envs, change = self._envs[chosen], change[chosen]
+        ids = send(robot, envs, torch.int32)
+        start, limits = fetch(data.joint_pos)[envs], fetch(data.joint_pos_limits)[envs]
+        end = (start + change[:, base:]).clip(np.minimum(start, limits[..., 0]), np.maximum(start, limits[..., 1]))
+        # PhysX takes substeps, in which a force gives up to twice the speed that its displacement implies. Where
+        # contact undoes that displacement it must undo the speed too, or a finger that eases its grip would fly open.
+        velocity, correction = fetch(data.joint_vel)[envs], (end - start) / dt
+        excess = (start - self._joints_before[envs]) / dt - velocity
+        velocity = velocity + correction + excess.clip(correction.clip(max=0), correction.clip(min=0))
+        if base:
+            twist = (self._all_jacobians[envs, 0] @ change[..., None])[..., 0]
+            pose, speed = poses.moved(fetch(data.root_link_pose_w)[envs], twist), fetch(data.root_link_vel_w)[envs]
+            robot.write_root_link_pose_to_sim_index(root_pose=send(robot, pose), env_ids=ids)
+            robot.write_root_link_velocity_to_sim_index(root_velocity=send(robot, speed + twist / dt), env_ids=ids)
+        robot.write_joint_state_to_sim_index(position=send(robot, end), velocity=send(robot, velocity), env_ids=ids)
