@@ -40,7 +40,10 @@ if(GIPC_NATIVE)
   target_compile_definitions(_core PRIVATE GIPC_NATIVE)
 endif()
 if(GIPC_SANITIZE)
-  target_compile_options(_core PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all)
+  # The checks left out would instrument each of Eigen's temporaries, and make the build and the tests many times slower.
+  target_compile_options(_core PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all
+                                       -fno-sanitize-address-use-after-scope
+                                       -fno-sanitize=null,alignment,pointer-overflow,object-size,vptr)
   target_link_options(_core PRIVATE -fsanitize=address,undefined)
 endif()
 

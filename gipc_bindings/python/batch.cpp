@@ -3,25 +3,9 @@
 
 #include "bindings.hpp"
 #include "scene/readings.hpp"
-#include "solver/parallel.hpp"
 
 namespace gipc {
 namespace {
-
-// Runs job(row, environment, cancelled) without the GIL. False, with the Python error set, after Ctrl-C.
-template <class Job>
-bool for_each(Batch& batch, const Indices& envs, Job job) {
-  batch.require_idle();
-  batch.busy = true;
-  const std::unique_ptr<bool, void (*)(bool*)> idle_again(&batch.busy, [](bool* busy) { *busy = false; });
-  const py::gil_scoped_release release;
-  const auto interrupted = [] {
-    const py::gil_scoped_acquire acquire;
-    return PyErr_CheckSignals() != 0;
-  };
-  return run_parallel(count(envs), batch.threads, interrupted,
-                      [&](int i, const Cancelled& cancelled) { job(i, batch.environments[envs[i]], cancelled); });
-}
 
 // An interrupted step is undone in every environment.
 std::pair<std::vector<bool>, Indices> step(Batch& batch, const Indices& envs, double dt) {

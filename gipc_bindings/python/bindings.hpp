@@ -7,7 +7,9 @@
 
 #include <memory>
 
+#include "solver/adjoint.hpp"
 #include "solver/environment.hpp"
+#include "solver/parallel.hpp"
 
 namespace gipc {
 
@@ -19,6 +21,7 @@ using Rows = Eigen::Matrix<double, Eigen::Dynamic, 3, Eigen::RowMajor>;
 struct Batch {
   std::shared_ptr<const Model> model;
   std::vector<Environment> environments;
+  std::vector<Adjoint> adjoints;  // By environment, from the first backward pass on.
   int threads;
   bool busy = false;  // Guarded by the GIL.
 
@@ -26,6 +29,21 @@ struct Batch {
     if (busy) throw std::runtime_error("the simulation is being stepped by another thread");
   }
 };
+
+// Runs job(row, environment, cancelled) without the GIL. False, with the Python error set, after Ctrl-C.
+template <class Job>
+bool for_each(Batch& batch, const Indices& envs, Job job) {
+  batch.require_idle();
+  batch.busy = true;
+  const std::unique_ptr<bool, void (*)(bool*)> idle_again(&batch.busy, [](bool* busy) { *busy = false; });
+  const py::gil_scoped_release release;
+  const auto interrupted = [] {
+    const py::gil_scoped_acquire acquire;
+    return PyErr_CheckSignals() != 0;
+  };
+  return run_parallel(count(envs), batch.threads, interrupted,
+                      [&](int i, const Cancelled& cancelled) { job(i, batch.environments[envs[i]], cancelled); });
+}
 
 // From x, y, z and a unit quaternion xyzw.
 inline Frame frame_from(const double* pose) {
@@ -40,6 +58,7 @@ inline Points points_from(const Rows& rows) {
 
 void bind_model(py::module_& module);
 void bind_batch(py::module_& module);
+void bind_gradients(py::module_& module);
 void bind_probes(py::module_& module);
 
 }  // namespace gipc

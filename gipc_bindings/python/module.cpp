@@ -54,5 +54,6 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled part of tactlab_gipc.";
   gipc::bind_model(module);
   gipc::bind_batch(module);
+  gipc::bind_gradients(module);
   gipc::bind_probes(module);
 }

@@ -33,7 +33,9 @@ Rows node_rows(const Points& points, int nodes) {
 // The potential of the first environment's next step, with its unknowns shifted from the present state.
 struct Probe {
   Probe(const Batch& batch, double dt, const Rows& shift)
-      : step(batch.environments[0].step_of(dt)), collisions(step.model), potential(step, collisions) {
+      : step(batch.environments[0].step_of(dt)),
+        collisions(step.model),
+        potential(step, collisions.near(step.start.x)) {
     if (shift.rows() != step.model.nodes) throw std::invalid_argument("the shift needs a row for each node");
     at.x = step.start.x;
     for (int i = 0; i < step.model.nodes; ++i) {

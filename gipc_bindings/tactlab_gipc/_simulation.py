@@ -102,13 +102,7 @@ class Simulation:
             IntersectionError: Bodies were placed intersecting. No environment has been stepped.
         """
         chosen, dt = self._select(envs), checks.positive_number(dt, "dt")
-        names = list(self._bodies)
-        for row, a, b in self._batch.verify(chosen):
-            fault = "is inverted or intersects itself" if a == b else f"touches or intersects {names[b]!r}"
-            raise IntersectionError(
-                f"{names[a]!r} {fault} in environment {chosen[row]}; bodies must start apart, "
-                f"best by the contact distance of {self.contact_distance:.2g} m"
-            )
+        self._require_apart(chosen)
         converged, iterations = self._batch.step(chosen, dt)
         return StepReport(np.array(converged, dtype=bool), np.array(iterations, dtype=np.int64))
 
@@ -244,6 +238,15 @@ class Simulation:
     def reaction(self, attachment: str, envs: Envs = None) -> Floats:
         """What a soft body exerts on the parent, with its weight and inertia [N], [N m]; shape (N, 6)."""
         return self._batch.reaction(self._select(envs), self._attachment(attachment))
+
+    def _require_apart(self, chosen: list[int]) -> None:
+        names = list(self._bodies)
+        for row, a, b in self._batch.verify(chosen):
+            fault = "is inverted or intersects itself" if a == b else f"touches or intersects {names[b]!r}"
+            raise IntersectionError(
+                f"{names[a]!r} {fault} in environment {chosen[row]}; bodies must start apart, "
+                f"best by the contact distance of {self.contact_distance:.2g} m"
+            )
 
     def _select(self, envs: Envs) -> list[int]:
         if envs is None:

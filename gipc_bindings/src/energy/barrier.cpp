@@ -69,14 +69,19 @@ Barrier::Barrier(const Step& step, const std::vector<Pair>& near) : step_(step),
   }
 }
 
-double Barrier::kappa(const Pair& pair) const {
+int Barrier::yielding_body(const Pair& pair) const {
   const Model& model = step_.model;
-  if (model.settings.barrier_stiffness > 0) return model.settings.barrier_stiffness;
   const int a = model.body_of[pair.points[0]], b = model.body_of[pair.points[3]];
   const bool soft_a = model.bodies[a].is_soft(), soft_b = model.bodies[b].is_soft();
-  const double force = soft_a == soft_b ? std::min(force_scales_[a], force_scales_[b]) : force_scales_[soft_a ? a : b];
-  const double d_hat = model.settings.contact_distance;
-  return force / (d_hat * d_hat * d_hat);
+  if (soft_a != soft_b) return soft_a ? a : b;
+  return force_scales_[a] <= force_scales_[b] ? a : b;
+}
+
+double Barrier::kappa(const Pair& pair) const {
+  const Settings& settings = step_.model.settings;
+  if (settings.barrier_stiffness > 0) return settings.barrier_stiffness;
+  const double d_hat = settings.contact_distance;
+  return force_scales_[yielding_body(pair)] / (d_hat * d_hat * d_hat);
 }
 
 // m = (2 − c/ε) c/ε below ε, a thousandth of the product of the edges' squared rest lengths.
@@ -89,25 +94,31 @@ Jet Barrier::mollifier(const Pair& pair, const Quad& x) const {
   return {(2 - c / epsilon) * c / epsilon, 2 * (1 - c / epsilon) / epsilon, -2 / (epsilon * epsilon)};
 }
 
-double Barrier::evaluate(const Points& x, Points& gradient) {
+std::optional<Contact> Barrier::contact(const Pair& pair, const Points& x) const {
   const double s_hat = step_.model.settings.contact_distance * step_.model.settings.contact_distance;
+  const Quad corners = pair.at(x);
+  const Closest closest = closest_points(pair.kind, corners);
+  const double s = closest.offset.squaredNorm();
+  if (s >= s_hat) return std::nullopt;
+  const double k = kappa(pair), d = std::sqrt(s);
+  const Jet unit = barrier(s, s_hat), b{k * unit.value, k * unit.slope, k * unit.curvature};
+  const Jet m = mollifier(pair, corners);
+  Vec12 slope = m.value * b.slope * distance_gradient(closest);
+  if (m.value < 1) slope += b.value * m.slope * cross_gradient(corners);
+  const double force = -2 * d * m.value * b.slope, stiffness = m.value * (4 * s * b.curvature + 2 * b.slope);
+  return Contact{pair, closest, b, m, closest.offset / d, force, stiffness, slope};
+}
+
+double Barrier::evaluate(const Points& x, Points& gradient) {
   double energy = 0;
   contacts_.clear();
   for (const Pair& pair : near_) {
-    const Quad corners = pair.at(x);
-    const Closest closest = closest_points(pair.kind, corners);
-    const double s = closest.offset.squaredNorm();
-    if (s >= s_hat) continue;
-    if (s == 0) return kInfinity;
-    const double k = kappa(pair), d = std::sqrt(s);
-    const Jet unit = barrier(s, s_hat), b{k * unit.value, k * unit.slope, k * unit.curvature};
-    const Jet m = mollifier(pair, corners);
-    Vec12 slope = m.value * b.slope * distance_gradient(closest);
-    if (m.value < 1) slope += b.value * m.slope * cross_gradient(corners);
-    energy += m.value * b.value;
-    for (int i = 0; i < 4; ++i) gradient[pair.points[i]] += slope.segment<3>(3 * i);
-    const double force = -2 * d * m.value * b.slope, stiffness = m.value * (4 * s * b.curvature + 2 * b.slope);
-    contacts_.push_back({pair, closest, b, m, closest.offset / d, force, stiffness, slope});
+    const std::optional<Contact> found = contact(pair, x);
+    if (!found) continue;
+    if (std::isinf(found->energy.value)) return kInfinity;
+    energy += found->mollifier.value * found->energy.value;
+    pair.scatter(found->gradient, gradient);
+    contacts_.push_back(*found);
   }
   return energy;
 }
@@ -129,6 +140,34 @@ void Barrier::add_hessian(const Points& x, Curvature curvature, BlockMatrix& hes
     const double weight = contact.energy.value * contact.mollifier.slope;
     embedding.add_dense(pair.points, weight * cross_gauss_newton(pair.at(x)), hessian);
   }
+}
+
+void Barrier::add_response(const Points& x, const Points& w, Points& forces) const {
+  for (const Contact& contact : contacts_) {
+    const Vec12 along = contact.pair.gather(w);
+    if (!along.isZero(0)) contact.pair.scatter(-exact_hessian(contact, contact.pair.at(x)).lazyProduct(along), forces);
+  }
+}
+
+void Barrier::pull_back(const Points&, const Points& w, Slopes& slopes) const {
+  for (const Contact& contact : contacts_) {
+    pull_back_kappa(contact.pair, -contact.gradient.dot(contact.pair.gather(w)), slopes);
+  }
+}
+
+void Barrier::pull_back_force(const Contact& contact, double by_force, Slopes& slopes) const {
+  const double d = contact.closest.offset.norm();
+  const Vec12 slope =
+      contact.stiffness / (2 * d) * distance_gradient(contact.closest) +
+      2 * d * contact.energy.slope * contact.mollifier.slope * cross_gradient(contact.pair.at(step_.start.x));
+  contact.pair.scatter(-by_force * slope, slopes.x);
+  pull_back_kappa(contact.pair, by_force * contact.force, slopes);
+}
+
+void Barrier::pull_back_kappa(const Pair& pair, double value, Slopes& slopes) const {
+  const int body = yielding_body(pair);
+  if (step_.model.settings.barrier_stiffness > 0 || !step_.model.bodies[body].is_soft()) return;
+  slopes.bodies[body].material[0] += value / step_.properties[body].youngs_modulus;
 }
 
 double Barrier::least_distance() const {

@@ -3,6 +3,8 @@
 // The mollifier m fades out an edge–edge pair as its edges turn parallel, where d has no gradient.
 #pragma once
 
+#include <optional>
+
 #include "energy/term.hpp"
 #include "geometry/distance.hpp"
 
@@ -34,6 +36,14 @@ class Barrier final : public Term {
 
   double evaluate(const Points& x, Points& gradient) override;
   void add_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const override;
+  void pull_back(const Points& x, const Points& w, Slopes& slopes) const override;
+
+  // Nothing if the pair is beyond d̂.
+  std::optional<Contact> contact(const Pair& pair, const Points& x) const;
+  // Adds the change in the forces on the points that a small move along w would make [N].
+  void add_response(const Points& x, const Points& w, Points& forces) const;
+  // Adds the slopes of `by_force` times the force of a contact at the start of the step.
+  void pull_back_force(const Contact& contact, double by_force, Slopes& slopes) const;
 
   // At the last x evaluated.
   const std::vector<Contact>& contacts() const { return contacts_; }
@@ -43,7 +53,11 @@ class Barrier final : public Term {
   double force_change(const Points& step) const;
 
  private:
+  // The body that sets a pair's κ.
+  int yielding_body(const Pair& pair) const;
   double kappa(const Pair& pair) const;
+  // Adds the slopes of a value that is in proportion to a pair's κ.
+  void pull_back_kappa(const Pair& pair, double value, Slopes& slopes) const;
   Jet mollifier(const Pair& pair, const Quad& x) const;
 
   const Step& step_;

@@ -37,6 +37,8 @@ struct Moduli {
     element = lambda + mu - patch;
   }
 
+  Moduli(double mu, double element, double patch) : mu(mu), element(element), patch(patch) {}
+
   VolumeEnergy volume_energy(double j) const {
     VolumeEnergy psi{(element / 2 * (j - 1) - mu) * (j - 1), element * (j - 1) - mu, element};
     if (j >= kCrushed) return psi;
@@ -189,6 +191,40 @@ void Elasticity::add_hessian(const Points& x, Curvature curvature, BlockMatrix& 
     }
   }
   for (int p = 0; p < count(diagonal); ++p) step_.embedding.add_block(p, p, diagonal[p], hessian);
+}
+
+// The forces are linear in the three moduli, which follow from μ and λ, and those from Young's E and Poisson's ν.
+void Elasticity::pull_back(const Points& x, const Points& w, Slopes& slopes) const {
+  const Moduli unit_element(0, 1, 0);
+  std::vector<VolumeRatio> ratios;
+  for (int b = 0; b < count(step_.model.bodies); ++b) {
+    if (!step_.model.bodies[b].is_soft()) continue;
+    const TetMesh& mesh = step_.model.bodies[b].mesh;
+    Moduli by(0, 0, 0);
+    for (int e = 0; e < mesh.edges; ++e) {
+      const TetMesh::Link& link = mesh.links[e];
+      by.mu -= link.weight * (x[link.a] - x[link.b]).dot(w[link.a] - w[link.b]);
+    }
+    for (const TetMesh::Patch& patch : mesh.patches) {
+      const double swell = swelling(mesh, patch, x, ratios);
+      for (int e = patch.first; e < patch.last; ++e) {
+        const Element& element = mesh.elements[e];
+        const VolumeRatio& ratio = ratios[e - patch.first];
+        double growth = 0;
+        for (int a = 0; a < 4; ++a) growth += element.volume * ratio.gradient[a].dot(w[element.points[a]]);
+        by.mu += growth;
+        by.element -= growth * unit_element.volume_energy(ratio.value).slope;
+        by.patch -= growth * swell;
+      }
+    }
+    const Properties& material = step_.properties[b];
+    const double mu = material.shear_modulus(), lambda = material.lame_lambda(), nu = material.poisson_ratio;
+    const double shared = Moduli(material, mesh.patched).patch > 0 ? by.patch - by.element : 0;
+    const double by_lambda = by.element + shared, by_mu = by.mu + by.element - Moduli::kElementShare * shared;
+    const double in_proportion = by_mu * mu + by_lambda * lambda;
+    slopes.bodies[b].material[0] += in_proportion / material.youngs_modulus;
+    slopes.bodies[b].material[1] += by_lambda * 2 * mu / ((1 - 2 * nu) * (1 - 2 * nu)) - in_proportion / (1 + nu);
+  }
 }
 
 bool has_inverted_element(const TetMesh& mesh, const Points& x) {

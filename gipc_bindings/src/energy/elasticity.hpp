@@ -18,6 +18,7 @@ class Elasticity final : public Term {
   // Infinite if an element is inverted.
   double evaluate(const Points& x, Points& gradient) override;
   void add_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const override;
+  void pull_back(const Points& x, const Points& w, Slopes& slopes) const override;
 
   // The smallest J at the last x evaluated.
   double least_volume_ratio() const { return least_volume_ratio_; }

@@ -7,18 +7,19 @@ Vec3 across(const Vec3& normal, const Vec3& vector) { return vector - normal * n
 
 }  // namespace
 
-void Friction::lag(const std::vector<Contact>& contacts) {
-  const Model& model = step_.model;
+Eigen::Vector2d Friction::coefficients(const Pair& pair) const {
+  const Properties& a = step_.properties[step_.model.body_of[pair.points[0]]];
+  const Properties& b = step_.properties[step_.model.body_of[pair.points[3]]];
+  return {(a.static_friction + b.static_friction) / 2, (a.dynamic_friction + b.dynamic_friction) / 2};
+}
+
+void Friction::lag() {
   grips_.clear();
-  for (const Contact& contact : contacts) {
+  for (const Contact& contact : barrier_.contacts()) {
     const Pair& pair = contact.pair;
     const Vec4& weights = contact.closest.weights;
-    const Properties& a = step_.properties[model.body_of[pair.points[0]]];
-    const Properties& b = step_.properties[model.body_of[pair.points[3]]];
     const Vec3 velocity = across(contact.normal, weighted_sum(pair.points, weights, step_.start.v));
-    const double sliding = std::clamp(velocity.norm() / model.settings.stick_speed - 1, 0.0, 1.0);
-    const double mu = (1 - sliding) * (a.static_friction + b.static_friction) / 2 +
-                      sliding * (a.dynamic_friction + b.dynamic_friction) / 2;
+    const double share = sliding(velocity.norm()), mu = coefficients(pair).dot(Eigen::Vector2d(1 - share, share));
     if (mu * contact.force <= 0) continue;
     const Vec3 zero = Vec3::Zero(), dual = velocity * step_.dt / phi(velocity.norm() * step_.dt);
     grips_.push_back({pair, weights, contact.normal, mu * contact.force, zero, dual, Mat3::Zero(), zero});
@@ -49,8 +50,58 @@ Mat3 Friction::tangent(const Grip& grip, const Vec3& dual) const {
 
 void Friction::add_hessian(const Points&, Curvature curvature, BlockMatrix& hessian) const {
   for (const Grip& grip : grips_) {
-    const Mat3 slope = curvature == Curvature::exact ? tangent(grip, -force(grip) / grip.limit) : grip.tangent;
+    const Mat3 slope = curvature == Curvature::exact ? exact_tangent(grip) : grip.tangent;
     step_.embedding.add_spring(grip.pair.points, grip.weights, grip.limit * slope, hessian);
+  }
+}
+
+void Friction::add_response(const Points& w, Points& forces) const {
+  for (const Grip& grip : grips_) {
+    const Vec3 change = grip.limit * exact_tangent(grip) * weighted_sum(grip.pair.points, grip.weights, w);
+    for (int i = 0; i < 4; ++i) forces[grip.pair.points[i]] -= grip.weights[i] * change;
+  }
+}
+
+// The work is −μ λ a·u/φ, with a = Σ weights[i] w[i]. All that was lagged depends on the start of the step: λ, the
+// normal and the weights on its positions, and μ on its velocities.
+void Friction::pull_back(const Points& x, const Points& w, Slopes& slopes) const {
+  const State& start = step_.start;
+  for (const Grip& grip : grips_) {
+    const Pair& pair = grip.pair;
+    const Contact contact = *barrier_.contact(pair, start.x);
+    const Vec3 &normal = grip.normal, along = weighted_sum(pair.points, grip.weights, w);
+    Closest by_closest{Vec4::Zero(), Vec3::Zero()};
+    // Carries a slope back through the part across the normal of Σ weights[i] values[i], and returns that sum's.
+    const auto through_across = [&](const Vec12& values, const Vec3& slope) {
+      const Eigen::Map<const Eigen::Matrix<double, 3, 4>> columns(values.data());
+      const Vec3 sum = columns.lazyProduct(grip.weights), by_sum = across(normal, slope);
+      const Vec3 by_normal = -normal.dot(sum) * slope - normal.dot(slope) * sum;
+      by_closest.offset += across(normal, by_normal) / contact.closest.offset.norm();
+      by_closest.weights += columns.transpose().lazyProduct(by_sum);
+      return by_sum;
+    };
+
+    const Vec3 drag = force(grip), normal_part = normal * normal.dot(along) / phi(grip.slip.norm());
+    const Vec3 by_slip = -grip.limit * (exact_tangent(grip) * along + normal_part);
+    const Vec3 by_shift = through_across(pair.gather(x) - pair.gather(start.x), by_slip);
+
+    const double work = drag.dot(along), by_mu = work * contact.force / grip.limit;
+    const Vec3 velocity = across(normal, weighted_sum(pair.points, grip.weights, start.v));
+    const double share = sliding(velocity.norm());
+    const Eigen::Vector2d mu = coefficients(pair);
+    const double by_speed = share > 0 && share < 1 ? by_mu * (mu[1] - mu[0]) / step_.model.settings.stick_speed : 0;
+    const Vec3 by_velocity = through_across(pair.gather(start.v), by_speed * velocity.normalized());
+    for (const int end : {0, 3}) {
+      slopes.bodies[step_.model.body_of[pair.points[end]]].friction += by_mu / 2 * Eigen::Vector2d(1 - share, share);
+    }
+
+    for (int i = 0; i < 4; ++i) {
+      by_closest.weights[i] += drag.dot(w[pair.points[i]]);
+      slopes.x[pair.points[i]] -= grip.weights[i] * by_shift;
+      slopes.v[pair.points[i]] += grip.weights[i] * by_velocity;
+    }
+    pair.scatter(pull_back_closest(pair.kind, pair.at(start.x), contact.closest, by_closest), slopes.x);
+    barrier_.pull_back_force(contact, work / contact.force, slopes);
   }
 }
 

@@ -22,13 +22,18 @@ class Friction final : public Term {
     Vec3 pull;     // u / φ, as Newton last saw it.
   };
 
-  explicit Friction(const Step& step) : step_(step), epsilon_(step.model.settings.stick_speed * step.dt) {}
+  Friction(const Step& step, const Barrier& barrier)
+      : step_(step), barrier_(barrier), epsilon_(step.model.settings.stick_speed * step.dt) {}
 
-  // Takes the contacts at the start of the step.
-  void lag(const std::vector<Contact>& contacts);
+  // Takes the barrier's contacts, which must be those at the start of the step.
+  void lag();
 
   double evaluate(const Points& x, Points& gradient) override;
   void add_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const override;
+  void pull_back(const Points& x, const Points& w, Slopes& slopes) const override;
+
+  // Adds the change in the forces on the points that a small move along w would make [N].
+  void add_response(const Points& w, Points& forces) const;
 
   // The true Hessian jumps from very stiff to nothing within ε, which costs Newton many iterations. So the projected
   // one treats the force's direction as an unknown of its own, which reaches the true one at the solution (Chan et
@@ -47,8 +52,13 @@ class Friction final : public Term {
  private:
   double phi(double y) const { return y < epsilon_ ? epsilon_ * epsilon_ / (2 * epsilon_ - y) : y; }
   Mat3 tangent(const Grip& grip, const Vec3& dual) const;
+  Mat3 exact_tangent(const Grip& grip) const { return tangent(grip, grip.slip / phi(grip.slip.norm())); }
+  // The static and the dynamic μ of a pair, and the dynamic one's share at a speed [m/s].
+  Eigen::Vector2d coefficients(const Pair& pair) const;
+  double sliding(double speed) const { return std::clamp(speed / step_.model.settings.stick_speed - 1, 0.0, 1.0); }
 
   const Step& step_;
+  const Barrier& barrier_;
   double epsilon_;
   std::vector<Grip> grips_;
 };

@@ -7,7 +7,7 @@ namespace gipc {
 
 class Inertia final : public Term {
  public:
-  explicit Inertia(const Step& step) : embedding_(step.embedding) {
+  explicit Inertia(const Step& step) : step_(step) {
     const double dt = step.dt;
     for (int p = 0; p < step.model.soft_points; ++p) {
       const int body = step.model.body_of[p];
@@ -27,11 +27,22 @@ class Inertia final : public Term {
   }
 
   void add_hessian(const Points&, Curvature, BlockMatrix& hessian) const override {
-    for (int p = 0; p < count(coasting_); ++p) embedding_.add_block(p, p, stiffness_[p] * Mat3::Identity(), hessian);
+    for (int p = 0; p < count(coasting_); ++p)
+      step_.embedding.add_block(p, p, stiffness_[p] * Mat3::Identity(), hessian);
+  }
+
+  void pull_back(const Points& x, const Points& w, Slopes& slopes) const override {
+    for (int p = 0; p < count(coasting_); ++p) {
+      const int body = step_.model.body_of[p];
+      const Vec3 pull = stiffness_[p] * w[p];
+      slopes.x[p] += pull;
+      slopes.v[p] += step_.dt * pull;
+      slopes.bodies[body].material[2] -= pull.dot(x[p] - coasting_[p]) / step_.properties[body].density;
+    }
   }
 
  private:
-  const Embedding& embedding_;
+  const Step& step_;
   std::vector<double> stiffness_;  // m / dt² [N/m].
   Points coasting_;                // x̃ [m].
 };

@@ -33,7 +33,7 @@ Mat3 positive_part(const Mat3& symmetric, double floor) {
 
 }  // namespace
 
-RigidMotion::RigidMotion(const Step& step) : embedding_(step.embedding) {
+RigidMotion::RigidMotion(const Step& step) : step_(step) {
   for (int b = 0; b < count(step.model.bodies); ++b) {
     const BodyKind kind = step.model.bodies[b].kind;
     if (kind == BodyKind::dynamic || kind == BodyKind::kinematic) energies_.push_back(energy_of(step, b));
@@ -45,7 +45,8 @@ RigidMotion::Energy RigidMotion::energy_of(const Step& step, int b) {
   const Properties& properties = step.properties[b];
   const Frame& target = step.start.targets[b];
   const Vec12 start = coordinates(body, step.start.x);
-  Energy energy{&body, Mat12::Zero(), kKinematicStiffness * Mat12::Identity(), start, start, start, Vec12::Zero(), 0};
+  Energy energy{b, &body, Mat12::Zero(), kKinematicStiffness * Mat12::Identity(), start, start, start, Vec12::Zero(),
+                0};
   energy.target.head<3>() = target.origin;
   for (int k = 0; k < 3; ++k) energy.target.segment<3>(3 + 3 * k) = body.radius * target.linear.col(k);
   if (body.kind == BodyKind::kinematic) return energy;
@@ -114,7 +115,41 @@ void RigidMotion::add_hessian(const Points& x, Curvature curvature, BlockMatrix&
         blocks.block<3, 3>(3 + 3 * i, 3 + 3 * j) += energy.rigidity * block;
       }
     }
-    embedding_.add_dense({node, node + 1, node + 2, node + 3}, blocks, hessian);
+    step_.embedding.add_dense({node, node + 1, node + 2, node + 3}, blocks, hessian);
+  }
+}
+
+// The load and the drive also depend on the axes in their twist matrices: ∂(m·turn)/∂N = δN × m / (2 radius²).
+void RigidMotion::pull_back(const Points& x, const Points& w, Slopes& slopes) const {
+  for (const Energy& energy : energies_) {
+    const Body& body = *energy.body;
+    const Frame& target = step_.start.targets[energy.index];
+    const Vec12 along = coordinates(body, w), error = coordinates(body, x) - energy.target;
+    const auto by_axes = [&](const Vec12& change, const Vec6& wrench) {
+      Vec12 slope = Vec12::Zero();
+      for (int k = 3; k < 12; k += 3) slope.segment<3>(k) = change.segment<3>(k).cross(wrench.tail<3>());
+      return Vec12(slope / (2 * body.radius * body.radius));
+    };
+    Slopes::OfBody& own = slopes.bodies[energy.index];
+    Vec12 by_target = energy.drive.lazyProduct(along);
+    if (body.kind == BodyKind::dynamic) {
+      const auto twist = twist_matrix(target.linear, body.radius);
+      const Mat6& drive = step_.properties[energy.index].drive;
+      const auto wrench = [&](const Vec12& change) {
+        return Vec6(drive.lazyProduct(twist.lazyProduct(change).eval()));
+      };
+      by_target -= by_axes(along, wrench(error)) + by_axes(error, wrench(along));
+      own.load += twist_matrix(body.frame(step_.start.x).linear, body.radius).lazyProduct(along);
+      const Vec12 inertial = energy.inertia.lazyProduct(along);
+      const Vec12 by_start = inertial + by_axes(along, step_.start.loads[energy.index]);
+      for (int k = 0; k < 4; ++k) {
+        slopes.x[body.node + k] += by_start.segment<3>(3 * k);
+        slopes.v[body.node + k] += step_.dt * inertial.segment<3>(3 * k);
+      }
+    }
+    own.target.head<3>() += by_target.head<3>();
+    own.target.tail<3>() += (target.linear * body.centre).cross(by_target.head<3>());
+    for (int k = 3; k < 12; k += 3) own.target.tail<3>() += energy.target.segment<3>(k).cross(by_target.segment<3>(k));
   }
 }
 

@@ -16,6 +16,7 @@ class RigidMotion final : public Term {
 
   double evaluate(const Points& x, Points& gradient) override;
   void add_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const override;
+  void pull_back(const Points& x, const Points& w, Slopes& slopes) const override;
 
   // Holds the kinematic bodies where they are in x, until `resume`. False if all are within `reach` [m] of their
   // targets.
@@ -24,6 +25,7 @@ class RigidMotion final : public Term {
 
  private:
   struct Energy {
+    int index;
     const Body* body;
     Mat12 inertia, drive;  // Hessians [N/m].
     Vec12 start, coasting, target, load;
@@ -32,7 +34,7 @@ class RigidMotion final : public Term {
   };
   static Energy energy_of(const Step& step, int body);
 
-  const Embedding& embedding_;
+  const Step& step_;
   std::vector<Energy> energies_;
 };
 

@@ -42,20 +42,11 @@ Closest edge_edge(const Quad& x) {
   return {Vec4(1 - s, s, t - 1, -t), s * u - t * v - w};
 }
 
-}  // namespace
-
-Closest closest_points(PairKind kind, const Quad& x) {
-  return kind == PairKind::point_triangle ? point_triangle(x) : edge_edge(x);
-}
-
-// s(x) = min over u of f(x, u), where u slides the closest points inside their primitives. So
-// ∇²s = f_xx − f_xu f_uu⁻¹ f_ux. Making the sliding directions orthogonal makes f_uu diagonal.
-Mat12 squared_distance_hessian(PairKind kind, const Quad& x, const Closest& closest) {
+// Calls visit(∂weights/∂u, f_xu / 2) for each direction u in which the closest points can slide inside their
+// primitives, with f = |offset|². The directions are made orthonormal, so that f_uu = 2 I.
+template <class Visit>
+void for_slides(PairKind kind, const Quad& x, const Closest& closest, Visit visit) {
   const Vec4& w = closest.weights;
-  Mat12 hessian;
-  for (int i = 0; i < 4; ++i) {
-    for (int j = 0; j < 4; ++j) hessian.block<3, 3>(3 * i, 3 * j) = 2 * w[i] * w[j] * Mat3::Identity();
-  }
   Vec4 last_shift = Vec4::Zero();
   Vec3 last_tangent = Vec3::Zero();
   for (int i = 0, anchor = -1; i < 4; ++i) {
@@ -73,9 +64,39 @@ Mat12 squared_distance_hessian(PairKind kind, const Quad& x, const Closest& clos
     last_tangent = tangent.normalized();
     Vec12 mixed;
     for (int j = 0; j < 4; ++j) mixed.segment<3>(3 * j) = w[j] * last_tangent + last_shift[j] * closest.offset;
-    hessian -= 2 * mixed.lazyProduct(mixed.transpose());
+    visit(last_shift, mixed);
   }
+}
+
+}  // namespace
+
+Closest closest_points(PairKind kind, const Quad& x) {
+  return kind == PairKind::point_triangle ? point_triangle(x) : edge_edge(x);
+}
+
+// s(x) = min over u of f(x, u), where u slides the closest points inside their primitives. So
+// ∇²s = f_xx − f_xu f_uu⁻¹ f_ux.
+Mat12 squared_distance_hessian(PairKind kind, const Quad& x, const Closest& closest) {
+  const Vec4& w = closest.weights;
+  Mat12 hessian;
+  for (int i = 0; i < 4; ++i) {
+    for (int j = 0; j < 4; ++j) hessian.block<3, 3>(3 * i, 3 * j) = 2 * w[i] * w[j] * Mat3::Identity();
+  }
+  for_slides(kind, x, closest,
+             [&](const Vec4&, const Vec12& mixed) { hessian -= 2 * mixed.lazyProduct(mixed.transpose()); });
   return hessian;
+}
+
+// The closest points stay closest, so they slide by δu = −f_uu⁻¹ f_ux δx.
+Vec12 pull_back_closest(PairKind kind, const Quad& x, const Closest& closest, const Closest& slope) {
+  Vec12 result;
+  Vec4 by_weights = slope.weights;
+  for (int i = 0; i < 4; ++i) {
+    result.segment<3>(3 * i) = closest.weights[i] * slope.offset;
+    by_weights[i] += slope.offset.dot(x[i] - x[0]);
+  }
+  for_slides(kind, x, closest, [&](const Vec4& shift, const Vec12& mixed) { result -= by_weights.dot(shift) * mixed; });
+  return result;
 }
 
 }  // namespace gipc

@@ -20,6 +20,12 @@ struct Pair {
   std::array<int, 4> points;
 
   Quad at(const Points& x) const { return {x[points[0]], x[points[1]], x[points[2]], x[points[3]]}; }
+  Vec12 gather(const Points& x) const {
+    return (Vec12() << x[points[0]], x[points[1]], x[points[2]], x[points[3]]).finished();
+  }
+  void scatter(const Vec12& values, Points& sum) const {
+    for (int i = 0; i < 4; ++i) sum[points[i]] += values.segment<3>(3 * i);
+  }
 };
 
 // The shortest vector from the second primitive to the first is offset = Σ weights[i] x[i].
@@ -33,6 +39,9 @@ Closest closest_points(PairKind kind, const Quad& x);
 
 // ∂²s/∂x² of the squared distance s.
 Mat12 squared_distance_hessian(PairKind kind, const Quad& x, const Closest& closest);
+
+// Turns a gradient with respect to the weights and the offset into one with respect to x.
+Vec12 pull_back_closest(PairKind kind, const Quad& x, const Closest& closest, const Closest& slope);
 
 // How far the first primitive lies beyond the second along a unit vector: a lower bound on their distance.
 inline double gap_along(const Vec3& normal, PairKind kind, const Vec3& x0, const Vec3& x1, const Vec3& x2,

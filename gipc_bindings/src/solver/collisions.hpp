@@ -11,7 +11,11 @@ class Collisions {
 
   // The fraction of the straight move that is safe. If it is 1, `near` holds every pair in contact at `to`.
   double sweep(const Points& from, const Points& to);
-  const std::vector<Pair>& near() const { return near_; }
+  // Sweeps to x without moving. Later sweeps update the list that is returned.
+  const std::vector<Pair>& near(const Points& x) {
+    sweep(x, x);
+    return near_;
+  }
 
  private:
   const Model* model_;

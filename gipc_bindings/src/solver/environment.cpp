@@ -111,26 +111,30 @@ void Environment::set_material(int body, double youngs_modulus, double poisson_r
   workspace_.bulk_x.clear();
 }
 
-// A kinematic body moves along the chord to its target, which shrinks it on the way. So a wide turn is cut into parts.
-Report Environment::step(double dt, const Cancelled& cancelled) {
-  constexpr double kMaxTurn = 0.3;  // [rad]
-  const std::vector<Frame> targets = state_.targets;
-  const auto turn_left = [&](int b) {
-    return Eigen::AngleAxisd(Mat3(targets[b].linear * pose_of(*model_, state_, b).linear.transpose()));
-  };
-  Indices kinematic;
-  int parts = 1;
-  for (int b = 0; b < count(targets); ++b) {
-    if (model_->bodies[b].kind != BodyKind::kinematic) continue;
-    kinematic.push_back(b);
-    parts = std::max(parts, static_cast<int>(std::ceil(turn_left(b).angle() / kMaxTurn)));
-  }
+Eigen::AngleAxisd Environment::turn_to(const Frame& target, int body) const {
+  return Eigen::AngleAxisd(Mat3(target.linear * pose_of(*model_, state_, body).linear.transpose()));
+}
 
+// A kinematic body moves along the chord to its target, which shrinks it on the way. So a wide turn is cut into parts.
+int Environment::parts() const {
+  constexpr double kMaxTurn = 0.3;  // [rad]
+  int parts = 1;
+  for (int b = 0; b < count(model_->bodies); ++b) {
+    if (model_->bodies[b].kind != BodyKind::kinematic) continue;
+    parts = std::max(parts, static_cast<int>(std::ceil(turn_to(state_.targets[b], b).angle() / kMaxTurn)));
+  }
+  return parts;
+}
+
+Report Environment::step(double dt, const Cancelled& cancelled) {
+  const std::vector<Frame> targets = state_.targets;
+  const int parts = this->parts();
   Report report;
   for (int left = parts; left > 0 && report.converged; --left) {
     const double behind = 1 - 1.0 / left;
-    for (const int b : kinematic) {
-      const Eigen::AngleAxisd turn = turn_left(b);
+    for (int b = 0; b < count(targets); ++b) {
+      if (model_->bodies[b].kind != BodyKind::kinematic) continue;
+      const Eigen::AngleAxisd turn = turn_to(targets[b], b);
       state_.targets[b] = {rotation_by(-behind * turn.angle() * turn.axis()) * targets[b].linear,
                            targets[b].origin - behind * (targets[b].origin - centre_of(*model_, state_, b))};
     }

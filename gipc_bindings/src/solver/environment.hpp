@@ -33,8 +33,13 @@ class Environment {
 
   // The givens of a step from the present state.
   Step step_of(double dt) const { return {*model_, properties_, embedding_, state_, dt}; }
+  // Every pair in contact now, among a few more.
+  const std::vector<Pair>& near() { return workspace_.collisions.near(state_.x); }
+  // Into how many parts the next step will be cut.
+  int parts() const;
 
  private:
+  Eigen::AngleAxisd turn_to(const Frame& target, int body) const;
   Report advance(double dt, const Cancelled& cancelled);
   void record_forces(const Newton& newton);
   bool reached_targets() const;

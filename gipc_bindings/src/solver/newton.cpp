@@ -39,7 +39,7 @@ double edge_change(const Model& model, Shift shift) {
 }  // namespace
 
 Newton::Newton(const Step& step, Workspace& workspace)
-    : step_(step), workspace_(workspace), potential_(step, workspace.collisions) {
+    : step_(step), workspace_(workspace), potential_(step, workspace.collisions.near(step.start.x)) {
   if (std::abs(workspace.bulk_dt - step.dt) > 1e-3 * step.dt) workspace.bulk_x.clear();
   current_.x = step.start.x;
   potential_.evaluate(current_);

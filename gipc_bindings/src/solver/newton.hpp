@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "solver/collisions.hpp"
 #include "solver/linear_system.hpp"
 #include "solver/potential.hpp"
 

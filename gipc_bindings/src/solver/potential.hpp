@@ -5,7 +5,6 @@
 #include "energy/friction.hpp"
 #include "energy/inertia.hpp"
 #include "energy/rigid_motion.hpp"
-#include "solver/collisions.hpp"
 
 namespace gipc {
 
@@ -20,12 +19,12 @@ struct Iterate {
 
 // The Hessian comes in two parts. The "bulk" is large and changes slowly; the "contact" part is small and changes fast.
 struct Potential {
-  Potential(const Step& step, Collisions& collisions)
-      : inertia(step), elasticity(step), rigid_motion(step), barrier(step, collisions.near()), friction(step) {
+  // `near` holds every pair in contact at the start of the step, and the caller keeps it up to date.
+  Potential(const Step& step, const std::vector<Pair>& near)
+      : inertia(step), elasticity(step), rigid_motion(step), barrier(step, near), friction(step, barrier) {
     Points unused(step.start.x.size(), Vec3::Zero());
-    collisions.sweep(step.start.x, step.start.x);
     barrier.evaluate(step.start.x, unused);
-    friction.lag(barrier.contacts());
+    friction.lag();
   }
 
   // Fills in an iterate from its x, which the collisions must have been swept to.
