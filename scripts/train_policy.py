@@ -4,8 +4,10 @@ import argparse
 import csv
 from pathlib import Path
 
+from tactlab.wholefile import whole_file
 from tactlab_tasks import TASKS
 from tactlab_tasks.distillation import Round, distil, new_policy
+from tactlab_tasks.physics import PHYSICS
 from tactlab_tasks.task import Task
 
 
@@ -13,10 +15,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
-    parser.add_argument("--rounds", type=int, default=8, help="of gathering episodes and learning")
+    parser.add_argument("--rounds", type=int, default=4, help="of gathering episodes and learning")
     parser.add_argument("--num-envs", type=int, default=64, help="episodes in a round")
     parser.add_argument("--seed", type=int, default=1, help="evaluation uses 1000")
-    parser.add_argument("--physics", default="rigid", help="what simulates the gel")
+    parser.add_argument("--physics", default="rigid", choices=PHYSICS, help="what simulates the gel")
     parser.add_argument("--out", type=Path, metavar="FILE", help="the .npz to write, if not the shipped one")
     args = parser.parse_args()
     if args.rounds < 1 or args.num_envs < 2:
@@ -32,7 +34,7 @@ def main() -> None:
             print(f"{point.samples:>8} samples: success {point.success_rate:4.0%}, loss {point.loss:.5f}", flush=True)
             curve.append([round(value, 5) for value in point])
     policy.save(file)
-    with file.with_suffix(".csv").open("w") as stream:
+    with whole_file(file.with_suffix(".csv")) as draft, draft.open("w") as stream:
         csv.writer(stream, lineterminator="\n").writerows([Round._fields, *curve])
     print(f"Wrote {file} and its learning curve")
 

@@ -35,7 +35,8 @@ class Round(NamedTuple):
 def new_policy(task: Task, env: "TactileEnv") -> Policy:
     history, touch_size = env.touch_history.shape[1:]
     state_size = env.cfg.observation_space - history * touch_size
-    return Policy(task.id, state_size, history, touch_size, env.cfg.action_space).to(env.device)
+    gels = len(env.sensors)
+    return Policy(task.id, state_size, history, gels, touch_size // gels, env.cfg.action_space).to(env.device)
 
 
 def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int) -> Iterator[Round]:
@@ -44,9 +45,9 @@ def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int) -> Iterat
     features, labels = [], []
     for number in range(rounds):
         driver = policy if number else None
-        observations, advice, success = _gather(task, env, driver, noise, f"Round {number + 1} of {rounds}")
+        observations, wrenches, advice, success = _gather(task, env, driver, noise, f"Round {number + 1} of {rounds}")
         if driver is None:
-            policy.fit_features(observations)
+            policy.fit_features(observations, wrenches)
         features.append(policy.features(observations))
         labels.append(advice)
         loss = _learn(policy, torch.cat(features), torch.cat(labels))
@@ -55,18 +56,22 @@ def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int) -> Iterat
 
 def _gather(
     task: Task, env: "TactileEnv", driver: Policy | None, noise: Tensor, label: str
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Observations, the expert's actions for them, and each environment's success. With no driver the expert drives."""
-    seen, advice = [], []
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Observations, the gels' wrenches and the expert's actions for them, and each environment's success.
+
+    With no driver the expert drives.
+    """
+    seen, wrenches, advice = [], [], []
 
     def agent(observations: dict[str, Tensor]) -> Tensor:
         seen.append(observations["policy"])
+        wrenches.append(torch.stack([torch.cat([gel.data.force, gel.data.torque], 1) for gel in env.sensors], 1))
         advice.append(task.expert(env))
         actions = advice[-1] if driver is None else driver(seen[-1])
         return actions + noise[:, None] * torch.randn_like(actions)
 
-    success = play_episodes(env, agent, label=label).success
-    return torch.cat(seen), torch.cat(advice), success
+    success = play_episodes(env, agent, label, stop_early=False).success
+    return torch.cat(seen), torch.cat(wrenches), torch.cat(advice), success
 
 
 def _learn(policy: Policy, features: Tensor, labels: Tensor) -> float:
@@ -83,4 +88,4 @@ def _learn(policy: Policy, features: Tensor, labels: Tensor) -> float:
 
 def _loss(policy: Policy, features: Tensor, labels: Tensor) -> Tensor:
     # Robust, because the expert's wild advice in states that are already lost should not outweigh the rest.
-    return torch.nn.functional.smooth_l1_loss(policy.act(features), labels, beta=0.1)
+    return torch.nn.functional.smooth_l1_loss(policy.network(features), labels, beta=0.1)

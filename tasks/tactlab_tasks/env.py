@@ -41,8 +41,9 @@ class TactileEnv(DirectRLEnv):
         self._configure_gym_env_spaces()
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        """With a seed, the episodes count from `options["first_episode"]`, or from zero."""
         if seed is not None:
-            self._seed, self._episodes = seed, 0
+            self._seed, self._episodes = seed, (options or {}).get("first_episode", 0)
         return super().reset(seed, options)
 
     @property

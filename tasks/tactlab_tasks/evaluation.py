@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +19,8 @@ from tactlab_tasks.task import Task
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
 
+MAX_ENVS = 256
+"""More episodes than this are evaluated in batches."""
 Agent = Callable[[dict[str, Tensor]], Tensor]
 """From observations to actions."""
 
@@ -34,9 +37,20 @@ class Episodes(NamedTuple):
 
 
 @torch.no_grad()
-def play_episodes(env: "TactileEnv", agent: Agent, seed: int | None = None, label: str = "Evaluating") -> Episodes:
-    """Reset, and step for the length of an episode. Only each environment's first episode counts."""
-    observations, _ = env.reset(seed)
+def play_episodes(
+    env: "TactileEnv", agent: Agent, label: str, seed: int | None = None, first: int = 0, stop_early: bool = True
+) -> Episodes:
+    """Reset, and step for the length of an episode. Only each environment's first episode counts.
+
+    Args:
+        env: Whose environments get the episodes numbered from `first` on.
+        agent: What drives.
+        label: Of the progress bar.
+        seed: None goes on from the episodes before.
+        first: The number of the first episode of that seed.
+        stop_early: Whether to stop once all the episodes that count have ended.
+    """
+    observations, _ = env.reset(seed, {"first_episode": first})
     playing = torch.ones_like(env.succeeded)
     success = torch.zeros_like(playing)
     total_reward, steps, force = torch.zeros(3, env.num_envs, device=env.device)
@@ -50,22 +64,32 @@ def play_episodes(env: "TactileEnv", agent: Agent, seed: int | None = None, labe
         steps += playing
         success |= playing & env.succeeded
         playing &= ~(failed | out_of_time)
+        if stop_early and not playing.any():
+            break
     return Episodes(success, total_reward, steps * env.step_dt, force / steps)
 
 
 def evaluate(
     task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str, presets: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """Run `policy` (`shipped`, `expert` or a file) for some episodes, all at once."""
+    """Run a policy, as `open_agent` names it, for some episodes."""
     make_agent = open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
-    with task.launch(task.configure(episodes, seed, physics, presets, touch)) as env:
-        outcome = play_episodes(env, make_agent(env), seed)
+    num_envs = ceil(episodes / ceil(episodes / MAX_ENVS))
+    with task.launch(task.configure(num_envs, seed, physics, presets, touch)) as env:
+        agent = make_agent(env)
+        batches = [
+            play_episodes(env, agent, f"Episodes {first + 1} to {min(first + num_envs, episodes)}", seed, first)
+            for first in range(0, episodes, num_envs)
+        ]
+    outcome = Episodes(*(torch.cat(parts)[:episodes] for parts in zip(*batches, strict=True)))
     successes = int(outcome.success.sum())
     return {
         "task": task.id,
         "policy": policy,
+        "physics": physics,
         "touch": touch,
         "episodes": episodes,
+        "seed": seed,
         "success_rate": successes / episodes,
         "confidence_interval_95": [float(x) for x in binomtest(successes, episodes).proportion_ci(method="wilson")],
         "mean_return": outcome.total_reward.mean().item(),
@@ -75,7 +99,7 @@ def evaluate(
 
 
 def open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["TactileEnv"], Agent]:
-    """Read a policy now, and return what binds it to a running environment."""
+    """Read `expert`, `shipped`, `shipped-no-touch` or a file, and return what binds it to a running environment."""
     if policy == "expert":
         return lambda env: lambda _: task.expert(env)
     shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}

@@ -9,68 +9,59 @@ from torch import Tensor, nn
 
 from tactlab.arrayfile import read_arrays
 from tactlab.errors import TactLabError
+from tactlab.wholefile import whole_file
 
 FORMAT_VERSION = 1
-COMPONENTS = 64  # Principal components of a touch reading.
-CODE = 12  # Learned mixtures of those, which the perceptron sees.
 HIDDEN = (128, 128)
-FAINTEST = 1e-3  # Components weaker than this share of the strongest are not amplified any further.
+WRENCH = 6
+MARKER_NOISE = 0.002  # Keeps the read-out from leaning on fainter patterns than this [px].
+LINEAR_RANGE = 4.0  # Features are compressed beyond this many deviations, so that a knock doesn't drown the rest.
 
 
 class Policy(nn.Module):
-    """A perceptron on the state and on a short, linear code of each touch reading.
+    """A perceptron on the state and on the force and torque that each gel's markers show.
 
-    Shear moves the markers far less than a press does. The code starts from whitened components, to see both.
+    Shear moves the markers far less than a press does, so a network finds it slowly in raw markers. An elastic gel
+    is nearly linear, so least squares finds it at once.
     """
 
-    state_mean: Tensor
-    state_scale: Tensor
-    touch_mean: Tensor
-    touch_basis: Tensor
+    readout: Tensor
+    centre: Tensor
+    scale: Tensor
 
-    def __init__(self, task: str, state_size: int, history: int, touch_size: int, action_size: int) -> None:
+    def __init__(self, task: str, state_size: int, history: int, gels: int, gel_size: int, action_size: int) -> None:
         super().__init__()
-        self.task, self.sizes = task, (state_size, history, touch_size, action_size)
-        self.observation_size = state_size + history * touch_size
-        self.register_buffer("state_mean", torch.zeros(state_size))
-        self.register_buffer("state_scale", torch.ones(state_size))
-        self.register_buffer("touch_mean", torch.zeros(touch_size))
-        self.register_buffer("touch_basis", torch.zeros(touch_size, COMPONENTS))
-        self.encoder = nn.Linear(COMPONENTS, CODE, bias=False)
-        widths = pairwise((state_size + history * CODE, *HIDDEN))
-        hidden = [layer for pair in widths for layer in (nn.Linear(*pair), nn.ELU())]
+        self.task, self.sizes = task, (state_size, history, gels, gel_size, action_size)
+        self.observation_size = state_size + history * gels * gel_size
+        features = state_size + history * gels * WRENCH
+        self.register_buffer("readout", torch.zeros(gel_size, WRENCH))
+        self.register_buffer("centre", torch.zeros(features))
+        self.register_buffer("scale", torch.ones(features))
+        hidden = [layer for pair in pairwise((features, *HIDDEN)) for layer in (nn.Linear(*pair), nn.ELU())]
         self.network = nn.Sequential(*hidden, nn.Linear(HIDDEN[-1], action_size))
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.act(self.features(observations))
-
-    def act(self, features: Tensor) -> Tensor:
-        """The part that learns."""
-        state, components = self._split(features)
-        return self.network(torch.cat([state, self.encoder(components).flatten(1)], 1))
+        return self.network(self.features(observations))
 
     def features(self, observations: Tensor) -> Tensor:
-        """The part that is fixed: the scaled state, then each reading's components."""
-        state, touch = self._split(observations)
-        # The limit keeps a hard knock from drowning the other inputs.
-        components = ((touch - self.touch_mean) @ self.touch_basis).clamp(-10, 10)
-        return torch.cat([(state - self.state_mean) * self.state_scale, components.flatten(1)], 1)
+        """What the network sees: the state, the newest wrenches, and how they changed in each step before."""
+        scaled = (self._unscaled(observations) - self.centre) * self.scale
+        return LINEAR_RANGE * (scaled / LINEAR_RANGE).asinh()
 
-    def fit_features(self, observations: Tensor) -> None:
-        """Set the scaling and the principal components from typical observations, shape (S, observation_size)."""
-        state, touch = self._split(observations)
-        spread = state.std(0)
-        self.state_mean, self.state_scale = state.mean(0), torch.where(spread > 1e-6, 1 / spread, 0)
-        self.touch_mean = touch[:, 0].mean(0)
-        variance, directions = torch.linalg.eigh(touch[:, 0].double().T.cov())
-        if variance[-1] > 0:
-            strength = variance[-COMPONENTS:].clamp(min=FAINTEST**2 * variance[-1]).sqrt()
-            self.touch_basis = (directions[:, -COMPONENTS:] / strength).float()
+    def fit_features(self, observations: Tensor, wrenches: Tensor) -> None:
+        """Fit the read-out and the scaling to typical observations and their true wrenches, shape (N, gels, 6)."""
+        markers = self._split(observations)[1][:, 0].flatten(0, 1).double()
+        ridge = len(markers) * MARKER_NOISE**2 * torch.eye(markers.shape[1], device=markers.device)
+        self.readout[:] = torch.linalg.solve(markers.T @ markers + ridge, markers.T @ wrenches.flatten(0, 1).double())
+        features = self._unscaled(observations)
+        self.centre[:] = features.mean(0)
+        deviation = (features - self.centre).abs().mean(0)
+        self.scale[:] = torch.where(deviation > 1e-7, 1 / deviation, 0)
 
     def save(self, file: Path) -> None:
         arrays = {name: value.cpu().numpy() for name, value in self.state_dict().items()}
         task = np.frombuffer(self.task.encode(), np.uint8)
-        with file.open("wb") as stream:
+        with whole_file(file) as draft, draft.open("wb") as stream:
             np.savez_compressed(stream, format_version=FORMAT_VERSION, task=task, sizes=self.sizes, **arrays)
 
     @classmethod
@@ -90,6 +81,11 @@ class Policy(nn.Module):
             raise TactLabError(f"{file} has weights that are not finite.")
         return policy
 
+    def _unscaled(self, observations: Tensor) -> Tensor:
+        state, markers = self._split(observations)
+        wrenches = markers @ self.readout
+        return torch.cat([state, wrenches[:, 0].flatten(1), wrenches.diff(dim=1).flatten(1)], 1)
+
     def _split(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        state_size, history, *_ = self.sizes
-        return observations[:, :state_size], observations[:, state_size:].unflatten(1, (history, -1))
+        state_size, *touch_shape, _ = self.sizes
+        return observations[:, :state_size], observations[:, state_size:].unflatten(1, touch_shape)

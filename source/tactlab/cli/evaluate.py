@@ -1,6 +1,6 @@
 """Measure a policy's success rate on a task.
 
-Each episode has its own seed, made from --seed and its number, and all run at once. The interval is Wilson's.
+Each episode has its own seed, made from --seed and its number. The interval is Wilson's.
 """
 
 import argparse
