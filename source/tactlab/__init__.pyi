@@ -4,10 +4,12 @@ from .gel.elastic import ElasticLayerCfg as ElasticLayerCfg
 from .gel.pyramid import PyramidCfg as PyramidCfg
 from .geometry.shapes import Shape as Shape
 from .gradients.renderer import DifferentiableRenderer as DifferentiableRenderer
+from .lab.gipc.soft_object import SoftObject as SoftObject
 from .lab.gipc_cfg import GipcGelCfg as GipcGelCfg
 from .lab.rigid_cfg import RigidGelCfg as RigidGelCfg
 from .lab.sensor import TactileSensor as TactileSensor
 from .lab.sensor_cfg import TactileSensorCfg as TactileSensorCfg
+from .lab.soft_object_cfg import SoftObjectCfg as SoftObjectCfg
 from .markers.fots import FotsCfg as FotsCfg
 from .markers.surface import SurfaceMarkersCfg as SurfaceMarkersCfg
 from .optics.auto import AutoOpticsCfg as AutoOpticsCfg

@@ -17,12 +17,16 @@ RIM = 0.35
 
 def draw_dots(batch: Batch, image: Tensor, centres: Tensor, radius: float) -> None:
     """Darken an image, shape (N, H, W, 3), around centres [px], shape (N, M, 2). The radius is in metres."""
-    radius_x, radius_y = (radius / pitch for pitch in batch.pixels.pitch)
-    rim = max(RIM, 1 / min(radius_x, radius_y))
     if batch.use_numba:
-        _draw_cpu(image.numpy(), centres.contiguous().numpy(), radius_x, radius_y, rim)
+        _draw_cpu(image.numpy(), centres.contiguous().numpy(), *_dot_size(batch, radius))
     else:
-        _draw_torch(image, centres, radius_x, radius_y, rim)
+        image.copy_(image * transmittance(batch, centres, radius) + 0.5)
+
+
+def _dot_size(batch: Batch, radius: float) -> tuple[float, float, float]:
+    """The radii along x and y [px], and the rim as a share of them."""
+    radius_x, radius_y = (radius / pitch for pitch in batch.pixels.pitch)
+    return radius_x, radius_y, max(RIM, 1 / min(radius_x, radius_y))
 
 
 @parallel_kernel
@@ -40,15 +44,16 @@ def _draw_cpu(images: np.ndarray, centres: np.ndarray, radius_x: float, radius_y
                         images[n, y, x, channel] = np.int32(images[n, y, x, channel] * kept + 0.5)
 
 
-def _draw_torch(images: Tensor, centres: Tensor, radius_x: float, radius_y: float, rim: float) -> None:
-    count, rows, columns, _ = images.shape
+def transmittance(batch: Batch, centres: Tensor, radius: float) -> Tensor:
+    """The share of each pixel's light that the dots leave, shape (N, H, W, 1)."""
+    (rows, columns), (radius_x, radius_y, rim) = batch.pixels.shape, _dot_size(batch, radius)
     reach = math.ceil(max(radius_x, radius_y) * (1 + rim / 2))
-    window = torch.arange(-reach, reach + 1, device=images.device)
+    window = torch.arange(-reach, reach + 1, device=centres.device)
     cx, cy = centres[..., 0, None, None], centres[..., 1, None, None]
     x, y = cx.round().long() + window, cy.round().long() + window[:, None]
-    cover = ((1 - torch.hypot((x - cx) / radius_x, (y - cy) / radius_y)) / rim + 0.5).clamp(0, 1)
+    squared = ((x - cx) / radius_x).square() + ((y - cy) / radius_y).square()
+    cover = ((1 - squared.clamp(min=1e-12).sqrt()) / rim + 0.5).clamp(0, 1)
     cover = cover * ((x >= 0) & (x < columns) & (y >= 0) & (y < rows))
     pixel = y.clamp(0, rows - 1) * columns + x.clamp(0, columns - 1)
-    kept = torch.ones(count, rows * columns, device=images.device)
-    kept.scatter_reduce_(1, pixel.flatten(1), 1 - OPACITY * cover.flatten(1), "prod")
-    images.copy_(images * kept.view(count, rows, columns, 1) + 0.5)
+    clear = centres.new_ones(len(centres), rows * columns)
+    return clear.scatter_reduce(1, pixel.flatten(1), 1 - OPACITY * cover.flatten(1), "prod").view(-1, rows, columns, 1)

@@ -13,28 +13,36 @@ PIXELS_AT_ONCE = 2**20
 
 def shade(height: Tensor, pitch: tuple[float, float], shading: list[Tensor], scan: Scan | None, out: Tensor) -> None:
     """Write the image of a height map [m], shape (N, H, W). `shading` holds a `Shading`'s parts on the device."""
-    table, basis, tint, background = (array[..., :3] for array in shading[:4])
     count = max(PIXELS_AT_ONCE // height[0].numel(), 1)
     for part, image in zip(height.split(count), out.split(count), strict=True):
-        slope_y, slope_x = torch.gradient(part, spacing=pitch[::-1], dim=(1, 2))
-        row = _bin(slope_y) * BINS + _bin(slope_x)
-        if len(table) == 1:
-            terms = table[0, row]
-        else:
-            level = (part / shading[4]).clamp(0, len(table) - 1)
-            layer = level.long().clamp(0, len(table) - 2)
-            terms = table[layer, row].lerp(table[layer + 1, row], (level - layer)[..., None, None])
-        colour = background + tint * part[..., None] + (terms * basis).sum(-2)
-        image.copy_((colour + 0.5).clamp(0, 255))
-        for channel in range(3 if scan else 0):
-            assert scan is not None
-            lit = image[..., channel].float()
-            lost = (lit - float(scan.shade[channel]) * background[..., channel]).clamp(min=0)
-            image[..., channel] = lit - lost * _shadow(part, scan, channel) + 0.5
+        down, across = slope_bins(part, pitch)
+        image.copy_((colour(part, down.long() * BINS + across.long(), shading) + 0.5).clamp(0, 255))
+        if scan:
+            image.copy_(shadowed(image.float(), part, shading, scan) + 0.5)
 
 
-def _bin(slope: Tensor) -> Tensor:
-    return (slope / (slope.abs() + KNEE) * (BINS // 2) + BINS / 2).long()
+def slope_bins(height: Tensor, pitch: tuple[float, float]) -> list[Tensor]:
+    """Where each pixel's slopes along y and x fall in the table. Bin k reaches from k to k + 1."""
+    slopes = torch.gradient(height, spacing=pitch[::-1], dim=(1, 2))
+    return [slope / (slope.abs() + KNEE) * (BINS // 2) + BINS / 2 for slope in slopes]
+
+
+def colour(height: Tensor, row: Tensor, shading: list[Tensor]) -> Tensor:
+    """Unrounded levels, shape (N, H, W, 3), from each pixel's row of the table."""
+    table, basis, tint, background = (array[..., :3] for array in shading[:4])
+    if len(table) == 1:
+        terms = table[0, row]
+    else:
+        level = (height / shading[4]).clamp(0, len(table) - 1)
+        layer = level.long().clamp(0, len(table) - 2)
+        terms = table[layer, row].lerp(table[layer + 1, row], (level - layer)[..., None, None])
+    return background + tint * height[..., None] + (terms * basis).sum(-2)
+
+
+def shadowed(lit: Tensor, height: Tensor, shading: list[Tensor], scan: Scan) -> Tensor:
+    """Levels of shape (N, H, W, 3), with each colour's shadows cast on them."""
+    lost = (lit - lit.new_tensor(scan.shade) * shading[3][..., :3]).clamp(min=0)
+    return lit - lost * torch.stack([_shadow(height, scan, light) for light in range(3)], dim=-1)
 
 
 def _shadow(height: Tensor, scan: Scan, light: int) -> Tensor:

@@ -1,0 +1,1 @@
+"""Images, markers and forces that torch can differentiate."""
