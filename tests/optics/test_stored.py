@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from tactlab import MlpOpticsCfg, SensorSpec, TactileRenderer, TactLabError
+from tactlab import MlpOpticsCfg, SensorSpec, TactileRenderer, TactLabError, TaximCfg
 from tactlab.arrayfile import read_arrays
 from tactlab.optics.stored import Calibration
 
@@ -55,7 +55,7 @@ def test_a_damaged_calibration_names_its_fault(folder, changes, message):
 def test_a_missing_calibration_says_what_to_do(folder):
     (folder / "calibration.npz").unlink()
     with pytest.raises(TactLabError, match="tactlab calibrate"):
-        TactileRenderer(folder)
+        TactileRenderer(folder, optics=TaximCfg())
 
 
 @given(st.integers(0, 10**6), st.binary(min_size=1, max_size=8), st.booleans())

@@ -57,7 +57,8 @@ class Report:
                 axes.imshow(image)
                 axes.set(xlim=(x - half, x + half), ylim=(y + half, y - half))
                 axes.set_ylabel(label if index == shown[0] else "", fontsize=8)
-            column[0].set_title(press.frame.name[-20:], fontsize=7, parse_math=False)
+            name = press.frame.name
+            column[0].set_title(name if len(name) <= 22 else f"…{name[-20:]}", fontsize=7, parse_math=False)
         figure.suptitle(
             f"Mean error on {len(self.unseen)} presses that the fit didn't see, of 255: "
             + ", ".join(f"{TITLES.get(name, 'bare background')} {error:.2f}" for name, error in self.errors.items())
