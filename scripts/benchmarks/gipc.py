@@ -19,8 +19,7 @@ CELLS = {429: [12, 10, 2], 1428: [20, 16, 3], 14245: [54, 36, 6]}
 PATH = 1e-4 * np.array([[0, 0, -k] for k in range(1, 11)] + [[k, 0, -10] for k in range(1, 11)])
 
 
-def simulation(nodes: int, num_envs: int = 1, threads: int = 1, like_peer: bool = True) -> Simulation:
-    """The peer's scene. With `like_peer`, also its elements, barrier, friction and tolerance; else our defaults."""
+def press_scene(nodes: int, like_peer: bool) -> Scene:
     mesh, ball = pad_mesh(PEER["PAD"], CELLS[nodes]), trimesh.creation.icosphere(3, RADIUS)
     material = Material(2 * SHEAR_MODULUS * (1 + POISSON_RATIO), POISSON_RATIO, PEER["DENSITY"])
     scene = Scene(gravity=(0, 0, 0))
@@ -28,8 +27,13 @@ def simulation(nodes: int, num_envs: int = 1, threads: int = 1, like_peer: bool 
     scene.add_static("case")
     scene.attach("base", "gel", np.flatnonzero(mesh.vertices[:, 2] < 1e-9 - PEER["PAD"][2]), "case")
     scene.add_kinematic("ball", ball.vertices + np.array([0, 0, RADIUS + PEER["DHAT"]]), ball.faces, friction=FRICTION)
+    return scene
+
+
+def simulation(nodes: int, num_envs: int = 1, threads: int = 1, like_peer: bool = True) -> Simulation:
+    """The peer's scene. With `like_peer`, also its elements, barrier, friction and tolerance; else our defaults."""
     settings = Settings(PEER["DHAT"], PEER["KAPPA"], TOLERANCE, PEER["EPS_V"]) if like_peer else Settings()
-    return Simulation(scene, num_envs, threads=threads, settings=settings)
+    return Simulation(press_scene(nodes, like_peer), num_envs, threads=threads, settings=settings)
 
 
 def press(sim: Simulation) -> tuple[float, np.ndarray]:

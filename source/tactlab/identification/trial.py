@@ -1,0 +1,56 @@
+"""One object moved against one gel, with what was measured on the way."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
+
+from tactlab.geometry.shapes import Shape
+
+STEP = 1e-4
+"""How far the object moves in one step of the solver, at most [m]."""
+ARM = 5e-3
+"""The distance from the contact's centre at which a turn counts as travel [m]."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """T samples of a motion that starts on an untouched gel. All is in the sensor frame."""
+
+    shape: Shape
+    poses: np.ndarray
+    """Position [m] and xyzw quaternion, shape (T, 7)."""
+    readings: dict[str, np.ndarray] = field(default_factory=dict)
+    """Any of "force" [N] and "torque" [N m] on the gel, shape (T, 3), and "markers", their motion [px], shape
+    (T, M, 2). NaN was not measured."""
+    marker_rest: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    """[px], shape (M, 2)."""
+
+    def travel(self) -> np.ndarray:
+        """How far the object has come at each sample [m], shape (T,)."""
+        return np.cumsum(np.r_[0, _distances(self.poses[:-1], self.poses[1:])])
+
+    def thinned(self) -> "Trial":
+        """Without the samples that lie within most of a step of the last one kept."""
+        kept = [0]
+        for index in range(1, len(self.poses)):
+            if _distances(self.poses[kept[-1:]], self.poses[[index]])[0] > 0.7 * STEP or index == len(self.poses) - 1:
+                kept.append(index)
+        return replace(self, poses=self.poses[kept], readings={name: of[kept] for name, of in self.readings.items()})
+
+
+def steps_through(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Short steps from the first pose through the others, shape (S, 7), and the step that ends on each of those."""
+    ends = np.cumsum(np.ceil(_distances(poses[:-1], poses[1:]) / STEP - 0.05).clip(min=1)).astype(int)
+    knots, times = np.r_[0, ends], np.arange(1, ends[-1] + 1)
+    positions = [np.interp(times, knots, axis) for axis in poses[:, :3].T]
+    return np.column_stack([*positions, Slerp(knots, Rotation.from_quat(poses[:, 3:]))(times).as_quat()]), ends - 1
+
+
+def _distances(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """How far a body's point at the centre of the gel moves between poses, and what its turn adds [m]."""
+    if not len(before):
+        return np.zeros(0)
+    turn = Rotation.from_quat(after[:, 3:]) * Rotation.from_quat(before[:, 3:]).inv()
+    shift = after[:, :3] - turn.apply(before[:, :3])
+    return np.hypot(np.linalg.norm(shift, axis=1), ARM * turn.magnitude())
