@@ -1,6 +1,7 @@
 """Run a Franka with tactile sensors in Isaac Lab, and write an animation of what it feels.
 
-roll: the arm rolls a ball under its gel. insert: it feels a peg's way into a hole.
+roll: the arm rolls a ball under its gel. lift: two gels pick up a cube, hold it, and ease off until it slips.
+twist: they twist and stretch a soft beam until it snaps free, with GIPC. insert: they feel a peg's way into a hole.
 """
 
 import argparse
@@ -9,13 +10,14 @@ from typing import Any
 
 from tactlab.cli._options import add_physics_option, count
 
-DEMOS = ("roll", "insert")
+DEMOS = ("roll", "lift", "twist", "insert")
 """Modules of `tactlab_tasks.demos`."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("demo", nargs="?", choices=DEMOS, default="roll", help="default: %(default)s")
     add_physics_option(parser)
+    parser.set_defaults(physics=None)  # Each demo has its own.
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="the first is filmed; default: 1")
     parser.add_argument("--out", type=Path, default=Path("outputs/demo"), metavar="DIR", help="default: %(default)s")
 

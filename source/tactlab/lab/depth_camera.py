@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from tactlab.batch import Batch
+from tactlab.errors import TactLabError
 from tactlab.gel.contact import NOTHING
 from tactlab.spec import SensorSpec
 
@@ -19,6 +20,8 @@ DEPTH = "distance_to_image_plane"
 
 class DepthCamera:
     def __init__(self, cfg: Any, spec: SensorSpec, sensor_path: str) -> None:
+        if spec.camera.lenses:
+            raise TactLabError(f"A depth camera can't stand in for the lenses of {spec.name}: use depth_camera=None.")
         cfg = deepcopy(cfg)
         cfg.data_types = [DEPTH]
         self.camera = cfg.class_type(cfg)

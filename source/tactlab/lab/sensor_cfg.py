@@ -11,8 +11,8 @@ from tactlab.lab.physics import GelPhysicsCfg
 from tactlab.lab.rigid_cfg import RigidGelCfg
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
+from tactlab.optics.auto import AutoOpticsCfg
 from tactlab.optics.base import OpticsCfg
-from tactlab.optics.taxim import TaximCfg
 from tactlab.randomization import RandomizationCfg
 from tactlab.spec import SensorSpec
 from tactlab.warp_runtime import start_warp
@@ -32,7 +32,7 @@ class TactileSensorCfg(SensorBaseCfg):
     spec: str | SensorSpec = "gelsight_mini"
     """A preset's name, or a sensor folder."""
     physics: GelPhysicsCfg = RigidGelCfg()
-    optics: OpticsCfg | None = TaximCfg()
+    optics: OpticsCfg | None = AutoOpticsCfg()
     """Images cost nothing until they are read."""
     markers: MarkersCfg | None = SurfaceMarkersCfg()
     resolution: tuple[int, int] | None = None

@@ -45,6 +45,10 @@ class ScenePainter:
             parts.setdefault(owner, []).append(_read_part(prim, frame))
         self._parts = {owner: _Part(*map(np.concatenate, zip(*own, strict=True))) for owner, own in parts.items()}
 
+    def reread(self, body: Usd.Prim) -> None:
+        """Take in the new points of a mesh that is one of the bodies."""
+        self._parts[str(body.GetPath())] = _read_part(body, body)
+
     def paint(self, poses: Mapping[str, np.ndarray], view: View, size: tuple[int, int]) -> np.ndarray:
         """An RGB picture of (width, height) pixels, from each body's position and xyzw quaternion under the root."""
         width, height = SUPERSAMPLING * size[0], SUPERSAMPLING * size[1]

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+import torch
 from pxr import Usd
 from torch import Tensor
 
+from tactlab.lab.gipc.soft_mesh import pose_of
 from tactlab.ui.animation import CLOSE_UP_SIZE, SCENE_SIZE, Animation
 from tactlab.ui.scene import ScenePainter, View
 from tactlab.usd.shapes import is_body
@@ -27,6 +29,9 @@ class Film:
     def shoot(self) -> None:
         origin = [*self._env.scene.env_origins[0].tolist(), 0, 0, 0, 0]
         poses = {path: pose.cpu().numpy() - origin for path, pose in self._poses().items()}
+        for soft in self._env.scene.deformable_objects.values():
+            soft.write_to_stage()
+            self._painter.reread(soft.surfaces[0])
         scene = self._painter.paint(poses, WHOLE_ROBOT, SCENE_SIZE)
         close_up = self._painter.paint(poses, self._close_up, CLOSE_UP_SIZE)
         self.animation.add_frame(scene, close_up, self._env.sensors[0].data)
@@ -36,6 +41,8 @@ class Film:
         scene = self._env.scene
         poses = {self._first(o.cfg.prim_path): o.data.root_link_pose_w.torch[0] for o in scene.rigid_objects.values()}
         sensors = {self._first(sensor.cfg.prim_path): sensor.data.pose_w[0] for sensor in self._env.sensors}
+        for soft in scene.deformable_objects.values():  # Its points move, in the frame where it was spawned.
+            poses[str(soft.surfaces[0].GetPath())] = torch.from_numpy(pose_of(soft.surfaces[0]))
         for asset in scene.articulations.values():
             for prim in Usd.PrimRange(self._root.GetStage().GetPrimAtPath(self._first(asset.cfg.prim_path))):
                 # Every sensor calls its bodies `case` and `gel`, so they can't be found by name.

@@ -58,10 +58,11 @@ def script(env: "TactileEnv") -> Script:
     for step in range(1, steps + 1):
         phase = tau * step / steps - sin(tau * step / steps)  # It starts and ends at rest.
         yield glide(EIGHT[0] * sin(phase), EIGHT[1] * sin(2 * phase), FORCE)
-        # A ball that rolls between two planes follows the moving one by its radius over their gap: about a half.
-        gel = env.arm.position
-        stray = env.object_position - ball_start - (gel - gel_start) * RADIUS / gel[:, 2:]
-        rolled &= touch.data.in_contact & (torch.linalg.norm(stray[:, :2], dim=1) < TOLERANCE)
+        # A rolling ball follows a gel that wraps it by a half, and a rigid pad by its radius over their gap.
+        gel, ball = (env.arm.position - gel_start)[:, :2], (env.object_position - ball_start)[:, :2]
+        share = (ball * gel).sum(1, keepdim=True) / gel.square().sum(1, keepdim=True).clamp(min=1e-12)
+        stray = ball - gel * share.clamp(min=0.5).minimum(RADIUS / env.arm.position[:, 2:])
+        rolled &= touch.data.in_contact & (torch.linalg.norm(stray, dim=1) < TOLERANCE)
 
     for _ in range(round(RELEASE_TIME / env.step_dt)):
         yield glide(0, 0, -FORCE)

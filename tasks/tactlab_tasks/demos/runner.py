@@ -12,9 +12,10 @@ from rich.console import Console
 from rich.progress import Progress
 from torch import Tensor
 
-from tactlab import TactileSensorCfg, TaximCfg
+from tactlab import AutoOpticsCfg, TactileSensorCfg, TactLabError
 from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.launch import configure, running
+from tactlab_tasks.physics import PHYSICS
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
@@ -36,13 +37,18 @@ class Demo:
     """The point that the close-up looks at [m]."""
     close_up_width: float = 0.1
     close_up_azimuth: float = -55.0
+    physics: tuple[str, ...] = tuple(PHYSICS)
+    """Those that can run it. The first is the default."""
 
 
-def run_demo(name: str, physics: str, num_envs: int, folder: Path) -> dict[str, Any]:
+def run_demo(name: str, physics: str | None, num_envs: int, folder: Path) -> dict[str, Any]:
     demo: Demo = import_module(f"tactlab_tasks.demos.{name}").DEMO
+    physics = physics or demo.physics[0]
+    if physics in PHYSICS and physics not in demo.physics:
+        raise TactLabError(f"The {name} demo has a soft object, so it needs --physics {' or '.join(demo.physics)}.")
     cfg = configure(demo.cfg(), num_envs, physics=physics)
     filmed = next(member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg))
-    filmed.optics, filmed.resolution = TaximCfg(), None
+    filmed.optics, filmed.resolution = AutoOpticsCfg(), None
     cfg.touch = False  # Scripts read the scene, so observations need no images.
     with running(demo.env, cfg) as env:
         result = play(demo, env, folder / f"{name}.gif")

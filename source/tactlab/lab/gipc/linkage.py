@@ -15,6 +15,8 @@ from tactlab_gipc import Simulation
 
 STIFFEST = np.diag([2e6] * 3 + [2e3] * 3)
 """Where the joints can't move a link [N/m], [N m/rad]. Stiffer would slow the solver, and change no steady state."""
+OVERDRIVE = 1.1
+"""The most that a loaded drive is let ask for, as a share of its limit of effort."""
 SLACK = 0.02
 """A motion that the joints allow less than this share of is left to the springs."""
 
@@ -30,9 +32,28 @@ class Linkage:
     def forget(self, envs: np.ndarray) -> None:
         self._wrenches[envs] = 0
 
-    def note_joints(self) -> None:
-        """Before PhysX's step."""
-        self._joints_before = fetch(self._robot.data.joint_pos).copy()
+    def prepare(self) -> None:
+        """Before PhysX's step, once the robot has sent its commands.
+
+        A drive far beyond its limit of effort spends a step's impulse in PhysX's first substeps. Against a steady
+        wrench it would swing to and fro, and lose force to its limit of speed. So its target is brought nearer.
+        """
+        robot, loaded = self._robot, self._wrenches.any((1, 2))
+        self._joints_before = fetch(robot.data.joint_pos).copy()
+        if not loaded.any():
+            return
+        stiffness, limit = fetch(robot.data.joint_stiffness), OVERDRIVE * fetch(robot.data.joint_effort_limits)
+        demand = sum(self._drive_efforts())
+        excess = (demand - demand.clip(-limit, limit)) * (loaded[:, None] & (stiffness > 0))
+        if excess.any():
+            # Isaac Sim's PhysX is sent one of these, and the other PhysX the other.
+            targets = robot.actuators.target_command.position.torch, robot.actuators.output_command.position.torch
+            commanded = [target.clone() for target in targets]
+            for target in targets:
+                target.copy_(commanded[0] - send(robot, excess / stiffness.clip(min=1e-9)))
+            robot.actuators.submit_commands()
+            for target, value in zip(targets, commanded, strict=True):
+                target.copy_(value)
 
     def lead(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
         """Before the solver's step, from every member's pose in PhysX, (N, B, 7), and presence, (N, B)."""
@@ -86,12 +107,17 @@ class Linkage:
             is_global=True,
         )
 
+    def _drive_efforts(self) -> tuple[np.ndarray, np.ndarray]:
+        """What PhysX's drives ask for, by their springs and by their dampers, each of shape (N, joints)."""
+        data, command = self._robot.data, self._robot.actuators.target_command
+        spring = fetch(data.joint_stiffness) * (fetch(command.position) - fetch(data.joint_pos))
+        return spring, fetch(data.joint_damping) * (fetch(command.velocity) - fetch(data.joint_vel))
+
     def _impedance(self, dt: float) -> np.ndarray:
         """A, shape (n, D, D). A drive at its limit of effort no longer answers to motion."""
-        data, command, envs = self._robot.data, self._robot.actuators.target_command, self._envs
+        data, envs = self._robot.data, self._envs
         stiffness, damping = fetch(data.joint_stiffness)[envs], fetch(data.joint_damping)[envs]
-        spring = stiffness * (fetch(command.position)[envs] - fetch(data.joint_pos)[envs])
-        damper = damping * (fetch(command.velocity)[envs] - fetch(data.joint_vel)[envs])
+        spring, damper = (effort[envs] for effort in self._drive_efforts())
         within = np.maximum(np.abs(spring), np.abs(spring + damper)) < 0.98 * fetch(data.joint_effort_limits)[envs]
         impedance = fetch(data.mass_matrix)[envs].astype(float) / dt**2
         joints = np.arange(self._robot.num_base_dofs, impedance.shape[1])

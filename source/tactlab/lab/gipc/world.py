@@ -27,6 +27,8 @@ from tactlab.solid.gipc import gel_material
 
 JUMP, FREE_JUMP = 3e-3, 1e-5
 """A body that is put further than this between two steps [m] has been teleported. Kinematic ones move by less."""
+PATIENCE = 3
+"""A snap can outlast one step's iterations, and the next step finishes it. This many in a row get a warning."""
 
 
 class World:
@@ -71,7 +73,7 @@ class World:
         restart = (jumped & (wanted | self.present)).any(1)
         if only_if_moved:
             restart &= self.pending
-            self.pose[restart] = pose[restart]
+            self.pose[self.pending] = pose[self.pending]
         else:
             restart |= self.pending
             self.pose = pose
@@ -95,13 +97,7 @@ class World:
         for mover in self._movers:
             mover.lead(goal, self.present, dt)
         if len(envs):
-            if not (converged := self.solver.step(dt, envs).converged).all() and not self._warned:
-                self._warned = True
-                warnings.warn(
-                    f"The GIPC solver didn't converge in environment {envs[~converged][0]}, so its forces are "
-                    "inaccurate in this step. Is a soft body being crushed? This is reported once.",
-                    stacklevel=1,
-                )
+            self._watch(envs, self.solver.step(dt, envs).converged)
             self._read_solver(envs)
         for mover in self._movers:
             mover.follow(self.touched, dt)
@@ -134,6 +130,8 @@ class World:
         self._jumps = np.where(exists, [FREE_JUMP if m.kind == Kind.FREE else JUMP for m in members], np.inf)
         self.pose = np.full_like(self._fixed, np.nan)
         """Of each member, as PhysX last had it, shape (N, B, 7)."""
+        self.failures = np.zeros(count, int)
+        """For how many steps in a row the solver hasn't converged."""
         self.pending, self._steps = np.ones(count, bool), self._sim.get_physics_step_count()
         self.started, self.version = True, self.version + 1
 
@@ -142,7 +140,7 @@ class World:
             if self.started:
                 self.settle()
                 for linkage in self._linkages:
-                    linkage.note_joints()
+                    linkage.prepare()
             step(*args, **kwargs)
 
         return settle_and_step
@@ -157,6 +155,16 @@ class World:
         self._placement.restart(envs, wanted, pose, self._sim.get_physics_dt())
         self._read_solver(envs)
         self.version += 1
+
+    def _watch(self, envs: np.ndarray, converged: np.ndarray) -> None:
+        self.failures[envs] = (self.failures[envs] + 1) * ~converged
+        if self.failures.max() >= PATIENCE and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"The GIPC solver isn't converging in environment {self.failures.argmax()}, so its forces are "
+                "inaccurate. Is a soft body being crushed? This is reported once.",
+                stacklevel=1,
+            )
 
     def _enter(self, column: int, envs: np.ndarray) -> None:
         if column in self._free:

@@ -1,0 +1,88 @@
+"""A soft object's state, under the names of Isaac Lab's deformable and rigid objects."""
+
+import numpy as np
+import torch
+import warp as wp
+from isaaclab.utils.warp import ProxyArray
+from scipy.spatial.transform import Rotation
+
+from tactlab.lab import poses
+from tactlab.lab.gipc.members import Solid
+
+
+class SoftObjectData:
+    """Read each field through `.torch`. All are in the world frame, for N environments and V vertices."""
+
+    def __init__(self, solid: Solid, default_pose: np.ndarray, device: str) -> None:
+        self._solid, self._device, mesh = solid, device, solid.mesh
+        volumes = np.bincount(mesh.tets.ravel(), np.repeat(mesh.volumes() / 4, 4))
+        self._shares = volumes / volumes.sum()
+        self._centre = self._shares @ mesh.vertices
+        count, start = len(solid.home), poses.apply(solid.home[:, None], mesh.vertices)
+        self.body_mass = self._proxy(np.full((count, 1), volumes.sum() * np.asarray(solid.material.density)))
+        """[kg], shape (N, 1)."""
+        self.default_root_pose = self._proxy(np.tile(default_pose, (count, 1)))
+        """In its environment's frame, shape (N, 7)."""
+        self.default_nodal_state_w = self._proxy(np.concatenate([start, 0 * start], -1))
+        """Shape (N, V, 6)."""
+
+    @property
+    def nodal_pos_w(self) -> ProxyArray:
+        """[m], shape (N, V, 3)."""
+        return self._proxy(self._solid.vertices)
+
+    @property
+    def nodal_vel_w(self) -> ProxyArray:
+        """[m/s], shape (N, V, 3)."""
+        return self._proxy(self._solid.velocities)
+
+    @property
+    def nodal_state_w(self) -> ProxyArray:
+        """Both, shape (N, V, 6)."""
+        return self._proxy(np.concatenate([self._solid.vertices, self._solid.velocities], -1))
+
+    @property
+    def root_pos_w(self) -> ProxyArray:
+        """Of the centre of mass [m], shape (N, 3)."""
+        return self._proxy(self._shares @ self._solid.vertices)
+
+    @property
+    def root_vel_w(self) -> ProxyArray:
+        """Of the centre of mass [m/s], shape (N, 3)."""
+        return self._proxy(self._shares @ self._solid.velocities)
+
+    @property
+    def root_link_pose_w(self) -> ProxyArray:
+        """The rigid motion that best fits the vertices, shape (N, 7)."""
+        return self._proxy(self._fitted_pose())
+
+    @property
+    def root_link_pos_w(self) -> ProxyArray:
+        return self._proxy(self._fitted_pose()[:, :3])
+
+    @property
+    def root_link_quat_w(self) -> ProxyArray:
+        return self._proxy(self._fitted_pose()[:, 3:])
+
+    @property
+    def root_com_vel_w(self) -> ProxyArray:
+        """The rigid motion of the same momentum [m/s], [rad/s], shape (N, 6)."""
+        arms, velocities = self.arms(), self._solid.velocities
+        moment = (arms * self._shares[:, None]).swapaxes(1, 2) @ arms
+        inertia = np.trace(moment, axis1=1, axis2=2)[:, None, None] * np.eye(3) - moment
+        spin = np.linalg.solve(inertia, (self._shares @ np.cross(arms, velocities))[..., None])[..., 0]
+        return self._proxy(np.concatenate([self._shares @ velocities, spin], 1))
+
+    def arms(self) -> np.ndarray:
+        """From the centre of mass to each vertex [m], shape (N, V, 3)."""
+        return self._solid.vertices - (self._shares @ self._solid.vertices)[:, None]
+
+    def _fitted_pose(self) -> np.ndarray:
+        rest = (self._solid.mesh.vertices - self._centre) * self._shares[:, None]
+        left, _, right = np.linalg.svd(self.arms().swapaxes(1, 2) @ rest)
+        left[..., 2] *= np.linalg.det(left @ right)[:, None]
+        turn = Rotation.from_matrix(left @ right)
+        return np.concatenate([self._shares @ self._solid.vertices - turn.apply(self._centre), turn.as_quat()], 1)
+
+    def _proxy(self, values: np.ndarray) -> ProxyArray:
+        return ProxyArray(wp.from_torch(torch.tensor(values, dtype=torch.float32, device=self._device)))

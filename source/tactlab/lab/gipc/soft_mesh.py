@@ -1,0 +1,104 @@
+"""A soft object on the stage: its tetrahedra, its visible surface and its anchors."""
+
+import numpy as np
+from isaaclab.cloner import expand_env_regex_ns
+from isaaclab.sim import resolve_matching_prims_from_source
+from pxr import Usd, UsdGeom, UsdPhysics
+
+from tactlab.errors import TactLabError
+from tactlab.lab import poses
+from tactlab.lab.gipc.members import Anchor
+from tactlab.lab.soft_object_cfg import SoftObjectCfg
+from tactlab.ui.scene import colour_of
+from tactlab.usd.attachments import find_attachment, read_attachment
+from tactlab.usd.gel_mesh import read_tets
+from tactlab.usd.prims import Pose, add_mesh, place
+from tactlab.usd.shapes import is_body, is_collider, triangles_of, visible_prims, world_matrix
+from tactlab_gipc import TetMesh, pad_mesh, tetrahedralize
+
+SURFACE = "soft_surface"
+"""The child that is drawn. Its points are all the vertices, in the object's frame without its scale."""
+
+
+def only_prim(path: str) -> Usd.Prim:
+    """The source prim that a path names in every environment."""
+    found = resolve_matching_prims_from_source(expand_env_regex_ns(path), raise_if_no_matches=False)
+    if len(found) != 1:
+        raise TactLabError(f"'{path}' must name the same one prim in each environment, and names {len(found)}.")
+    return found[0][0]
+
+
+def soften(root: Usd.Prim, cell_size: float | None) -> TetMesh:
+    """Fill what was spawned with tetrahedra, and draw their surface in its place."""
+    prims = list(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))
+    visible, stored = visible_prims(prims), _stored_tets(root)
+    if stored:
+        mesh = read_tets(stored, root)
+    else:
+        mesh = _filled(triangles_of(visible, world_matrix(root)), cell_size, str(root.GetPath()))
+    colour = tuple(map(float, colour_of((visible or [root])[0])))
+    for prim in Usd.PrimRange(root):
+        if prim.IsInstanceable():
+            prim.SetInstanceable(False)
+    for prim in Usd.PrimRange(root):
+        if is_collider(prim):
+            UsdPhysics.CollisionAPI(prim).CreateCollisionEnabledAttr(False)
+        if is_body(prim):
+            prim.RemoveAPI(UsdPhysics.RigidBodyAPI)
+        if prim.IsA(UsdGeom.Gprim):
+            UsdGeom.Imageable(prim).CreateVisibilityAttr(UsdGeom.Tokens.invisible)
+    surface = add_mesh(root, SURFACE, mesh.vertices, mesh.surface(), colour)  # type: ignore[arg-type]
+    scale = np.linalg.norm(np.array(world_matrix(root))[:3, :3], axis=1)
+    place(surface, Pose(), tuple(1 / scale))
+    return mesh
+
+
+def anchors_of(root: Usd.Prim, mesh: TetMesh, cfg: SoftObjectCfg) -> list[Anchor]:
+    """Those stored in its USD, then those of the config. A vertex belongs to the first that reaches it."""
+    surface, stored = root.GetChild(SURFACE), _stored_tets(root)
+    attachments = [attachment] if stored and (attachment := read_attachment(stored)) else []
+    attachments += [find_attachment(surface, only_prim(path), cfg.attach_distance) for path in cfg.attached_to]
+    anchors = []
+    for attachment in attachments:
+        body = root.GetStage().GetPrimAtPath(attachment.body)
+        anchors.append(Anchor(body, attachment.vertices, poses.compose(poses.inverse(pose_of(root)), pose_of(body))))
+    if cfg.fixed_region is not None:
+        low, high = cfg.fixed_region
+        inside = np.flatnonzero(((mesh.vertices + 1e-8 >= low) & (mesh.vertices - 1e-8 <= high)).all(1))
+        if not len(inside):
+            raise TactLabError(f"No vertex of {root.GetPath()} is in its fixed_region, {cfg.fixed_region} m.")
+        anchors.append(Anchor(None, inside))
+    taken = np.zeros(len(mesh.vertices), bool)
+    for number, anchor in enumerate(anchors):
+        anchors[number] = anchor._replace(vertices=anchor.vertices[~taken[anchor.vertices]])
+        taken[anchor.vertices] = True
+    return anchors
+
+
+def pose_of(prim: Usd.Prim) -> np.ndarray:
+    return np.concatenate(Pose.of(world_matrix(prim)))
+
+
+def _stored_tets(root: Usd.Prim) -> Usd.Prim | None:
+    prims = Usd.PrimRange(root, Usd.TraverseInstanceProxies())
+    return next((prim for prim in prims if prim.IsA(UsdGeom.TetMesh)), None)
+
+
+def _filled(triangles: np.ndarray, cell_size: float | None, name: str) -> TetMesh:
+    if not len(triangles):
+        raise TactLabError(f"{name} has no visible geometry to make a soft object of.")
+    low, high = triangles.min((0, 1)), triangles.max((0, 1))
+    diagonal = np.linalg.norm(size := high - low)
+    pitch = diagonal / 10 if cell_size is None else cell_size
+    if not diagonal / 100 <= pitch <= diagonal:
+        raise TactLabError(f"cell_size must be {diagonal / 100:.2g} to {diagonal:.2g} m for {name}, got {pitch}.")
+    # A box gets a regular mesh, which leans no way.
+    volume = abs(np.linalg.det(triangles - (low + high) / 2).sum()) / 6
+    if volume > 0 and np.isclose(volume, size.prod(), rtol=1e-5, atol=0):
+        mesh = pad_mesh(size, (2 * np.round(size / pitch / 2).clip(min=1)).astype(int))
+        return TetMesh(mesh.vertices + np.array([*(low + high)[:2] / 2, high[2]]), mesh.tets)
+    corners = triangles.reshape(-1, 3).round(9)
+    try:
+        return tetrahedralize(corners, np.arange(len(corners)).reshape(-1, 3), pitch, name=name)
+    except (ValueError, RuntimeError) as error:
+        raise TactLabError(f"{error}.") from error

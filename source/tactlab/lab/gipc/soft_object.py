@@ -1,0 +1,114 @@
+"""A soft body of the GIPC solver, as an asset of the scene."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+import torch
+from isaaclab.assets import AssetBase
+from isaaclab.sim import SimulationContext, find_matching_prims
+from pxr import UsdGeom, Vt
+from torch import Tensor
+
+from tactlab.errors import TactLabError
+from tactlab.lab import poses
+from tactlab.lab.gipc.members import Solid
+from tactlab.lab.gipc.soft_data import SoftObjectData
+from tactlab.lab.gipc.soft_mesh import SURFACE, anchors_of, only_prim, pose_of, soften
+from tactlab.lab.gipc.world import World
+from tactlab.lab.soft_object_cfg import SoftObjectCfg
+from tactlab_gipc import Material
+
+
+class SoftObject(AssetBase):
+    """It is in `scene.deformable_objects`. Each `write_…` takes a row for each of `env_ids`, in the world frame."""
+
+    cfg: SoftObjectCfg
+
+    def __init__(self, cfg: SoftObjectCfg) -> None:
+        super().__init__(cfg)
+        self._world, self._root = World.current(), only_prim(self.cfg.prim_path)
+        self._mesh = soften(self._root, cfg.cell_size)
+        self.faces = self._mesh.surface()
+        """The surface's triangles, as indices of the vertices, shape (F, 3)."""
+
+    @property
+    def data(self) -> SoftObjectData:
+        return self._data
+
+    @property
+    def num_instances(self) -> int:
+        return len(self._solid.home)
+
+    def reset(self, env_ids: Any = None) -> None:
+        """Return to the initial pose, at rest."""
+        envs = self._envs(env_ids)
+        self._write("vertices", poses.apply(self._solid.home[envs, None], self._mesh.vertices), envs)
+        self._solid.velocities[envs] = 0
+
+    def write_data_to_sim(self) -> None:
+        """Nothing is buffered."""
+
+    def update(self, dt: float) -> None:
+        # Sensors are updated last, when the other assets are up to date. So a gel takes the step, if there is one.
+        if not self._world.gels:
+            self._world.step(dt)
+
+    def write_nodal_pos_to_sim(self, nodal_pos: Tensor, env_ids: Any = None) -> None:
+        self._write("vertices", nodal_pos, self._envs(env_ids))
+
+    def write_nodal_velocity_to_sim(self, nodal_vel: Tensor, env_ids: Any = None) -> None:
+        self._write("velocities", nodal_vel, self._envs(env_ids))
+
+    def write_nodal_state_to_sim(self, nodal_state: Tensor, env_ids: Any = None) -> None:
+        self.write_nodal_pos_to_sim(nodal_state[..., :3], env_ids)
+        self.write_nodal_velocity_to_sim(nodal_state[..., 3:], env_ids)
+
+    def write_root_pose_to_sim_index(self, *, root_pose: Tensor, env_ids: Any = None) -> None:
+        """Put it at a pose, shape (n, 7), in its rest shape."""
+        pose = root_pose.numpy(force=True).astype(float)
+        pose[:, 3:] /= np.linalg.norm(pose[:, 3:], axis=1, keepdims=True)
+        self._write("vertices", poses.apply(pose[:, None], self._mesh.vertices), self._envs(env_ids))
+
+    def write_root_velocity_to_sim_index(self, *, root_velocity: Tensor, env_ids: Any = None) -> None:
+        """Set it moving as a whole about its centre of mass [m/s], [rad/s], shape (n, 6)."""
+        envs, velocity = self._envs(env_ids), root_velocity.numpy(force=True)[:, None]
+        self._write("velocities", velocity[..., :3] + np.cross(velocity[..., 3:], self._data.arms()[envs]), envs)
+
+    def write_to_stage(self) -> None:
+        """Move the USD surfaces to where the vertices are. Each render does this."""
+        for env, surface in self.surfaces.items():
+            points = poses.apply(poses.inverse(pose_of(surface)), self._solid.vertices[env]).astype(np.float32)
+            UsdGeom.Mesh(surface).GetPointsAttr().Set(Vt.Vec3fArray.FromNumpy(points))
+            UsdGeom.Mesh(surface).GetExtentAttr().Set([points.min(0).tolist(), points.max(0).tolist()])
+
+    def _initialize_impl(self) -> None:
+        sim, cfg = SimulationContext.instance(), self.cfg
+        plan, surfaces = sim.get_clone_plan(), find_matching_prims(f"{cfg.prim_path}/{SURFACE}")
+        origins = np.zeros((1, 3)) if plan is None else np.array(plan.positions, float)
+        start = np.array([*cfg.init_state.pos, *cfg.init_state.rot], float)
+        start[3:] /= np.linalg.norm(start[3:])
+        home = poses.compose(poses.at(origins), start)
+        # Clones need not be on the stage, and are found by their places.
+        self.surfaces = {int(np.linalg.norm(home - pose_of(prim), axis=1).argmin()): prim for prim in surfaces}
+        """The USD mesh of each environment that has one."""
+        vertices = poses.apply(home[:, None], self._mesh.vertices)
+        material = Material(cfg.youngs_modulus, cfg.poisson_ratio, cfg.density)
+        anchors = anchors_of(self._root, self._mesh, cfg)
+        self._solid = Solid(
+            cfg.prim_path, self._mesh, material, cfg.friction, cfg.gravity, anchors, home, vertices, 0 * vertices
+        )
+        self._world.solids[cfg.prim_path], self._world.num_envs = self._solid, len(home)
+        self._data, draw = SoftObjectData(self._solid, start, self.device), weakref.WeakMethod(self.write_to_stage)
+        sim.add_render_callback(f"tactlab {cfg.prim_path}", lambda _: (method := draw()) and method())
+
+    def _envs(self, env_ids: Any) -> np.ndarray:
+        ids = env_ids.numpy(force=True) if isinstance(env_ids, Tensor) else env_ids
+        return np.arange(self.num_instances)[slice(None) if ids is None else ids]
+
+    def _write(self, name: str, values: Any, envs: np.ndarray) -> None:
+        values, shape = torch.as_tensor(values).numpy(force=True), (len(envs), *self._mesh.vertices.shape)
+        if values.shape != shape or not np.isfinite(values).all():
+            raise TactLabError(f"The {name} of {self.cfg.prim_path} must be finite, of shape {shape}: {values.shape}.")
+        getattr(self._solid, name)[envs] = values
+        self._world.reset(envs)

@@ -1,0 +1,36 @@
+"""Moves that the demos with a gripper share."""
+
+from collections.abc import Iterator, Sequence
+from math import cos, pi
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+
+if TYPE_CHECKING:
+    from tactlab_tasks.env import TactileEnv
+
+
+def glide(env: "TactileEnv", travel: Sequence[float], duration: float) -> Iterator[Tensor]:
+    """Take the tool to x, y, z [m] and yaw [rad] from its start, beginning and ending at rest."""
+    start, steps = env.arm.travel.clone(), round(duration / env.step_dt)
+    for step in range(1, steps + 1):
+        yield (start.lerp(start.new_tensor(travel), (1 - cos(pi * step / steps)) / 2) - env.arm.travel) / env.step_dt
+
+
+def wait(env: "TactileEnv", duration: float) -> Iterator[Tensor]:
+    for _ in range(round(duration / env.step_dt)):
+        yield torch.zeros_like(env.arm.travel)
+
+
+def squeeze(env: "TactileEnv", force: float) -> None:
+    """Close the fingers with this force each [N], by their drives' limit of effort."""
+    robot = env.scene["robot"]
+    fingers = robot.find_joints("panda_finger_joint.*")[0]
+    robot.write_joint_effort_limit_to_sim_index(limits=torch.full_like(env.arm.fingers, force), joint_ids=fingers)
+    env.arm.set_fingers(-0.01)  # Far enough that the drives stay at their limit.
+
+
+def grip_forces(env: "TactileEnv") -> Tensor:
+    """On each gel [N], shape (N, 2)."""
+    return torch.stack([sensor.data.normal_force for sensor in env.sensors], 1)

@@ -1,0 +1,56 @@
+"""Two gels close on a 50 g cube at 5 N, lift it by 10 cm and hold it. Then they ease off until it slips out."""
+
+from typing import TYPE_CHECKING
+
+import isaaclab.sim as sim_utils
+import numpy as np
+from isaaclab.utils import configclass
+
+from tactlab.lab.robots import FRANKA_GRIPPER_CFG
+from tactlab_tasks.arm import ArmCfg, flange_at
+from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
+from tactlab_tasks.demos.grasp import glide, grip_forces, squeeze, wait
+from tactlab_tasks.demos.runner import Demo, Script
+
+if TYPE_CHECKING:
+    from tactlab_tasks.env import TactileEnv
+
+CUBE, MASS = 0.025, 0.05  # [m], [kg]
+FORCE, TOO_LITTLE = 5.0, 0.1  # Of each finger [N]. Friction needs 0.25.
+RISE = 0.1  # [m]
+GRASP = 0.025  # The height of the gels' centres, a little above the cube's so that its edge shows [m].
+START = {**flange_at(0.48, GRASP + HAND["offset"]), "panda_finger_joint.*": 0.022}  # type: ignore[operator]
+
+
+@configclass
+class LiftSceneCfg(TableSceneCfg):
+    robot = franka(FRANKA_GRIPPER_CFG, START)
+    object = loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), MASS, friction=1.0, position=(0.48, 0, CUBE / 2))
+    left_touch = touch_sensor("left_sensor")
+    right_touch = touch_sensor("right_sensor")
+
+
+@configclass
+class LiftEnvCfg(TactileEnvCfg):
+    scene: LiftSceneCfg = LiftSceneCfg()
+    arm = ArmCfg(**HAND, low=(0.0, 0.0, 0.0, 0.0), high=(0.0, 0.0, 0.15, 0.0))
+    episode_length_s = 4.6
+    action_space = 4
+
+
+def script(env: "TactileEnv", hold: float = 0.8) -> Script:
+    table = env.object_position[:, 2].clone()
+    yield from wait(env, 0.2)
+    squeeze(env, FORCE)
+    yield from wait(env, 0.6)
+    yield from glide(env, (0, 0, RISE, 0), 1.2)
+    yield from wait(env, hold)
+    held = (env.object_position[:, 2] - table > 0.98 * RISE) & ((grip_forces(env) / FORCE - 1).abs() < 0.05).all(1)
+    for force in np.geomspace(FORCE, TOO_LITTLE, round(1.0 / env.step_dt)):
+        squeeze(env, force)
+        yield from wait(env, env.step_dt)
+    yield from wait(env, 0.6)
+    return held & (env.object_position[:, 2] - table < CUBE)
+
+
+DEMO = Demo("Lifting a cube", "tactlab_tasks.demos.env:FreeEnv", LiftEnvCfg, script, (0.48, 0.0, 0.075), 0.22, -15.0)
