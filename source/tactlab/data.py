@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from tactlab.errors import TactLabError, unknown
+from tactlab.geometry.frames import rotated
 from tactlab.pipeline import Pipeline
 from tactlab.state import GelState
 
@@ -106,11 +107,14 @@ class TactileData:
             raise unknown("frame", frame, ["sensor", "world"])
         points = self._contact_surface
         if frame == "world":
-            position, axis, scalar = self.pose_w[:, None, None].split([3, 3, 1], dim=-1)
-            swing = 2 * torch.linalg.cross(axis, points)
-            points = position + points + scalar * swing + torch.linalg.cross(axis, swing)
+            position, turn = self.pose_w[:, None, None].split([3, 4], dim=-1)
+            points = position + rotated(turn, points)
         touching = self.pressure > 0
         return list(points[touching].split(touching.sum((1, 2)).tolist()))
+
+    def by_camera(self, field: Tensor) -> Tensor:
+        """An image or a marker field, whose C cameras lie side by side, in the shape (N, C, rows, columns, ...)."""
+        return field.unflatten(2, (self._pipeline.batch.spec.camera.count, -1)).movedim(2, 1)
 
     def _keep(self, name: str, value: Tensor) -> None:
         # Isaac Lab's own sensors are read through `.torch`. A view carries it, so that nothing refers to itself.

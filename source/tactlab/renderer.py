@@ -13,17 +13,18 @@ from tactlab.data import TactileData
 from tactlab.errors import TactLabError
 from tactlab.gel.elastic import ElasticLayer, ElasticLayerCfg
 from tactlab.geometry.bodies import BodyTouch, ShapeSet
+from tactlab.geometry.frames import in_frame, rotated, undone
 from tactlab.geometry.shapes import Shape
 from tactlab.geometry.touch import ImageTouch
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
+from tactlab.optics.auto import AutoOpticsCfg
 from tactlab.optics.base import OpticsCfg
-from tactlab.optics.taxim import TaximCfg
 from tactlab.pipeline import Pipeline, build
 from tactlab.randomization import RandomizationCfg
 from tactlab.spec import SensorSpec
 
-_OPTICS, _MARKERS, _GEL = TaximCfg(), SurfaceMarkersCfg(), ElasticLayerCfg()
+_OPTICS, _MARKERS, _GEL = AutoOpticsCfg(), SurfaceMarkersCfg(), ElasticLayerCfg()
 
 
 class TactileRenderer:
@@ -33,7 +34,7 @@ class TactileRenderer:
 
     Args:
         spec: The sensor, or a preset's name or a folder.
-        resolution: (width, height), over the same field of view at any size. None is the camera's own.
+        resolution: (width, height) of each camera, over the same field of view at any size. None is the camera's own.
         friction: Between the gel and the objects. None is the gel's own.
         randomization: How the sensors differ, drawn again at each `reset`. None makes them all alike.
     """
@@ -88,28 +89,40 @@ class TactileRenderer:
         self._poses = self._batch.zeros(len(shapes), 7)
         self.reset()
 
-    def render_bodies(self, poses: ArrayLike | Tensor, forces: ArrayLike | Tensor | None = None) -> TactileData:
+    def render_bodies(
+        self,
+        poses: ArrayLike | Tensor,
+        forces: ArrayLike | Tensor | None = None,
+        *,
+        sensor_poses: ArrayLike | Tensor | None = None,
+    ) -> TactileData:
         """Press with the bodies of `set_bodies`, over the whole gel.
 
         Args:
             poses: Position [m] and xyzw quaternion of each body in the sensor frame, shape (N, B, 7).
             forces: What each exerts on the gel, sensor frame [N], shape (N, B, 3); a press is along -z. If given,
                 the gel decides how deep each body sinks. If not, a body is as deep as its pose says.
+            sensor_poses: Of each sensor's link in the world, shape (N, 7). If given, `poses` and `forces` are in the
+                world too.
         """
         from tactlab.geometry.motion import motion_between  # Warp is slow to import, and `render` needs none.
 
         if self._shapes is None:
             raise TactLabError("Call set_bodies before render_bodies.")
         batch, bodies = self._batch, self._poses.shape[1]
-        poses = self._checked("poses", poses, "N, B, 7", bodies, 7).clone()
-        norm = poses[..., 3:].norm(dim=-1, keepdim=True)
-        if ((norm - 1).abs() > 0.01).any():
-            raise TactLabError("Each pose must end in a unit quaternion, xyzw; (0, 0, 0, 1) is no rotation.")
-        poses[..., 3:] /= norm
+        poses = self._checked_poses("poses", poses, "N, B, 7", bodies)
+        force = None if forces is None else self._checked("forces", forces, "N, B, 3", bodies, 3)
+        if sensor_poses is not None:
+            frames = [self._checked_poses("sensor_poses", sensor_poses, "N, 7")[:, None]]
+            for frame in frames + ([batch.tensor(self.spec.link_pose)] if self.spec.link_pose else []):
+                poses = in_frame(frame, poses)
+                force = None if force is None else rotated(undone(frame[..., 3:]), force)
         ids = torch.arange(bodies, dtype=torch.int32, device=batch.device).repeat(batch.num_sensors, 1)
-        friction, load = batch.zeros(bodies) + self._friction, None
-        if forces is not None:
-            load = self._checked("forces", forces, "N, B, 3", bodies, 3) * batch.tensor([1, 1, -1])
+        friction = batch.zeros(bodies) + self._friction
+        load = None if force is None else force * batch.tensor([1, 1, -1])
+        if load is not None and self.spec.gel.capsule:  # It is pressed from any side, and sees to friction itself.
+            ids[load.eq(0).all(-1)] = -1
+        elif load is not None:
             ids[load[..., 2] <= 0] = -1
             # The engine's forces are the truth: if it holds more than our friction could, friction was higher.
             friction = friction.maximum(load[..., :2].norm(dim=-1) / load[..., 2].clamp(min=1e-9))
@@ -145,6 +158,14 @@ class TactileRenderer:
         if finite and not tensor.isfinite().all():
             raise TactLabError(f"{name} contains NaN or infinity.")
         return tensor
+
+    def _checked_poses(self, name: str, values: object, axes: str, *shape: int) -> Tensor:
+        poses = self._checked(name, values, axes, *shape, 7).clone()
+        norm = poses[..., 3:].norm(dim=-1, keepdim=True)
+        if ((norm - 1).abs() > 0.01).any():
+            raise TactLabError(f"Each of {name} must end in a unit quaternion, xyzw; (0, 0, 0, 1) is no rotation.")
+        poses[..., 3:] /= norm
+        return poses
 
     def _check_depth(self, deepest: float) -> None:
         thickness = self.spec.gel.thickness

@@ -50,6 +50,9 @@ def yaml_entries(file: Path) -> Iterator[dict[str, Any]]:
     try:
         yield _entries(yaml.load(text.expandtabs(4).replace("\xa0", " "), _UniqueKeyLoader), "the file")
     except yaml.YAMLError as error:
+        if tabbed := re.search(r"^ *\t", text, re.MULTILINE):
+            line = text.count("\n", 0, tabbed.end()) + 1
+            raise TactLabError(f"{file} is not valid YAML: line {line} is indented with a tab. Use spaces.") from None
         raise TactLabError(f"{file} is not valid YAML: {' '.join(str(error).split())}") from None
     except TactLabError as error:
         raise TactLabError(f"{file}: {error}") from None
@@ -116,6 +119,8 @@ def _convert(kind: Any, value: Any, name: str) -> Any:
         if len(items) != len(arguments):
             raise TactLabError(f"'{name}' needs {len(arguments)} values, got {len(items)}: {value}.")
         return tuple(_convert(part, item, name) for part, item in zip(arguments, items, strict=True))
+    if value is None and kind is str:
+        raise TactLabError(f"'{name}' is empty. Give it a value, or leave the key out.")
     if isinstance(value, kind):
         return value
     if issubclass(kind, Checked):

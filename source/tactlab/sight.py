@@ -63,13 +63,19 @@ class Sight:
         off_axis = (sideways.square().sum(-1, keepdim=True) + 1e-20).sqrt()
         return centre + focal * sideways * torch.atan2(off_axis, ahead) / off_axis
 
-    def pixels_of(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Column and row of points, shape (..., 3), in the camera that sees each best, and whether any does."""
-        found = np.stack([self.project(torch.tensor(points), camera).numpy() for camera in range(len(self.lenses))])
+    def pixels_of(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The column and row nearest to x and y of the map in the camera that sees it best, and whether it does."""
+        if self.lenses:
+            points = torch.tensor(face_points(self.spec.gel, x, y))
+            found = np.stack([self.project(points, camera).numpy() for camera in range(len(self.lenses))])
+        else:
+            found = self.pixels.index(np.stack([x, y], axis=-1))[None]
         half = np.array([self.width, self.pixels.rows]) / 2
-        off_centre = np.stack([(abs(at - self._intrinsics(i)[1]) / half).max(-1) for i, at in enumerate(found)])
-        best = off_centre.argmin(0)
-        return np.take_along_axis(found, best[None, ..., None], 0)[0], off_centre.min(0) <= 1
+        centres = (half - 0.5 + np.outer(np.arange(len(found)), [self.width, 0]))[:, None, None]
+        off_centre = (abs(found - centres) / half).max(-1)
+        found = centres + (found - centres).clip(0.5 - half, half - 0.5)
+        best = np.take_along_axis(found, off_centre.argmin(0)[None, ..., None], 0)[0]
+        return best, (off_centre.min(0) <= 1) & on_gel(self.spec.gel, x, y)
 
     def camera_of(self, column: np.ndarray) -> np.ndarray:
         return ((column + 0.5) // self.width).astype(int).clip(0, len(self.eyes) - 1)

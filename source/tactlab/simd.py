@@ -161,6 +161,10 @@ def _store_rgb(typer: Any, array: Any, index: Any, pack: Any) -> Any:
     return (types.void(array, types.intp, _pack), emit) if _is_flat(array, types.uint8) else None
 
 
+def _square_root(typer: Any, pack: Any) -> Any:
+    return _pack(_pack), lambda context, builder, _, values: _call(builder, "llvm.sqrt.v16f32", _FLOATS, values[0])
+
+
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(typer: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -188,4 +192,4 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb = map(
     intrinsic, (_splat, _load, _store, _load_first, _store_first, _any_above, _sum_quarters, _store_rgb)
 )
-load_quarters = intrinsic(_load_quarters)
+load_quarters, square_root = map(intrinsic, (_load_quarters, _square_root))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tactlab.errors import TactLabError, unknown
 from tactlab.paths import PRESETS
-from tactlab.schema import UNSET, Checked, Range, read_yaml
+from tactlab.schema import UNSET, Checked, Range, read_yaml, yaml_entries
 
 FORMAT_VERSION = 1
 
@@ -186,9 +186,9 @@ class LightingSpec(Checked):
 
 @dataclass(frozen=True)
 class FotsSpec(Checked):
-    """Coefficients of the FOTS marker model. The decays are those published with it, in SI units."""
+    """Coefficients of the FOTS marker model. The decays are its own, in SI; the gain is fitted to its real frames."""
 
-    dilate_gain: Annotated[float, Range(0.0, 1e12, "1/m³")] = 1.0e8
+    dilate_gain: Annotated[float, Range(0.0, 1e12, "1/m³")] = 6.0e7
     dilate_decay: Decay = 0.479e6
     shear_decay: Decay = 0.0805e6
     twist_decay: Decay = 0.1457e6
@@ -252,6 +252,10 @@ class SensorSpec(Checked):
 
         if self.calibration is not None:
             raise TactLabError("A sensor with 'lenses' can't borrow a 'calibration': give it 'lighting'.")
+        if (capsule := self.gel.capsule) and capsule.length + self.case.size[2] < 2 * capsule.radius - 1e-9:
+            raise TactLabError(
+                f"The case must be at least {2 * capsule.radius - capsule.length:g} m deep for this gel."
+            )
         for index, lens in enumerate(self.camera.lenses):
             if locate(self.gel, np.array(lens.position))[2] <= 0:
                 raise TactLabError(f"Lens {index} at {lens.position} is outside the gel's face. Behind it, z < 0.")
@@ -270,7 +274,7 @@ class SensorSpec(Checked):
 
     @classmethod
     def load(cls, sensor: "str | Path | SensorSpec") -> "SensorSpec":
-        """Open a preset by its name, or a folder that holds a `sensor.yaml`."""
+        """Open a preset by its name, a folder that holds a `sensor.yaml`, or one of TACTO's YAML files."""
         if isinstance(sensor, SensorSpec):
             return sensor
         path = PRESETS / sensor if sensor in presets() else Path(sensor).expanduser()
@@ -279,6 +283,11 @@ class SensorSpec(Checked):
         file = path if path.is_file() else path / "sensor.yaml"
         if not file.is_file():
             raise TactLabError(f"{path} is not a sensor folder: it has no sensor.yaml.")
+        with yaml_entries(file) as entries:
+            if "sensor" in entries:
+                from tactlab.tacto_config import from_tacto  # It imports this module.
+
+                return from_tacto(entries["sensor"], file)
         return read_yaml(cls, file, FORMAT_VERSION, folder=file.parent.resolve())
 
 

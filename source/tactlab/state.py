@@ -82,6 +82,10 @@ class GelState:
         """Centres of the cells at rest, sensor frame [m], shape (3, h, w)."""
         return self.batch.tensor(np.moveaxis(rest_cells(self.batch.spec.gel, self.cells)[0], -1, 0))
 
+    def under_face(self, depth: Tensor) -> Tensor:
+        """The points at a depth [m], shape (N, h, w), under the cells at rest; sensor frame, shape (N, 3, h, w)."""
+        return self.rest_surface + self.in_sensor_frame(depth[:, None] * self.batch.tensor([0, 0, 1])[:, None, None])
+
     def in_sensor_frame(self, field: Tensor) -> Tensor:
         """A field in the channels x, y and inward, shape (N, 3, h, w), along the sensor's axes."""
         gel = self.batch.spec.gel

@@ -41,7 +41,7 @@ def test_a_missing_attachment_is_computed(stage):
     for stored in solid.GetAuthoredPropertiesInNamespace(PREFIX):
         solid.RemoveProperty(stored.GetName())
     mesh, attached = read_gel_solid(sensor, MINI)
-    assert attached.tolist() == base_vertices(mesh).tolist()
+    assert attached.tolist() == base_vertices(MINI.gel, mesh).tolist()
 
 
 def test_offsets_are_in_metres_under_any_scale(stage):

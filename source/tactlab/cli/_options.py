@@ -48,7 +48,12 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sensor")
     group.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="a preset or a sensor folder")
     group.add_argument("--gel", choices=["elastic", "pyramid"], default="elastic", help="default: %(default)s")
-    group.add_argument("--optics", choices=["taxim", "mlp"], default="taxim", help="default: %(default)s")
+    group.add_argument(
+        "--optics",
+        choices=["auto", "taxim", "mlp", "lights"],
+        default="auto",
+        help="default: taxim, or lights without a calibration",
+    )
     group.add_argument("--markers", choices=["surface", "fots"], default="surface", help="default: %(default)s")
     group.add_argument("--draw-markers", action="store_true", help="draw the dots into the image")
     group.add_argument("--shadows", action="store_true", help="cast shadows")
@@ -56,10 +61,26 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
 
 def sensor_models(args: argparse.Namespace) -> dict[str, Any]:
     """The `gel`, `optics` and `markers` configs that the sensor options choose."""
-    from tactlab import ElasticLayerCfg, FotsCfg, MlpOpticsCfg, PyramidCfg, SurfaceMarkersCfg, TaximCfg
+    from tactlab import (
+        AutoOpticsCfg,
+        ElasticLayerCfg,
+        FotsCfg,
+        LightsCfg,
+        MlpOpticsCfg,
+        PyramidCfg,
+        SurfaceMarkersCfg,
+        TaximCfg,
+    )
 
+    optics = {"auto": AutoOpticsCfg, "taxim": TaximCfg, "mlp": MlpOpticsCfg, "lights": LightsCfg}[args.optics]
     return {
         "gel": {"elastic": ElasticLayerCfg, "pyramid": PyramidCfg}[args.gel](),
-        "optics": {"taxim": TaximCfg, "mlp": MlpOpticsCfg}[args.optics](shadows=args.shadows),
+        "optics": optics(shadows=True) if args.shadows else optics(),
         "markers": {"surface": SurfaceMarkersCfg, "fots": FotsCfg}[args.markers](draw=args.draw_markers or None),
     }
+
+
+def add_server_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("browser")
+    group.add_argument("--host", help="listen here; default: 127.0.0.1, so that only this machine can connect")
+    group.add_argument("--port", type=int, metavar="N", help="default: the first free one from 8080")

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import jv
+from scipy.special import erf, jv
 
 from tactlab.grid import Grid
 from tactlab.simd import LANES
@@ -39,6 +39,22 @@ def compliance_table(gel: GelSpec, cells: Grid) -> np.ndarray:
         for node_y, weight_y in zip(nodes * half[1], weights * half[1], strict=True):
             table += weight_x * weight_y * _rotated(radial, x + node_x, y + node_y)
     return np.ascontiguousarray(table / (2 * np.pi * gel.shear_modulus), np.float32)
+
+
+def radial_compliance(gel: GelSpec, cell_area: float, distances: np.ndarray) -> np.ndarray:
+    """Displacement [m] for 1 N on a cell of any shape, at distances that start from zero, shape (3, distances).
+
+    In order: inward from pressure; along the shear, averaged over directions; and outward from pressure, a metre of
+    distance. The singular 1/r is split as in Ewald's sums: erf(r/σ)/r is sampled, and the rest goes to the cell itself.
+    """
+    nu, sigma, r = gel.poisson_ratio, 0.7 * np.sqrt(cell_area), distances.clip(1e-9)
+    inverse = erf(r / sigma) / r
+    inverse[0] += 2 * np.sqrt(np.pi) * sigma / cell_area
+    normal, shear, _, outward = _base_correction(gel, distances[-1])(r)
+    spread = (outward + (0.5 - nu) * np.expm1(-((r / sigma) ** 2)) / r) / r
+    return np.stack([normal + (1 - nu) * inverse, shear + (1 - nu / 2) * inverse, spread]) / (
+        2 * np.pi * gel.shear_modulus
+    )
 
 
 def transfer_functions(kh: np.ndarray, nu: float) -> np.ndarray:

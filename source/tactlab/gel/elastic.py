@@ -1,5 +1,6 @@
 """The gel as a linear elastic layer on a rigid base. `docs/gel.md` gives the model and its limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,12 @@ from torch import Tensor
 
 from tactlab.batch import Batch, SensorIds
 from tactlab.errors import TactLabError
-from tactlab.gel import contact_cpu, patch_cpu, surface_cpu, surface_torch
+from tactlab.gel import contact_cpu, patch_cpu
 from tactlab.gel.compliance import compliance_table
 from tactlab.gel.contact import NOTHING, Problem, Solution
+from tactlab.gel.drape import drape
 from tactlab.geometry.touch import Touch
 from tactlab.grid import Grid
-from tactlab.resample import gaussian_taps, spline_matrices
 from tactlab.state import GelState
 
 MAX_STRAIN = 0.9
@@ -26,6 +27,8 @@ class ElasticLayer:
 
     def __init__(self, cfg: "ElasticLayerCfg", batch: Batch) -> None:
         gel = batch.spec.gel
+        if batch.spec.camera.lenses:
+            raise TactLabError(f"{type(cfg).__name__} needs a pad with a plain camera. Use the elastic gel model.")
         pitch = max(gel.size) / 50 if cfg.cell_size is None else cfg.cell_size
         if not max(gel.size) / 512 <= pitch <= min(gel.size) / 4:
             raise TactLabError(
@@ -36,7 +39,6 @@ class ElasticLayer:
         self.stiffness = batch.zeros() + 1
         """A factor on each gel's modulus, shape (N,)."""
         self._table = batch.tensor(compliance_table(gel, self.cells))
-        self._spline = tuple(batch.tensor(matrix) for matrix in spline_matrices(self.cells, batch.pixels))
         self._solution: Solution | None = None
 
     def step(self, touch: Touch, motion: Tensor, friction: Tensor, load: Tensor | None = None) -> "LayerState":
@@ -88,13 +90,7 @@ class ElasticLayer:
         # Without a cell's response to its own pressure, this is how far the gel would rise into a narrow groove.
         relaxed = inward - pressure * (self._self_compliance / stiffness)[:, None, None]
         relaxed *= state.relief[:, None, None]
-        backend = surface_cpu if self.batch.use_numba else surface_torch
-        return backend.drape(imprint, relaxed, self._spline, self.taps(self.cfg.softening))
-
-    def taps(self, sigma: float) -> tuple[Any, Any]:
-        """Gaussians of `sigma` [m] along x and y, in pixels."""
-        along, across = (gaussian_taps(max(sigma / pitch, 1e-3)) for pitch in self.batch.pixels.pitch)
-        return along, across
+        return drape(self.batch, imprint, relaxed, self.cfg.softening)
 
     @cached_property
     def _self_compliance(self) -> float:
@@ -160,12 +156,19 @@ class LayerState(GelState):
         return by_body.gather(1, owner.flatten(1).clamp(min=0).long()).view_as(owner)
 
 
+def layer_for(cfg: "ElasticLayerCfg", batch: Batch) -> Any:
+    """The layer that suits the sensor's shape."""
+    from tactlab.gel.curved import CurvedLayer  # It imports this module.
+
+    return (CurvedLayer if batch.spec.camera.lenses else ElasticLayer)(cfg, batch)
+
+
 @dataclass
 class ElasticLayerCfg:
     """The gel as an elastic layer: true contact patch, pressure, stick and slip, and the bulge around an imprint."""
 
-    class_type: type = ElasticLayer
+    class_type: Callable = layer_for
     cell_size: float | None = None
-    """Side of the cells on which contact is solved [m]. None is a fiftieth of the gel's length."""
+    """Side of the cells on which contact is solved [m]. None is a 50th of `gel.size`, or with lenses a 96th."""
     softening: float = 5e-5
     """Sigma of the blur by which the gel's coating rounds off fine detail [m]."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from tactlab.gel import surface_cpu, surface_torch
+from tactlab.gel.drape import pixel_taps
 from tactlab.gel.elastic import ElasticLayer, ElasticLayerCfg, LayerState
 
 
@@ -18,8 +19,8 @@ class Pyramid(ElasticLayer):
 
     def surface(self, state: LayerState, imprint: Tensor) -> Tensor:
         backend = surface_cpu if self.batch.use_numba else surface_torch
-        levels = [self.taps(sigma) for sigma in self.cfg.sigmas]
-        return backend.pyramid(imprint, self.cfg.contact_share, levels, self.taps(self.cfg.softening))
+        levels = [pixel_taps(self.batch.pixels, sigma) for sigma in (*self.cfg.sigmas, self.cfg.softening)]
+        return backend.pyramid(imprint, self.cfg.contact_share, levels[:-1], levels[-1])
 
 
 @dataclass

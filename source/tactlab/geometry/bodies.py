@@ -9,6 +9,7 @@ from torch import Tensor
 
 from tactlab.batch import Batch
 from tactlab.errors import TactLabError
+from tactlab.face import face_frames, face_points, on_gel
 from tactlab.geometry import raster_cpu
 from tactlab.geometry.shapes import Shape, pack
 from tactlab.geometry.touch import Touch
@@ -29,13 +30,25 @@ class View(NamedTuple):
     far: float
 
 
+class Rays(NamedTuple):
+    """Rays along the normals of the face at rest, from `inside` it to `outside` [m]."""
+
+    points: Tensor
+    """Shape (rows, columns, 3)."""
+    normals: Tensor
+    """Outward; zero where there is no gel."""
+    inside: float
+    outside: float
+
+
 class ShapeSet:
     """The shapes that may touch a batch of gels."""
 
     def __init__(self, batch: Batch, shapes: Sequence[Shape]) -> None:
         self.batch = batch
         self._raster: Any
-        if batch.use_numba:
+        self._rays: dict[Grid, Rays] = {}
+        if batch.use_numba and not batch.spec.camera.lenses:
             self._raster, self._shapes = raster_cpu, pack(shapes)
         else:
             from tactlab.geometry import raster_warp
@@ -45,12 +58,25 @@ class ShapeSet:
     def cast(self, grid: Grid, shape_ids: Tensor, poses: Tensor, sink: Tensor, owner: Tensor | None = None) -> Tensor:
         """The penetration on a grid, shape (N, rows, columns). It also fills `owner`, if given."""
         spec, out = self.batch.spec, self.batch.empty(*grid.shape)
+        owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device) if owner is None else owner
+        if spec.camera.lenses:
+            self._raster.cast_rays(self._shapes, shape_ids, poses, sink, self._rays_of(grid), out, owner)
+            return out
         curvature = 1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))
         # Nothing can be inside the case, so a surface behind it belongs to a body that wraps around the sensor.
         view = View(*grid.pitch, *map(float, curvature), -spec.gel.thickness - spec.case.size[2], spec.gel.thickness)
-        no_owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device)
-        self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, no_owner if owner is None else owner)
+        self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, owner)
         return out
+
+    def _rays_of(self, grid: Grid) -> Rays:
+        """Through what the pixels see, or else through cells on the gel's map."""
+        if grid not in self._rays:
+            batch, gel = self.batch, self.batch.spec.gel
+            x, y = batch.sight.on_map if grid is batch.pixels else np.meshgrid(grid.x, grid.y)
+            normals = -face_frames(gel, x, y)[..., 2, :] * on_gel(gel, x, y)[..., None]
+            inside = gel.capsule.radius if gel.capsule else gel.thickness + batch.spec.case.size[2]
+            self._rays[grid] = Rays(batch.tensor(face_points(gel, x, y)), batch.tensor(normals), inside, gel.thickness)
+        return self._rays[grid]
 
 
 class BodyTouch(Touch):
@@ -77,6 +103,14 @@ class BodyTouch(Touch):
             self._samples[cells] = penetration, owner.clamp_(max=self._last_group)
         return self._samples[cells]
 
+    def moved(self, shift: Tensor) -> "BodyTouch":
+        poses = self.poses.clone()
+        poses[..., :3] += shift.index_select(1, self._groups())
+        return BodyTouch(self.shapes, self.shape_ids, poses, self._last_group + 1)
+
+    def _groups(self) -> Tensor:
+        return torch.arange(self.poses.shape[1], device=self.poses.device).clamp(max=self._last_group)
+
     def imprint(self, sink: Tensor) -> Tensor:
-        group = torch.arange(self.poses.shape[1], device=sink.device).clamp(max=self._last_group)
-        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink.index_select(1, group))
+        sink = sink.index_select(1, self._groups())
+        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink)

@@ -32,9 +32,17 @@ def _touching_height(spec: SensorSpec, shape: Shape) -> float:
     """The z at which the shape first touches the gel. Its lowest point may be beside the gel, or off a dome's top."""
     batch, grid = Batch(spec), Grid(spec.gel.size, 505, 415)
     shapes, ids = ShapeSet(batch, [shape]), batch.zeros(1).int()
+
+    def reach(z: float) -> float:
+        return float(shapes.cast(grid, ids, batch.tensor([[[0, 0, z, 0, 0, 0, 1]]]), batch.zeros(1)).max())
+
     low, high = shape.bounds[:, 2]
-    for z in np.arange(-low, -high - spec.gel.thickness, -spec.gel.thickness / 2):
-        reach = float(shapes.cast(grid, ids, batch.tensor([[[0, 0, z, 0, 0, 0, 1]]]), batch.zeros(1)).max())
-        if reach > NOTHING:
-            return z + reach
+    for z in np.arange(-low, -high - spec.gel.height, -spec.gel.thickness / 2):
+        if reach(z) > NOTHING:
+            # A capsule measures along its normals, which may be far from the way down.
+            for _ in range(30 if spec.gel.capsule else 1):
+                if (found := reach(z)) <= NOTHING or abs(found) < 1e-8:
+                    break
+                z += found
+            return z
     raise TactLabError("No part of the object is over the gel when it is centred.")

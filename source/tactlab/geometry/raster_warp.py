@@ -13,7 +13,7 @@ from tactlab.geometry.shapes import Shape, pack
 from tactlab.warp_runtime import launch, start_warp
 
 if TYPE_CHECKING:
-    from tactlab.geometry.bodies import View
+    from tactlab.geometry.bodies import Rays, View
 
 wp.set_module_options({"enable_backward": False})
 
@@ -46,6 +46,67 @@ def cast(
     launch(_cast, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *view, out, owner], out.device)
 
 
+def cast_rays(
+    shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, rays: "Rays", out: Tensor, owner: Tensor
+) -> None:
+    launch(_cast_rays, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *rays, out, owner], out.device)
+
+
+@wp.func
+def _first_hit(
+    mesh: wp.uint64, spheres: wp.array[wp.vec4], first: int, last: int, start: wp.vec3, direction: wp.vec3, limit: float
+) -> float:
+    """How far along a ray, in a body's frame, its surface is; or the limit."""
+    nearest = float(limit)
+    if mesh != wp.uint64(0):
+        query = wp.mesh_query_ray(mesh, start, direction, nearest)
+        if query.result:
+            nearest = query.t
+    for index in range(first, last):
+        sphere = spheres[index]
+        to_centre = wp.vec3(sphere[0], sphere[1], sphere[2]) - start
+        along = wp.dot(to_centre, direction)
+        chord = sphere[3] * sphere[3] - wp.length_sq(to_centre - along * direction)
+        distance = along - wp.sqrt(wp.max(chord, 0.0))
+        if chord >= 0.0 and distance > 0.0 and distance < nearest:
+            nearest = distance
+    return nearest
+
+
+@wp.kernel
+def _cast_rays(
+    mesh_ids: wp.array[wp.uint64],
+    spheres: wp.array[wp.vec4],
+    sphere_starts: wp.array[int],
+    shape_ids: wp.array2d[int],
+    poses: wp.array2d[wp.transform],
+    sink: wp.array2d[float],
+    points: wp.array2d[wp.vec3],
+    normals: wp.array2d[wp.vec3],
+    inside: float,
+    outside: float,
+    out: wp.array3d[float],
+    owner: wp.array3d[wp.int8],
+) -> None:
+    n, row, column = wp.tid()
+    normal = normals[row, column]
+    nearest, hit = float(inside + outside), int(-1)
+    for body in range(shape_ids.shape[1]):
+        shape = shape_ids[n, body]
+        if shape < 0 or wp.length_sq(normal) == 0.0:
+            continue
+        to_body = wp.transform_inverse(poses[n, body])
+        start = wp.transform_point(to_body, points[row, column] + (sink[n, body] - inside) * normal)
+        direction = wp.transform_vector(to_body, normal)
+        first, last = sphere_starts[shape], sphere_starts[shape + 1]
+        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, nearest)
+        if distance < nearest:
+            nearest, hit = distance, body
+    out[n, row, column] = wp.where(hit >= 0, inside - nearest, NOTHING)
+    if owner.shape[1] > 0:
+        owner[n, row, column] = wp.int8(hit)
+
+
 @wp.kernel
 def _cast(
     mesh_ids: wp.array[wp.uint64],
@@ -74,19 +135,10 @@ def _cast(
         to_body = wp.transform_inverse(poses[n, body])
         start = wp.transform_point(to_body, wp.vec3(x, y, near + sink[n, body]))
         direction = wp.transform_vector(to_body, wp.vec3(0.0, 0.0, 1.0))
-        if mesh_ids[shape] != wp.uint64(0):
-            query = wp.mesh_query_ray(mesh_ids[shape], start, direction, nearest)
-            if query.result:
-                nearest = query.t
-                hit = body
-        for index in range(sphere_starts[shape], sphere_starts[shape + 1]):
-            sphere = spheres[index]
-            to_centre = wp.vec3(sphere[0], sphere[1], sphere[2]) - start
-            along = wp.dot(to_centre, direction)
-            chord = sphere[3] * sphere[3] - wp.length_sq(to_centre - along * direction)
-            distance = along - wp.sqrt(wp.max(chord, 0.0))
-            if chord >= 0.0 and distance > 0.0 and distance < nearest:
-                nearest, hit = distance, body
+        first, last = sphere_starts[shape], sphere_starts[shape + 1]
+        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, nearest)
+        if distance < nearest:
+            nearest, hit = distance, body
     rest = -(curvature_x * x * x + curvature_y * y * y) / 2.0
     out[n, row, column] = wp.where(hit >= 0, rest - near - nearest, NOTHING)
     if owner.shape[1] > 0:

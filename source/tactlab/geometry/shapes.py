@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tactlab.errors import TactLabError
+from tactlab.errors import TactLabError, unknown
 
 CLUSTER_SIZE = 32
 
@@ -35,6 +36,24 @@ class Shape:
         if not radius > 0:
             raise TactLabError(f"A ball's radius must be positive, got {radius}.")
         return cls(spheres=np.array([[0.0, 0.0, 0.0, radius]]))
+
+    @classmethod
+    def box(cls, size: Sequence[float]) -> "Shape":
+        """A box about the origin, from its whole extents along x, y and z."""
+        import trimesh
+
+        if np.shape(size) != (3,) or not np.greater(size, 0).all():
+            raise TactLabError(f"A box needs three positive extents, got {size}.")
+        return cls(triangles=np.array(trimesh.creation.box(size).triangles))
+
+    @classmethod
+    def load(cls, file: str | Path, unit: str | None = None) -> "Shape":
+        """An STL, OBJ, PLY, OFF or GLB file, in "m" or "mm". Without a unit, a mesh over one unit long is in mm."""
+        from tactlab.geometry.mesh_file import UNITS, read_mesh  # It imports this module.
+
+        if unit is not None and unit not in UNITS:
+            raise unknown("unit", unit, UNITS)
+        return read_mesh(Path(file), unit)
 
     @classmethod
     def mesh(cls, vertices: np.ndarray, faces: np.ndarray) -> "Shape":

@@ -8,8 +8,10 @@ import torch
 from torch import Tensor
 
 from tactlab.batch import Batch
+from tactlab.errors import TactLabError
 from tactlab.gel.contact import NOTHING
 from tactlab.grid import Grid
+from tactlab.sight import Sight
 
 
 class Touch(ABC):
@@ -29,6 +31,10 @@ class Touch(ABC):
         It is asked for once, and the caller overwrites it.
         """
 
+    def moved(self, shift: Tensor) -> "Touch":
+        """The same bodies, each shifted [m], shape (N, B, 3). A curved gel needs it to follow a load."""
+        raise TactLabError("A sensor with lenses needs the bodies' shapes to follow a force: an image won't do.")
+
 
 class ImageTouch(Touch):
     """One body a gel, known from an image of its penetration. Beyond the camera's view there is nothing.
@@ -42,7 +48,7 @@ class ImageTouch(Touch):
         self.image = torch.threshold(penetration, floor, NOTHING, out=batch.empty(*batch.pixels.shape))
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
-        corners, weights = _bilinear(self.batch.pixels, cells, self.batch.device)
+        corners, weights = _bilinear(self.batch.sight, cells, self.batch.device)
         values = self.image.flatten(1).index_select(1, corners).view(-1, *weights.shape)
         weights = weights * (values > NOTHING)
         # Blending with empty pixels would bevel a sharp edge, so only the others count.
@@ -55,13 +61,12 @@ class ImageTouch(Touch):
 
 
 @lru_cache(maxsize=16)
-def _bilinear(pixels: Grid, cells: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
+def _bilinear(sight: Sight, cells: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
     """Flat indices of the four pixels around each cell, and their weights, shape (4, h, w); zero out of view."""
-    centres = np.stack(np.meshgrid(cells.x, cells.y), axis=-1)
+    pixels, (position, seen) = sight.pixels, sight.pixels_of(*np.meshgrid(cells.x, cells.y))
     last = np.array([pixels.columns, pixels.rows]) - 1
-    position = pixels.index(centres).clip(0, last)
     low = np.minimum(position.astype(int), last - 1)
     corners = low + np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:, None, None]
-    weights = (1 - np.abs(corners - position)).prod(-1) * (np.abs(centres) <= np.array(pixels.size) / 2).all(-1)
+    weights = (1 - np.abs(corners - position)).prod(-1) * seen
     flat = corners[..., 1] * pixels.columns + corners[..., 0]
     return torch.tensor(flat.ravel(), device=device), torch.tensor(weights, dtype=torch.float32, device=device)

@@ -59,7 +59,7 @@ class ContactReader:
         sources = list(dict.fromkeys(source for body in bodies for source in body.sources.values()))
         self._batch, self._provider, self._grouped = batch, sim.get_scene_data_provider(), len(bodies) - len(apart)
         self._scene = self._upload(scene, bodies, sources, gels, sim.cfg.physics_material.dynamic_friction)
-        self._scene.apart = len(apart)
+        self._scene.apart, self._scene.any_side = len(apart), batch.spec.gel.capsule is not None
         self._transforms = SceneDataFormat.Transform()
         self._no_forces = wp.zeros((batch.num_sensors, 1, 1), wp.vec3, device=str(batch.device))
         return [shape_of(source.surface, source.frame) for source in sources]

@@ -24,6 +24,8 @@ class Scene:
     """In the sensor frame, or NaN after a reset."""
     apart: int
     """How many of the bodies, the first ones, have forces of their own."""
+    any_side: bool
+    """Whether the gel is a capsule, which is pressed from any side and finds its own normals."""
 
 
 @wp.func
@@ -71,7 +73,8 @@ def gather_contacts(
             pushing = wp.quat_rotate_inv(turn, normals[n, 0, body] + frictions[n, 0, body])
             unexplained -= pushing
             member = used
-        if -pushing[2] < MIN_FORCE * (1.0 + wp.length(total)) or scene.shape_ids[n, body] < 0:
+        pressing = wp.where(scene.any_side, wp.length(pushing), -pushing[2])
+        if pressing < MIN_FORCE * (1.0 + wp.length(total)) or scene.shape_ids[n, body] < 0:
             continue
         if body < scene.apart:
             if used == slots:
@@ -80,11 +83,10 @@ def gather_contacts(
         shape_ids[n, member] = scene.shape_ids[n, body]
         poses[n, member] = pose
         group = wp.min(member, slots)
-        if load[n, group][2] == 0.0:
+        if wp.length_sq(load[n, group]) == 0.0:
             load[n, group] = wp.vec3(pushing[0], pushing[1], -pushing[2])
             # PhysX's forces are the truth: if it holds more than this friction could, friction was higher.
-            friction[n, group] = wp.max(
-                scene.friction[n, body], wp.length(wp.vec2(pushing[0], pushing[1])) / -pushing[2]
-            )
+            needed = wp.where(scene.any_side, 0.0, wp.length(wp.vec2(pushing[0], pushing[1])) / pressing)
+            friction[n, group] = wp.max(scene.friction[n, body], needed)
             if not wp.isnan(before[0]):
                 motion[n, group] = step_motion(before, pose)

@@ -39,6 +39,8 @@ class RigidGel(GelPhysics):
             )
         if "physx" not in (engine := SimulationContext.instance().physics_manager.__name__).lower():
             raise TactLabError(f"RigidGelCfg needs PhysX (OvPhysxCfg or PhysxCfg), and the engine is {engine}.")
+        if cfg.depth_camera is not None and spec.camera.lenses:
+            raise TactLabError("depth_camera needs a pad with a plain camera. With lenses, leave it None.")
         for gel in find_gels(prim_path):
             _make_compliant(gel, friction, cfg.stiffness, cfg.damping)
         self._reader = ContactReader(prim_path, friction, cfg.max_bodies)

@@ -26,14 +26,16 @@ class Markers(ABC):
         self.layout = batch.spec.markers
         if cfg.grid is not None and tuple(cfg.grid) != self.layout.grid:
             self.layout = replace(self.layout, grid=cfg.grid, spacing=None, offset=(0.0, 0.0))
-        spacing = self.layout.spacing or np.divide(batch.pixels.size, self.layout.grid)
+        spacing = self.layout.spacing or np.divide(batch.spec.camera.field_of_view, self.layout.grid)
         self.x, self.y = (
             (np.arange(count) - (count - 1) / 2) * pitch + offset
             for count, pitch, offset in zip(self.layout.grid, spacing, self.layout.offset, strict=True)
         )
+        cameras, width = batch.spec.camera.count, batch.spec.camera.field_of_view[0]
+        self.x = np.add.outer((np.arange(cameras) - (cameras - 1) / 2) * width, self.x).ravel()
         points = np.stack(np.meshgrid(self.x, self.y), axis=-1)
         self.points = batch.tensor(points)
-        """Positions at rest on the gel's face [m], shape (rows, columns, 2)."""
+        """Positions at rest on the gel's face [m], shape (rows, columns, 2). Through lenses they are nominal."""
         self.rest = batch.tensor(batch.pixels.index(points))
         """The same in the image [px]."""
         self.pixel_size = batch.tensor(batch.pixels.pitch)

@@ -9,12 +9,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tactlab.batch import Batch
+from tactlab.errors import TactLabError
 from tactlab.grid import Grid
 from tactlab.markers.base import Markers, MarkersCfg
 from tactlab.state import GelState
 
 
 class Fots(Markers):
+    def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
+        if batch.spec.camera.lenses:
+            raise TactLabError("FOTS needs a pad with a plain camera. Use the surface markers, SurfaceMarkersCfg().")
+        super().__init__(cfg, batch)
+
     def motion(self, state: GelState) -> Tensor:
         fots = self.layout.fots
         arm = self.points - state.pressure_centre[:, None, None]

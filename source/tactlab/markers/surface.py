@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+import torch
 from torch import Tensor
 from torch.nn import functional
 
 from tactlab.batch import Batch
+from tactlab.face import face_frames, face_points, on_gel
 from tactlab.markers.base import Markers, MarkersCfg
 from tactlab.state import GelState
 
@@ -13,14 +16,24 @@ from tactlab.state import GelState
 class SurfaceMarkers(Markers):
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         super().__init__(cfg, batch)
-        self._on_gel = (2 * self.points / batch.tensor(batch.spec.gel.size)).expand(batch.num_sensors, -1, -1, -1)
+        gel, (x, y) = batch.spec.gel, batch.sight.trace(*np.moveaxis(self.rest.double().cpu().numpy(), -1, 0))
+        self._on_gel = batch.tensor(2 * np.stack([x, y], axis=-1) / gel.size).expand(batch.num_sensors, -1, -1, -1)
+        self._places = batch.tensor(face_points(gel, x, y))
+        self._frames = batch.tensor(face_frames(gel, x, y) * on_gel(gel, x, y)[..., None, None])
 
     def motion(self, state: GelState) -> Tensor:
         moved = functional.grid_sample(state.displacement, self._on_gel, padding_mode="border", align_corners=False)
+        if self.batch.spec.camera.lenses:
+            shift = (moved.permute(0, 2, 3, 1)[..., None] * self._frames).sum(-2)
+            return self._project(self._places + shift) - self._project(self._places)
         lateral, inward = moved.permute(0, 2, 3, 1).split([2, 1], dim=-1)
         # Through a pinhole, a dot that is pushed towards the lens also drifts away from the image's centre.
         distance = self.batch.spec.camera.distance
         return (distance * lateral + inward * self.points) / ((distance - inward) * self.pixel_size)
+
+    def _project(self, places: Tensor) -> Tensor:
+        by_camera = enumerate(places.chunk(self.batch.spec.camera.count, dim=-2))
+        return torch.cat([self.batch.sight.project(points, camera) for camera, points in by_camera], dim=-2)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """What an optics model provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from torch import Tensor
@@ -11,7 +12,7 @@ from tactlab.state import GelState
 
 @dataclass
 class OpticsCfg:
-    class_type: type
+    class_type: Callable
     """An `Optics`, which is made as `class_type(cfg, batch)`."""
 
 

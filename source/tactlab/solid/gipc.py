@@ -3,6 +3,7 @@
 import numpy as np
 import trimesh
 
+from tactlab.face import face_frames, locate
 from tactlab.geometry.shapes import Shape
 from tactlab.solid.mesh import base_vertices
 from tactlab.spec import GelSpec
@@ -22,7 +23,7 @@ def gel_material(gel: GelSpec, scale: float | np.ndarray = 1.0) -> Material:
 
 def contact_distance(gel: GelSpec) -> float:
     """The gap [m] within which the solver's bodies repel each other."""
-    return 1e-3 * float(np.hypot(*gel.size))
+    return 1e-3 * (2 * gel.capsule.radius if gel.capsule else float(np.hypot(*gel.size)))
 
 
 def add_gel(
@@ -43,11 +44,13 @@ def add_gel(
         attached: The vertices to bond. None is those on the plate.
     """
     vertices = mesh.vertices.copy()
-    vertices[:, 2] -= contact_distance(gel) * (1 + vertices[:, 2] / gel.thickness)
+    x, y, depth = locate(gel, vertices)
+    share = 1 - (depth if gel.capsule else -vertices[:, 2]) / gel.thickness
+    vertices += contact_distance(gel) * share[:, None] * face_frames(gel, x, y)[:, 2]
     friction = gel.friction if friction is None else friction
     solid = TetMesh(vertices, mesh.tets)
     scene.add_soft(name, solid, gel_material(gel), friction=friction, gravity=False, self_contact=False)
-    scene.attach(name, name, base_vertices(mesh) if attached is None else attached, parent)
+    scene.attach(name, name, base_vertices(gel, mesh) if attached is None else attached, parent)
     return vertices
 
 

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from tactlab.gel import surface_cpu, surface_torch
 from tactlab.gel.contact import NOTHING
+from tactlab.gel.drape import drape
 from tactlab.geometry.touch import Touch
 from tactlab.grid import Grid
-from tactlab.resample import gaussian_taps, spline_matrices
+from tactlab.resample import at_pixels
 from tactlab.solid.face import MeshFace
 from tactlab.state import GelState
 
@@ -65,25 +65,23 @@ class SolidState(GelState):
             return self.face.traction(self.forces)
         # A vertex stands for a whole cell of the mesh, of which the object may touch only a part.
         touched = (self._penetration > self._relaxed).float()[:, None]
-        traction = self.face.traction(self._rigid_forces, _sample(touched, self.cells, self.displacement[:, :2])[:, 0])
+        traction = self.face.traction(
+            self._rigid_forces, _sample(touched, self.cells, self.face.on_map(self.displacement))[:, 0]
+        )
         return traction if self._soft_forces is None else traction + self.face.traction(self._soft_forces)
 
     @cached_property
     def height(self) -> Tensor:
-        batch = self.batch
-        down, across = (batch.tensor(matrix) for matrix in spline_matrices(self.cells, batch.pixels))
         if self.touch is None:
-            return down @ self._indentation @ across.T
-        along_x, along_y = (gaussian_taps(max(SOFTENING / pitch, 1e-3)) for pitch in batch.pixels.pitch)
-        backend = surface_cpu if batch.use_numba and not self.moved.requires_grad else surface_torch
-        return backend.drape(self.touch.imprint(batch.zeros(1)), self._relaxed, (down, across), (along_x, along_y))
+            return at_pixels(self.batch, self._indentation)
+        return drape(self.batch, self.touch.imprint(self.batch.zeros(1)), self._relaxed, SOFTENING)
 
     @cached_property
     def slip(self) -> Tensor:
         # Friction acts along the dented face, not along the sensor's axes.
         along_y, along_x = torch.gradient(super().contact_surface, dim=(2, 3))
         normal = functional.normalize(torch.linalg.cross(along_x, along_y, dim=1), dim=1)
-        stress = self.traction * self.face.flip[:, None, None]
+        stress = self.in_sensor_frame(self.traction)
         pressure = -(stress * normal).sum(1)
         shear = torch.linalg.cross(stress, normal, dim=1).norm(dim=1)
         return (self.traction[:, 2] > 0) & (shear >= SLIP_SHARE * self.friction * pressure)
@@ -93,9 +91,9 @@ class SolidState(GelState):
         if self.touch is None:
             return super().contact_surface
         # On the object, at the cell nearest to where each cell of the gel has gone.
-        on_object = self.rest_surface - self._penetration[:, None] * self.batch.tensor([0, 0, 1])[:, None, None]
+        on_object = self.under_face(self._penetration)
         seen = torch.cat([on_object, self._penetration[:, None]], 1)
-        seen = _sample(seen, self.cells, self.displacement[:, :2], "nearest")
+        seen = _sample(seen, self.cells, self.face.on_map(self.displacement), "nearest")
         return torch.where(seen[:, 3:] > NOTHING, seen[:, :3], super().contact_surface)
 
     @cached_property
@@ -110,7 +108,7 @@ class SolidState(GelState):
     @cached_property
     def _origin(self) -> Tensor:
         """From each cell to where the gel that now lies over it came from [m], shape (N, 2, h, w)."""
-        lateral = self.displacement[:, :2]
+        lateral = self.face.on_map(self.displacement)
         origin = -lateral
         for _ in range(4):
             origin = (origin - _sample(lateral, self.cells, origin)) / 2  # Plain iteration diverges in strong shear.
@@ -119,8 +117,10 @@ class SolidState(GelState):
     @cached_property
     def _indentation(self) -> Tensor:
         """How far the face is pushed in over each cell, as the camera sees it [m], shape (N, h, w)."""
-        rest = self.rest_surface[None, 2:].expand(len(self.moved), -1, -1, -1)
         inward = _sample(self.displacement[:, 2:], self.cells, self._origin, "bicubic")
+        if self.batch.spec.gel.capsule:  # Its channels follow the face, so sliding along it changes no height.
+            return inward[:, 0]
+        rest = self.rest_surface[None, 2:].expand(len(self.moved), -1, -1, -1)
         dome = _sample(rest, self.cells, 0 * self._origin) - _sample(rest, self.cells, self._origin)
         return (inward + dome)[:, 0]
 

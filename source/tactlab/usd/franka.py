@@ -86,5 +86,5 @@ def _add_sensor(link: Usd.Prim, name: str, holder: Path, pose: Pose, spec: Senso
     adapter.GetReferences().AddReference(str(holder))
     place(adapter, pose)
     seat = UsdGeom.Xformable(adapter.GetChild("seat")).GetLocalTransformation()
-    face = Pose((0, 0, spec.case.size[2] + spec.gel.thickness))
+    face = Pose((0, 0, spec.case.size[2] + spec.gel.height))
     mount_sensor(link.GetStage(), link.GetName(), name, spec, Pose.of(face.matrix * seat * pose.matrix))

@@ -37,7 +37,7 @@ def read_gel_solid(sensor: Usd.Prim, spec: SensorSpec, cell_size: float | None =
     solid = sensor.GetPrimAtPath(SOLID)
     if cell_size is not None or not solid:
         mesh = gel_mesh(spec.gel, cell_size)
-        return mesh, base_vertices(mesh)
+        return mesh, base_vertices(spec.gel, mesh)
     attachment = read_attachment(solid) or find_attachment(solid, sensor.GetChild("case"))
     return read_tets(solid, sensor.GetChild("gel")), attachment.vertices
 

@@ -17,3 +17,8 @@ markers:
 case:
   size: [0.020, 0.027, 0.018]
   mass: 0.02
+lighting:  # for LightsCfg; each light lies in the direction that the calibration found for its colour
+  lights:
+    - {position: [0.0118, -0.0108, -0.006], colour: [1, 0, 0]}
+    - {position: [-0.0153, -0.0046, -0.007], colour: [0, 1, 0]}
+    - {position: [0.0024, 0.0158, -0.006], colour: [0, 0, 1]}

@@ -13,6 +13,8 @@ camera:
   lenses:
     - {position: [0, 0, -0.015], fov_deg: 180, projection: fisheye}
 lighting:
+  ambient: 0.03
+  specular: 0.7
   lights:
     - {position: [-0.00563, -0.00325, -0.015], colour: [1, 0, 0]}
     - {position: [0.00563, -0.00325, -0.015], colour: [0, 1, 0]}

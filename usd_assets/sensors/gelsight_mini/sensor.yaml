@@ -19,3 +19,8 @@ markers:
 case:
   size: [0.032, 0.028, 0.024]
   mass: 0.02
+lighting:  # for LightsCfg; each light lies in the direction that the calibration found for its colour
+  lights:
+    - {position: [-0.0015, -0.018, -0.010], colour: [1, 0, 0]}
+    - {position: [0.020, 0.0018, -0.010], colour: [0, 1, 0]}
+    - {position: [0.002, 0.018, -0.010], colour: [0, 0, 1]}

@@ -37,6 +37,8 @@ camera:
       fov_deg: 70
       lights: [0, 1, 2, 4, 5, 9]
 lighting:
+  ambient: 0.03
+  specular: 0.7
   lights:
     - {position: [0.0015, 0.0026, -0.01425], colour: [0, 0, 1], intensity: 0.15}
     - {position: [-0.003, 0, -0.01425], colour: [0, 1, 0], intensity: 0.15}
@@ -52,5 +54,5 @@ lighting:
 markers:
   grid: [5, 7]
 case:
-  size: [0.032, 0.032, 0.008]
+  size: [0.032, 0.032, 0.016]
   mass: 0.02

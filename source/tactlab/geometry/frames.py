@@ -1,0 +1,22 @@
+"""Poses, position then xyzw quaternion, as tensors whose leading axes broadcast."""
+
+import torch
+from torch import Tensor
+
+
+def rotated(turn: Tensor, vectors: Tensor) -> Tensor:
+    axis, scalar = turn[..., :3].expand_as(vectors), turn[..., 3:]
+    swing = 2 * torch.linalg.cross(axis, vectors)
+    return vectors + scalar * swing + torch.linalg.cross(axis, swing)
+
+
+def undone(turn: Tensor) -> Tensor:
+    return turn * turn.new_tensor([-1, -1, -1, 1])
+
+
+def in_frame(frame: Tensor, poses: Tensor) -> Tensor:
+    """Poses as seen from a frame that is given in the same coordinates as they are."""
+    back, (axis, scalar) = undone(frame[..., 3:]).expand_as(poses[..., 3:]), poses[..., 3:].split([3, 1], dim=-1)
+    turn_axis = back[..., 3:] * axis + scalar * back[..., :3] + torch.linalg.cross(back[..., :3], axis)
+    turn_scalar = back[..., 3:] * scalar - (back[..., :3] * axis).sum(-1, keepdim=True)
+    return torch.cat([rotated(back, poses[..., :3] - frame[..., :3]), turn_axis, turn_scalar], dim=-1)

@@ -1,0 +1,106 @@
+"""Optics from lights at given places, with no calibration. `docs/sensors.md` gives the model."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.errors import TactLabError
+from tactlab.imagefile import read_image, resized
+from tactlab.optics import lights_cpu, lights_torch
+from tactlab.optics.base import Optics, OpticsCfg
+from tactlab.optics.disturb import NOISE_STARTS, noise_bank
+from tactlab.optics.lights_stage import OFFSET, SCALE, Stage, shadow_rays, stage_of
+from tactlab.spec import LightingSpec, LightSpec
+from tactlab.state import GelState
+
+
+class Lights(Optics):
+    def __init__(self, cfg: "LightsCfg", batch: Batch) -> None:
+        super().__init__(cfg, batch)
+        given = {field.name: getattr(cfg, field.name) for field in fields(LightingSpec)}
+        lighting = replace(batch.spec.lighting, **{name: value for name, value in given.items() if value is not None})
+        if not lighting.lights:
+            raise TactLabError(
+                f"The sensor '{batch.spec.name}' has no lights. "
+                "List them under 'lighting' in its sensor.yaml, or pass LightsCfg(lights=[LightSpec(...), ...])."
+            )
+        if not 0 <= cfg.contrast <= 100:
+            raise TactLabError(f"contrast must be 0 to 100, got {cfg.contrast}.")
+        self._stage = self._exposed(stage_of(batch.sight, lighting), lighting.brightness)
+        self._rays = shadow_rays(self._stage) if lighting.shadows else np.zeros((len(self._stage.lights), 0, 3, 0, 0))
+        self._rays = self._rays.astype(np.float32)
+        self._noise = lighting.noise * noise_bank(batch.pixels.columns + 16, cfg.seed)
+        self._random = np.random.default_rng(cfg.seed) if lighting.noise else None
+        self._on_device: tuple[Stage, Tensor, Tensor] | None = None
+
+    def render(self, state: GelState) -> Tensor:
+        batch, height = self.batch, state.height.contiguous()
+        image = batch.empty(*batch.pixels.shape, 3, dtype=torch.uint8)
+        rows = (batch.num_sensors, batch.pixels.rows)
+        starts = np.zeros(rows, int) if self._random is None else self._random.integers(NOISE_STARTS, size=rows)
+        if batch.use_numba:
+            lights_cpu.shade(height.numpy(), self._stage, self._rays, self._noise, starts, image.numpy())
+            return image
+        if self._on_device is None:
+            self._on_device = Stage(*map(batch.tensor, self._stage)), *map(batch.tensor, (self._rays, self._noise))
+        lights_torch.shade(height, *self._on_device, batch.tensor(starts, torch.long), image)
+        return image
+
+    def _exposed(self, stage: Stage, brightness: float) -> Stage:
+        """Scale the untouched gel's image to the brightness, or cancel it against a photograph."""
+        cfg, sight = self.cfg, self.batch.sight
+        assert isinstance(cfg, LightsCfg)
+        on_cpu, flat = Stage(*map(torch.tensor, stage)), torch.zeros(1, self.batch.pixels.rows, sight.width)
+        rest = np.stack([lights_torch.response(flat, on_cpu, camera)[0] for camera in range(len(sight.eyes))])
+        pixels = stage.pixels[..., : sight.width]
+        seen = pixels[:, :, SCALE]
+        if not (mean := (rest.mean(-1) * seen).sum() / max(seen.sum(), 1)) > 0:
+            raise TactLabError("No light reaches the gel that the camera sees. Lights go behind the face, at z < 0.")
+        pixels[:, :, SCALE] *= brightness / mean
+        if cfg.background is not None:
+            pixels[:, :, SCALE] *= cfg.contrast
+            change = self._photographs(cfg.background) - rest * pixels[:, :, SCALE, :, None]
+            pixels[:, :, OFFSET : OFFSET + 3] = change.swapaxes(2, 3)
+        return stage
+
+    def _photographs(self, background: "str | Path | np.ndarray") -> np.ndarray:
+        """Shape (cameras, H, W, 3), from an image of one camera or of all, side by side."""
+        photo = read_image(Path(background)) if isinstance(background, str | Path) else np.asarray(background)
+        if photo.dtype != np.uint8 or photo.ndim != 3 or photo.shape[2] != 3 or not photo.size:
+            raise TactLabError(
+                f"background must be a file, or uint8 of shape (H, W, 3), got {photo.dtype} {photo.shape}."
+            )
+        camera, pixels = self.batch.spec.camera, self.batch.pixels
+        views = photo.shape[1] / photo.shape[0] * camera.resolution[1] / camera.resolution[0]
+        if abs(views / camera.count - 1) < 0.05:
+            return np.stack(np.split(resized(photo, (pixels.columns, pixels.rows)), camera.count, axis=1))
+        if abs(views - 1) < 0.05:
+            return resized(photo, (self.batch.sight.width, pixels.rows))[None]
+        raise TactLabError(
+            f"The background is {photo.shape[1]} × {photo.shape[0]} pixels, which is not the shape of the camera's "
+            f"{camera.resolution[0]} × {camera.resolution[1]}. Is it turned?"
+        )
+
+
+@dataclass
+class LightsCfg(OpticsCfg):
+    """Diffuse and specular shading under coloured lights. Each None is the sensor's own, from its `LightingSpec`."""
+
+    class_type: type = Lights
+    lights: list[LightSpec] | tuple[LightSpec, ...] | None = None
+    ambient: float | None = None
+    specular: float | None = None
+    shininess: float | None = None
+    brightness: float | None = None
+    noise: float | None = None
+    shadows: bool | None = None
+    background: str | Path | np.ndarray | None = None
+    """A real frame of the untouched gel, RGB. The image is then this, plus what the touch changes."""
+    contrast: float = 0.5
+    """A factor on that change."""
+    seed: int = 0
+    """Of the noise."""

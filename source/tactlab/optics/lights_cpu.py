@@ -1,0 +1,221 @@
+"""Shading under lights in Numba. `lights_torch.py` is the plain version."""
+
+import numpy as np
+from numba import prange
+
+from tactlab.optics.lights_stage import (
+    AIM,
+    COLOUR,
+    CONE,
+    INWARD,
+    NORMAL,
+    OFFSET,
+    PENUMBRA,
+    PER_COLUMN,
+    PER_ROW,
+    POINT,
+    SCALE,
+    SHADOW_STEPS,
+    Stage,
+)
+from tactlab.simd import (
+    LANES,
+    Pack,
+    any_above,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    parallel_kernel,
+    splat,
+    square_root,
+    store,
+)
+
+Vector = tuple[Pack, Pack, Pack]
+
+
+@parallel_kernel
+def shade(
+    heights: np.ndarray, stage: Stage, rays: np.ndarray, noise: np.ndarray, starts: np.ndarray, out: np.ndarray
+) -> None:
+    """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
+    cameras = len(stage.lights)
+    for job in prange(len(heights) * cameras):
+        sensor, camera = np.int64(job) // cameras, np.int64(job) % cameras
+        _shade_view(heights[sensor], stage, camera, rays[camera], noise, starts[sensor], out[sensor])
+
+
+@kernel
+def _shade_view(
+    height: np.ndarray,
+    stage: Stage,
+    camera: int,
+    rays: np.ndarray,
+    noise: np.ndarray,
+    starts: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    pixels, lights = stage.pixels[camera], stage.lights[camera]
+    rows, width, padded = len(height), height.shape[1] // len(stage.lights), pixels.shape[2]
+    left = camera * width
+    surface, colours = np.zeros((3, padded), np.float32), np.empty((3, padded), np.float32)
+    lit, boxes = np.ones((len(lights), padded), np.float32), np.zeros((len(lights), 4), np.int64)
+    highest = np.float32(0)
+    if len(rays):
+        highest = _find_steep(height, left, width, rays, surface, boxes)
+    for y in range(rows):
+        _slopes(height, y, left, width, surface)
+        for light in range(len(rays)):
+            if lights[light, COLOUR] + lights[light, COLOUR + 1] + lights[light, COLOUR + 2] > 0:
+                _shadow_row(height, y, left, width, rays[light], boxes[light], highest, lit[light])
+        for x in range(0, padded, LANES):
+            _shade_pack(pixels[y], x, surface, lights, stage.coating, lit, colours)
+        _write_row(colours, noise[starts[y] + 3 * left :], out[y].reshape(-1)[3 * left : 3 * (left + width)])
+
+
+@kernel
+def _write_row(colours: np.ndarray, grain: np.ndarray, out: np.ndarray) -> None:
+    red, green, blue, low, high = colours[0], colours[1], colours[2], np.float32(0), np.float32(255)
+    for x in range(len(out) // 3):
+        out[3 * x] = np.int32(min(max(red[x] + grain[3 * x], low), high))
+        out[3 * x + 1] = np.int32(min(max(green[x] + grain[3 * x + 1], low), high))
+        out[3 * x + 2] = np.int32(min(max(blue[x] + grain[3 * x + 2], low), high))
+
+
+@kernel
+def _slopes(height: np.ndarray, y: int, left: int, width: int, surface: np.ndarray) -> None:
+    """A row's height, and its change a column and a row, by central differences, one-sided at the border."""
+    first, last = max(y - 1, 0), min(y + 1, len(height) - 1)
+    above, row, below = height[first, left:], height[y, left:], height[last, left:]
+    level, across, down, per_row = surface[0], surface[1], surface[2], np.float32(1 / (last - first))
+    for x in range(width):
+        level[x], down[x] = row[x], (below[x] - above[x]) * per_row
+    for x in range(width - 2):
+        across[x + 1] = (row[x + 2] - row[x]) * np.float32(0.5)
+    across[0], across[width - 1] = row[1] - row[0], row[width - 1] - row[width - 2]
+
+
+@kernel
+def _shade_pack(
+    planes: np.ndarray,
+    x: int,
+    surface: np.ndarray,
+    lights: np.ndarray,
+    coating: np.ndarray,
+    lit: np.ndarray,
+    colours: np.ndarray,
+) -> None:
+    stride = planes.shape[1]
+    level, across, down = _vector(surface, 0, x)
+    point = _plus(_vector(planes, POINT, x), level, _vector(planes, INWARD, x))
+    normal = _plus(_vector(planes, NORMAL, x), 0 - across, _vector(planes, PER_COLUMN, x))
+    normal = _unit(_plus(normal, 0 - down, _vector(planes, PER_ROW, x)))
+    away = _unit(point)
+    mirrored = _plus(away, -2 * _dot(away, normal), normal)
+    total = splat(coating[0]), splat(coating[1]), splat(coating[2])
+    for index in range(len(lights)):
+        light = lights[index]
+        colour = light[COLOUR], light[COLOUR + 1], light[COLOUR + 2]
+        if colour[0] + colour[1] + colour[2] == 0:
+            continue
+        ray = light[0] - point[0], light[1] - point[1], light[2] - point[2]
+        inverse = 1 / square_root(maximum(_dot(ray, ray), 1e-8))
+        facing = maximum(_dot(ray, normal) * inverse, 0)
+        aligned = minimum(maximum(_dot(ray, mirrored) * inverse, 0), 1)
+        highlight = aligned / (coating[5] - (coating[5] - np.float32(1)) * aligned)
+        spot = minimum(maximum(_dot(ray, (light[AIM], light[AIM + 1], light[AIM + 2])) * inverse + light[CONE], 0), 1)
+        arriving = spot * inverse
+        strength = facing * (coating[3] + coating[4] * highlight) * arriving * arriving * load(lit, index * stride + x)
+        total = _plus(total, strength, colour)
+    root = square_root(total[0]), square_root(total[1]), square_root(total[2])
+    red, green, blue = _plus(_vector(planes, OFFSET, x), load(planes, SCALE * stride + x), root)
+    store(colours, x, red + 0.5)
+    store(colours, stride + x, green + 0.5)
+    store(colours, 2 * stride + x, blue + 0.5)
+
+
+@kernel
+def _find_steep(
+    height: np.ndarray, left: int, width: int, rays: np.ndarray, surface: np.ndarray, boxes: np.ndarray
+) -> np.float32:
+    """Box (top, bottom, left, right) where the surface climbs nearly as fast as each light's ray; return the peak."""
+    highest = np.float32(-1)
+    boxes[:, 0], boxes[:, 2] = len(height), width
+    for y in range(len(height)):
+        _slopes(height, y, left, width, surface)
+        level, across, down = surface[0], surface[1], surface[2]
+        for x in range(0, surface.shape[1], LANES):
+            if any_above(load(level, x), highest):
+                highest = max(highest, level[x : min(x + LANES, width)].max())
+            for light in range(len(rays)):
+                at = (light * 3 * len(height) + y) * surface.shape[1] + x
+                climb = load(across, x) * load(rays, at) + load(down, x) * load(rays, at + rays[0, 0].size)
+                if any_above(climb, 0.8):
+                    box = boxes[light]
+                    box[0], box[1], box[2], box[3] = (
+                        min(box[0], y - 1),
+                        y + 2,
+                        min(box[2], x - 1),
+                        max(box[3], x + LANES),
+                    )
+    return highest
+
+
+@kernel
+def _shadow_row(
+    height: np.ndarray, y: int, left: int, width: int, ray: np.ndarray, box: np.ndarray, highest: float, lit: np.ndarray
+) -> None:
+    """Step towards the light from each pixel whose ray crosses the box below the peak."""
+    top, bottom, start, end = np.float32(box[0]), np.float32(box[1]), np.float32(box[2]), np.float32(box[3])
+    if top >= bottom:
+        return
+    row, per_x, per_y, ceiling, fy = height[y, left:], ray[0, y], ray[1, y], ray[2, y], np.float32(y)
+    for x in range(width):
+        climb, fx = min(highest - row[x], ceiling[x]), np.float32(np.int32(x))
+        to_x, to_y = fx + climb * per_x[x], fy + climb * per_y[x]
+        crosses = (max(fx, to_x) >= start) & (min(fx, to_x) <= end) & (max(fy, to_y) >= top) & (min(fy, to_y) <= bottom)
+        lit[x] = np.float32(0) if crosses else np.float32(1)
+    last_x, last_y, flat = np.float32(width - 1.001), np.float32(len(height) - 1.001), height.reshape(-1)
+    for x in range(width):
+        if lit[x] == 0:
+            climb, blocked = min(highest - row[x], ceiling[x]) * np.float32(SHADOW_STEPS**-2.0), np.float32(0)
+            for step in range(1, SHADOW_STEPS + 1):
+                rise = climb * np.float32(step * step)
+                u = min(max(np.float32(x) + rise * per_x[x], np.float32(0)), last_x)
+                v = min(max(fy + rise * per_y[x], np.float32(0)), last_y)
+                i, j = np.int32(u), np.int32(v)
+                upper, lower = (
+                    np.uint32(j * height.shape[1] + left + i),
+                    np.uint32((j + 1) * height.shape[1] + left + i),
+                )
+                a, b, c, d = flat[upper], flat[upper + np.uint32(1)], flat[lower], flat[lower + np.uint32(1)]
+                a, c = a + (u - np.float32(i)) * (b - a), c + (u - np.float32(i)) * (d - c)
+                blocked = max(blocked, a + (v - np.float32(j)) * (c - a) - row[x] - rise)
+            lit[x] = 1 - min(blocked * np.float32(1 / PENUMBRA), np.float32(1))
+
+
+@kernel
+def _vector(planes: np.ndarray, plane: int, x: int) -> Vector:
+    stride = planes.shape[1]
+    return (
+        load(planes, plane * stride + x),
+        load(planes, (plane + 1) * stride + x),
+        load(planes, (plane + 2) * stride + x),
+    )
+
+
+@kernel
+def _plus(a: Vector, factor: Pack, b: tuple) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def _dot(a: Vector, b: tuple) -> Pack:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def _unit(a: Vector) -> Vector:
+    inverse = 1 / square_root(maximum(_dot(a, a), 1e-20))
+    return a[0] * inverse, a[1] * inverse, a[2] * inverse

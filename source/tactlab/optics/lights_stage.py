@@ -1,0 +1,87 @@
+"""What shading under lights needs of a sensor, laid out for both back ends."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tactlab.errors import TactLabError
+from tactlab.face import face_frames
+from tactlab.sight import Sight
+from tactlab.simd import LANES
+from tactlab.spec import LightingSpec, LightSpec
+
+# Planes of `Stage.pixels`. Lengths are from the pixel's own lens.
+POINT, INWARD, NORMAL, PER_COLUMN, PER_ROW, OFFSET, SCALE = range(0, 21, 3)
+# Columns of `Stage.lights`.
+POSITION, COLOUR, AIM, CONE = range(0, 12, 3)
+
+SHADOW_STEPS = 10
+PENUMBRA = 6e-5
+"""How far under an obstacle the ray from a light must pass for the shadow to be full [m]."""
+LEAST_RISE = 0.05
+"""A light that is lower still, as a slope, casts shadows as if it were this high."""
+
+
+class Stage(NamedTuple):
+    pixels: Any
+    """Shape (cameras, H, planes, W padded to LANES). The face at rest: its point, the way that it is pushed in, its
+    normal towards the lens, and the gradients of the column and the row along it. Then the image's offset and scale."""
+    lights: Any
+    """Shape (cameras, lights, 10). A spotlight's strength is (aim · ray + cone)², from 0 to 1."""
+    coating: Any
+    """Ambient red, green and blue; the diffuse and specular shares; shininess."""
+
+
+def stage_of(sight: Sight, lighting: LightingSpec) -> Stage:
+    cameras = len(sight.eyes)
+
+    def by_camera(field: np.ndarray) -> np.ndarray:
+        return np.stack(np.split(field, cameras, axis=1))
+
+    points = by_camera(sight.points) - sight.eyes[:, None, None]
+    inward = by_camera(face_frames(sight.spec.gel, *sight.on_map)[..., 2, :])
+    seen = by_camera(sight.sees_gel)[..., None]
+    down, across = np.gradient(points, axis=(1, 2))
+    area = np.cross(down, across)
+    size = np.linalg.norm(area, axis=-1, keepdims=True).clip(1e-20)
+    normal = area / size
+    duals = np.cross(normal, down) / size * seen, np.cross(across, normal) / size * seen
+    planes = np.concatenate([points, inward, normal, *duals, np.zeros_like(points), seen], axis=-1).swapaxes(2, 3)
+    pixels = np.pad(planes, [(0, 0)] * 3 + [(0, -sight.width % LANES)], mode="edge")
+
+    lights = np.array([[_row(light, eye) for light in lighting.lights] for eye in sight.eyes])
+    for index, lens in enumerate(sight.lenses):
+        if lens.lights is not None and lighting.lights == sight.spec.lighting.lights:
+            lights[index, np.setdiff1d(range(lights.shape[1]), lens.lights), COLOUR : COLOUR + 3] = 0
+    if not seen.any():
+        raise TactLabError("The camera doesn't see the gel. Check each lens's 'position' and 'forward'.")
+    # Ambient light is what the lights send, on average, to the gel in view.
+    squared = ((points[:, ::4, ::4, None] - lights[:, None, None, :, :3]) ** 2).sum(-1).clip(1e-8)
+    arriving = (1 / squared) @ lights[:, None, :, COLOUR : COLOUR + 3]
+    ambient = (arriving * seen[:, ::4, ::4]).sum((0, 1, 2)) / max(seen[:, ::4, ::4].sum(), 1) * lighting.ambient
+    direct = (1 - lighting.ambient) * np.array([1 - lighting.specular, lighting.specular])
+    coating = np.array([*ambient, *direct, lighting.shininess])
+    return Stage(*(np.ascontiguousarray(part, np.float32) for part in (pixels, lights, coating)))
+
+
+def shadow_rays(stage: Stage) -> np.ndarray:
+    """The way to each light from each pixel, shape (cameras, lights, 3, H, W padded).
+
+    The three are the columns and rows that the ray crosses while it rises by one metre, and the light's height [m].
+    """
+
+    def vectors(plane: int) -> np.ndarray:
+        return stage.pixels[:, None, :, plane : plane + 3]
+
+    ray = stage.lights[:, :, None, :3, None] - vectors(POINT)
+    rise = np.maximum((ray * vectors(NORMAL)).sum(3), LEAST_RISE * np.linalg.norm(ray, axis=3) + 1e-9)
+    columns, rows = ((ray * vectors(plane)).sum(3) / rise for plane in (PER_COLUMN, PER_ROW))
+    return np.stack([columns, rows, rise], axis=2)
+
+
+def _row(light: LightSpec, eye: np.ndarray) -> list[float]:
+    aim, cone = np.zeros(3), 1.0
+    if light.direction is not None:
+        edge = np.cos(np.radians(light.cone_deg))
+        aim, cone = -np.array(light.direction) / np.linalg.norm(light.direction) / (1 - edge), -edge / (1 - edge)
+    return [*(light.position - eye), *np.multiply(light.colour, light.intensity), *aim, cone]
