@@ -6,6 +6,8 @@ from .geometry.shapes import Shape as Shape
 from .gradients.renderer import DifferentiableRenderer as DifferentiableRenderer
 from .lab.gipc.soft_object import SoftObject as SoftObject
 from .lab.gipc_cfg import GipcGelCfg as GipcGelCfg
+from .lab.physics import GelPhysics as GelPhysics
+from .lab.physics import GelPhysicsCfg as GelPhysicsCfg
 from .lab.rigid_cfg import RigidGelCfg as RigidGelCfg
 from .lab.sensor import TactileSensor as TactileSensor
 from .lab.sensor_cfg import TactileSensorCfg as TactileSensorCfg
@@ -22,3 +24,4 @@ from .recording.reader import Recording as Recording
 from .renderer import TactileRenderer as TactileRenderer
 from .spec import LightSpec as LightSpec
 from .spec import SensorSpec as SensorSpec
+from .state import GelState as GelState

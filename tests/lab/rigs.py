@@ -58,6 +58,13 @@ def probe(folder, at):
     return machine(folder / "probe.usda", joints, [("sensor", "tilt", Pose(rotation=DOWN))], at)
 
 
+def stamp(folder, at, offset=(0, 0), stiffness=2e3):
+    """A sensor that faces down, on springs along x and z, and turns about a vertical axis `offset` [m] from its own."""
+    joints = [("x", "base", "slide", "X"), ("z", "x", "slide", "Z"), ("spin", "z", "turn", "Z")]
+    sensors = [("sensor", "spin", Pose((-offset[0], -offset[1], 0), DOWN))]
+    return machine(folder / "stamp.usda", joints, sensors, at, stiffness, damping=stiffness / 20)
+
+
 def gripper(folder, at, opening):
     """Two sensors that face each other along y. The fingers are pushed by their efforts alone."""
     joints = [("left", "base", "slide", "Y"), ("right", "base", "slide", "Y")]

@@ -1,7 +1,8 @@
 """The tactile pipeline as an Isaac Lab sensor."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
+from weakref import WeakSet
 
 import torch
 import warp as wp
@@ -28,6 +29,8 @@ class TactileSensor(SensorBase):
     """
 
     cfg: "TactileSensorCfg"
+    started: ClassVar[WeakSet["TactileSensor"]] = WeakSet()
+    """Every sensor that has joined a simulation, for the Isaac Sim panel."""
 
     def __init__(self, cfg: "TactileSensorCfg") -> None:
         self._dots: VisualizationMarkers | None = None
@@ -52,6 +55,10 @@ class TactileSensor(SensorBase):
             self._steps = steps
             self.physics.step(dt)
         super().update(dt, force_recompute)
+        if self._is_visualizing and self._is_initialized:
+            from tactlab.ui.live_page import LivePage  # viser is slow to import.
+
+            LivePage.show(self)
 
     def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
         env_mask = self._resolve_indices_and_mask(env_ids, env_mask)
@@ -68,6 +75,7 @@ class TactileSensor(SensorBase):
         self._vary_gels()
         self._data = TactileData(self._pipeline, self.physics.state, self.physics.pose)
         self._steps = SimulationContext.instance().get_physics_step_count()
+        self.started.add(self)
 
     def _vary_gels(self) -> None:
         if self._pipeline.variation and self._pipeline.variation.cfg.gel_stiffness:
