@@ -3,17 +3,18 @@
 from contextlib import contextmanager
 
 import isaaclab.sim as sim_utils
+import numpy as np
 import torch
 from isaaclab.actuators import ImplicitActuatorCfg
 from isaaclab.assets import ArticulationCfg, AssetBaseCfg, RigidObjectCfg
 from isaaclab.scene import InteractiveScene, InteractiveSceneCfg
 from isaaclab_ov.physics import OvPhysxCfg
-from pxr import Gf, UsdPhysics
+from pxr import Gf, Usd, UsdGeom, UsdPhysics
 
 from tactlab import SensorSpec
 from tactlab.lab.runtime import simulation
 from tactlab.usd.mount import mount_sensor
-from tactlab.usd.prims import Pose, add_child, make_body, new_asset
+from tactlab.usd.prims import Pose, add_box, add_child, make_body, new_asset
 
 MINI = SensorSpec.load("gelsight_mini")
 GRAVITY = 9.81
@@ -85,6 +86,38 @@ def solid(kind, mass=None, friction=1.0, **dimensions):
         **(moving if mass else {}),
         **dimensions,
     )
+
+
+def mesh_body(folder, name, mesh, mass, scale=1.0, instanced=False):
+    with new_asset(folder / f"{name}_mesh.usda", "mesh") as root:
+        surface = UsdGeom.Mesh(add_child(root, "surface", "Mesh"))
+        surface.CreatePointsAttr(mesh.vertices.tolist())
+        surface.CreateFaceVertexCountsAttr([3] * len(mesh.faces))
+        surface.CreateFaceVertexIndicesAttr(mesh.faces.ravel().tolist())
+        UsdPhysics.CollisionAPI.Apply(surface.GetPrim())
+        UsdPhysics.MeshCollisionAPI.Apply(surface.GetPrim()).CreateApproximationAttr("convexHull")
+    with new_asset(folder / f"{name}.usda", "body") as root:
+        geometry = add_child(make_body(root, mass), "geometry")
+        # PhysX collides a coarse hull, which would otherwise tip onto one of its facets.
+        UsdPhysics.MassAPI(root).CreateDiagonalInertiaAttr((1.0, 1.0, 1.0))
+        geometry.GetReferences().AddReference(str(folder / f"{name}_mesh.usda"))
+        geometry.SetInstanceable(instanced)
+    return sim_utils.UsdFileCfg(usd_path=str(folder / f"{name}.usda"), scale=(scale,) * 3)
+
+
+def finger(folder, at):
+    """Another robot, whose one link is a 7 × 5 mm block on a vertical slide."""
+    cfg = machine(folder / "finger.usda", [("z", "base", "slide", "Z")], [], at, stiffness=2e3, damping=50.0)
+    stage = Usd.Stage.Open(cfg.spawn.usd_path)
+    add_box(stage.GetPrimAtPath("/machine/z_link"), "tip", (7e-3, 5e-3, 0.01), Pose(), collides=True)
+    stage.Save()
+    return cfg
+
+
+def imprint_size(data):
+    height = data.height[0].numpy()
+    slopes = np.diff(height[60]), np.diff(height[:, 80])
+    return [(slope.argmin() - slope.argmax()) * 2 * 0.0634e-3 for slope in slopes]
 
 
 class Bench:

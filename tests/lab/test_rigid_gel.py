@@ -9,11 +9,9 @@ import torch
 import trimesh
 from isaaclab.assets import AssetBaseCfg
 from presses import block, cells_of, pose, renderer_of
-from pxr import Usd, UsdGeom, UsdPhysics
-from rigs import GRAVITY, gripper, machine, open_bench, probe, scale, solid
+from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid
 
 from tactlab import FotsCfg, PyramidCfg, RigidGelCfg, Shape, TactileSensorCfg
-from tactlab.usd.prims import Pose, add_box, add_child, make_body, new_asset
 
 TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
 OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
@@ -21,32 +19,6 @@ OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stre
 
 def sensor(path, **options):
     return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, **{"resolution": (160, 120), **options})
-
-
-def mesh_body(folder, name, mesh, mass, scale=1.0, instanced=False):
-    with new_asset(folder / f"{name}_mesh.usda", "mesh") as root:
-        surface = UsdGeom.Mesh(add_child(root, "surface", "Mesh"))
-        surface.CreatePointsAttr(mesh.vertices.tolist())
-        surface.CreateFaceVertexCountsAttr([3] * len(mesh.faces))
-        surface.CreateFaceVertexIndicesAttr(mesh.faces.ravel().tolist())
-        UsdPhysics.CollisionAPI.Apply(surface.GetPrim())
-        UsdPhysics.MeshCollisionAPI.Apply(surface.GetPrim()).CreateApproximationAttr("convexHull")
-    with new_asset(folder / f"{name}.usda", "body") as root:
-        geometry = add_child(make_body(root, mass), "geometry")
-        # PhysX collides a coarse hull, which would otherwise tip onto one of its facets.
-        UsdPhysics.MassAPI(root).CreateDiagonalInertiaAttr((1.0, 1.0, 1.0))
-        geometry.GetReferences().AddReference(str(folder / f"{name}_mesh.usda"))
-        geometry.SetInstanceable(instanced)
-    return sim_utils.UsdFileCfg(usd_path=str(folder / f"{name}.usda"), scale=(scale,) * 3)
-
-
-def finger(folder, at):
-    """Another robot, whose one link is a 7 × 5 mm block on a vertical slide."""
-    cfg = machine(folder / "finger.usda", [("z", "base", "slide", "Z")], [], at, stiffness=2e3, damping=50.0)
-    stage = Usd.Stage.Open(cfg.spawn.usd_path)
-    add_box(stage.GetPrimAtPath("/machine/z_link"), "tip", (7e-3, 5e-3, 0.01), Pose(), collides=True)
-    stage.Save()
-    return cfg
 
 
 @pytest.fixture(scope="module")
@@ -101,12 +73,6 @@ def grip(bench, force, name="ball"):
     bench.place(name, JAWS)
     bench.drive("gripper", efforts=torch.tensor(force).view(-1, 1) * torch.tensor([1.0, -1.0]))
     bench.run(0.4)
-
-
-def imprint_size(data):
-    height = data.height[0].numpy()
-    slopes = np.diff(height[60]), np.diff(height[:, 80])
-    return [(slope.argmin() - slope.argmax()) * 2 * 0.0634e-3 for slope in slopes]
 
 
 def test_the_first_frames_are_right(bench):
