@@ -56,7 +56,7 @@ def with_dots(spec: SensorSpec, dots: Dots | None, pixels: Grid) -> SensorSpec:
         lines = np.split(along, np.flatnonzero(np.diff(along) > gap / 3) + 1)
         middles = [np.median(line) for line in lines if len(line) >= max(map(len, lines)) / 2]
         if len(middles) < 2:  # Not in rows and columns: keep the density.
-            middles = np.linspace(along[0], along[-1], max(round(np.ptp(along) / gap), 1) + 1)
+            middles = list(np.linspace(along[0], along[-1], max(round(np.ptp(along) / gap), 1) + 1))
         counts.append(len(middles))
         spacings.append(round(np.polyfit(range(len(middles)), middles, 1)[0] * pitch, 6))
         offsets.append(round(np.mean(middles) * pitch, 6))
