@@ -15,6 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
+    parser.add_argument("--exact-gel", action="store_true", help="trust the gel's model: add no errors to readings")
     parser.add_argument("--rounds", type=int, default=4, help="of gathering episodes and learning")
     parser.add_argument("--num-envs", type=int, default=64, help="episodes in a round")
     parser.add_argument("--seed", type=int, default=1, help="evaluation uses 1000")
@@ -30,7 +31,7 @@ def main() -> None:
     curve = []
     with task.launch(task.configure(args.num_envs, args.seed, args.physics, touch=not args.no_touch)) as env:
         policy = new_policy(task, env)
-        for point in distil(task, env, policy, args.rounds):
+        for point in distil(task, env, policy, args.rounds, vary_gels=not args.exact_gel):
             print(f"{point.samples:>8} samples: success {point.success_rate:4.0%}, loss {point.loss:.5f}", flush=True)
             curve.append([round(value, 5) for value in point])
     policy.save(file)

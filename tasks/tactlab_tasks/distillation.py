@@ -4,7 +4,7 @@ This is DAgger ("A Reduction of Imitation Learning and Structured Prediction to 
 first round the policy drives, and the expert says what it should have done.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import torch
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 NOISE = 0.2  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
 UPDATES, BATCH, LEARNING_RATE = 2000, 256, 2e-3  # In each round.
+GAIN_ERROR = 2.0  # Another gel's reading of a force or torque is at most this many times too large or too small.
+CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # How much of the normal force it may add to each [1, m].
 
 
 class Round(NamedTuple):
@@ -39,19 +41,26 @@ def new_policy(task: Task, env: "TactileEnv") -> Policy:
     return Policy(task.id, state_size, history, gels, touch_size // gels, env.cfg.action_space).to(env.device)
 
 
-def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int) -> Iterator[Round]:
-    """Train `policy` in place, on one episode's length of steps in each round."""
+def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels: bool) -> Iterator[Round]:
+    """Train `policy` in place, on one episode's length of steps in each round.
+
+    With `vary_gels` it learns from readings that other gels might give, so that it leans less on this one's model.
+    """
     noise = torch.linspace(-NOISE, NOISE, env.num_envs, device=env.device).clamp(min=0)
-    features, labels = [], []
+    vary = _on_other_gels if vary_gels else torch.clone
+    gathered = []
     for number in range(rounds):
         driver = policy if number else None
-        observations, wrenches, advice, success = _gather(task, env, driver, noise, f"Round {number + 1} of {rounds}")
+        observations, truth, advice, success = _gather(task, env, driver, noise, f"Round {number + 1} of {rounds}")
         if driver is None:
-            policy.fit_features(observations, wrenches)
-        features.append(policy.features(observations))
-        labels.append(advice)
-        loss = _learn(policy, torch.cat(features), torch.cat(labels))
-        yield Round(sum(map(len, labels)), success[noise == 0].float().mean().item(), loss)
+            policy.fit_readout(observations, truth)
+        state, wrenches = policy.read(observations)
+        if driver is None:
+            policy.fit_scale(state, vary(wrenches))
+        gathered.append((state.clone(), wrenches, advice))
+        states, wrenches, labels = map(torch.cat, zip(*gathered, strict=True))
+        loss = _learn(policy, states, wrenches, labels, vary)
+        yield Round(len(labels), success[noise == 0].float().mean().item(), loss)
 
 
 def _gather(
@@ -74,18 +83,24 @@ def _gather(
     return torch.cat(seen), torch.cat(wrenches), torch.cat(advice), success
 
 
-def _learn(policy: Policy, features: Tensor, labels: Tensor) -> float:
+def _on_other_gels(wrenches: Tensor) -> Tensor:
+    """Wrenches as each sample's own random kind of gel would show them, shape (N, history, gels, 6)."""
+    gain, leak = 2 * torch.rand(2, len(wrenches), 1, 1, 6, device=wrenches.device) - 1
+    return wrenches * GAIN_ERROR**gain + wrenches[..., 2:3] * leak * wrenches.new_tensor(CROSSTALK)
+
+
+def _learn(policy: Policy, states: Tensor, wrenches: Tensor, labels: Tensor, vary: Callable[[Tensor], Tensor]) -> float:
+    def loss(rows: Tensor | slice) -> Tensor:
+        # Robust, because the expert's wild advice in states that are already lost should not outweigh the rest.
+        actions = policy.act(states[rows], vary(wrenches[rows]))
+        return torch.nn.functional.smooth_l1_loss(actions, labels[rows], beta=0.1)
+
     optimizer = torch.optim.AdamW(policy.parameters(), LEARNING_RATE, weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, UPDATES)
     for rows in torch.randint(len(labels), (UPDATES, BATCH), device=labels.device):
         optimizer.zero_grad()
-        _loss(policy, features[rows], labels[rows]).backward()
+        loss(rows).backward()
         optimizer.step()
         schedule.step()
     with torch.no_grad():
-        return _loss(policy, features, labels).item()
-
-
-def _loss(policy: Policy, features: Tensor, labels: Tensor) -> Tensor:
-    # Robust, because the expert's wild advice in states that are already lost should not outweigh the rest.
-    return torch.nn.functional.smooth_l1_loss(policy.network(features), labels, beta=0.1)
+        return loss(slice(None)).item()

@@ -41,19 +41,26 @@ class Policy(nn.Module):
         self.network = nn.Sequential(*hidden, nn.Linear(HIDDEN[-1], action_size))
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.network(self.features(observations))
+        return self.act(*self.read(observations))
 
-    def features(self, observations: Tensor) -> Tensor:
-        """What the network sees: the state, the newest wrenches, and how they changed in each step before."""
-        scaled = (self._unscaled(observations) - self.centre) * self.scale
-        return LINEAR_RANGE * (scaled / LINEAR_RANGE).asinh()
+    def read(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """The state, and the wrenches that the markers show, shape (N, history, gels, 6)."""
+        state, markers = self._split(observations)
+        return state, markers @ self.readout
 
-    def fit_features(self, observations: Tensor, wrenches: Tensor) -> None:
-        """Fit the read-out and the scaling to typical observations and their true wrenches, shape (N, gels, 6)."""
+    def act(self, state: Tensor, wrenches: Tensor) -> Tensor:
+        scaled = (_features(state, wrenches) - self.centre) * self.scale
+        return self.network(LINEAR_RANGE * (scaled / LINEAR_RANGE).asinh())
+
+    def fit_readout(self, observations: Tensor, wrenches: Tensor) -> None:
+        """To typical observations and the true wrenches of their newest readings, shape (N, gels, 6)."""
         markers = self._split(observations)[1][:, 0].flatten(0, 1).double()
         ridge = len(markers) * MARKER_NOISE**2 * torch.eye(markers.shape[1], device=markers.device)
         self.readout[:] = torch.linalg.solve(markers.T @ markers + ridge, markers.T @ wrenches.flatten(0, 1).double())
-        features = self._unscaled(observations)
+
+    def fit_scale(self, state: Tensor, wrenches: Tensor) -> None:
+        """To typical results of `read`. A feature that never varies is ignored from then on."""
+        features = _features(state, wrenches)
         self.centre[:] = features.mean(0)
         deviation = (features - self.centre).abs().mean(0)
         self.scale[:] = torch.where(deviation > 1e-7, 1 / deviation, 0)
@@ -81,11 +88,11 @@ class Policy(nn.Module):
             raise TactLabError(f"{file} has weights that are not finite.")
         return policy
 
-    def _unscaled(self, observations: Tensor) -> Tensor:
-        state, markers = self._split(observations)
-        wrenches = markers @ self.readout
-        return torch.cat([state, wrenches[:, 0].flatten(1), wrenches.diff(dim=1).flatten(1)], 1)
-
     def _split(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         state_size, *touch_shape, _ = self.sizes
         return observations[:, :state_size], observations[:, state_size:].unflatten(1, touch_shape)
+
+
+def _features(state: Tensor, wrenches: Tensor) -> Tensor:
+    """The state, the newest wrenches, and how they changed in each step before."""
+    return torch.cat([state, wrenches[:, 0].flatten(1), wrenches.diff(dim=1).flatten(1)], 1)

@@ -14,7 +14,8 @@ FRICTIONS = (0.8, 0.4, 1.2, 0.6, 1.0, 0.5, 1.1, 0.7, 0.9)
 def _cubes() -> RigidObjectCfg:
     """The environments share out cubes of each friction. Gels read friction from USD, so it can't change later."""
     cubes = [loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), 0.2, mu, (0.5, 0, CUBE / 2)) for mu in FRICTIONS]
-    return replace(cubes[0], spawn=sim_utils.MultiAssetSpawnerCfg(assets_cfg=[cube.spawn for cube in cubes]))
+    spawners = [cube.spawn for cube in cubes]
+    return replace(cubes[0], spawn=sim_utils.MultiAssetSpawnerCfg(assets_cfg=spawners, random_choice=False))
 
 
 @configclass
