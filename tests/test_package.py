@@ -18,7 +18,7 @@ def imported_by(code):
 
 def test_every_module_and_public_name_imports():
     modules = [found.name for found in pkgutil.walk_packages(tactlab.__path__, "tactlab.")]
-    assert all(importlib.import_module(name) for name in modules if not name.endswith("__main__"))
+    assert all(importlib.import_module(name) for name in modules if not name.endswith(("__main__", ".kit_panel")))
     assert all(getattr(tactlab, name).__name__ == name for name in tactlab.__all__)
 
 

@@ -1,6 +1,7 @@
 """The 3D half of the attach page: the robot, its sensors, their attached vertices and a handle to drag."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import viser
@@ -81,10 +82,10 @@ class AttachScene:
             mesh.on_click(lambda _: self._on_pick(link))
         return meshes
 
-    def _vertices(self, path: str, points: np.ndarray, held: Attachment) -> viser.PointCloudHandle:
-        colours = np.tile(np.array(FREE, np.uint8), (len(points), 1))
-        colours[held.vertices] = ATTACHED
-        size = float(np.ptp(points, axis=0).max()) / 40
-        return self._server.scene.add_point_cloud(
-            path, points, colours, point_size=size, point_shape="circle", precision="float32"
-        )
+    def _vertices(self, path: str, points: np.ndarray, held: Attachment) -> viser.FrameHandle:
+        """The free ones are specks, or they would hide the attached ones behind them."""
+        frame, size = self._frame(path, Pose()), float(np.ptp(points, axis=0).max())
+        add = partial(self._server.scene.add_point_cloud, point_shape="circle", precision="float32")
+        add(f"{path}/attached", points[held.vertices], ATTACHED, point_size=size / 30)
+        add(f"{path}/free", np.delete(points, held.vertices, axis=0), FREE, point_size=size / 150)
+        return frame

@@ -4,6 +4,8 @@ import os
 import socket
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
+from io import StringIO
 
 import numpy as np
 import viser
@@ -25,10 +27,14 @@ def start_server(title: str, host: str | None = None, port: int | None = None) -
         socket.create_server((host, int(wanted or 0)), family=family).close()
     except (OSError, OverflowError, ValueError) as error:
         raise TactLabError(f"Can't listen on {host}, port {wanted}: {error}.") from None
-    server = viser.ViserServer(host, 8080 if wanted is None else int(wanted), label=title, verbose=False)
+    with redirect_stdout(StringIO()):  # Its banner.
+        server = viser.ViserServer(host, 8080 if wanted is None else int(wanted), label=title, verbose=False)
     # The share button would open a tunnel through a public server.
     server.gui.configure_theme(control_layout="fixed", control_width="large", show_logo=False, show_share_button=False)
+    # Shadows and an environment map are slow without a GPU.
     server.scene.configure_default_lights(cast_shadow=False)
+    server.scene.configure_environment_map(None)
+    server.scene.add_light_ambient("/light", intensity=1.3)
     print(
         f"{title}: open http://{f'[{host}]' if ':' in host else host}:{server.get_port()}", file=sys.stderr, flush=True
     )

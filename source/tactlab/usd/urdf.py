@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import urdf_usd_converter
-from pxr import Tf, Usd, UsdPhysics
+from pxr import Sdf, Tf, Usd, UsdPhysics
 
 from tactlab.errors import TactLabError
 from tactlab.textfile import read_text
@@ -51,11 +51,19 @@ def make_drivable(root: Usd.Prim, floating: bool = False) -> None:
     stage = root.GetStage()
     for joint in joints(stage):
         prim = joint.GetPrim()
-        if joint_limits(joint):
-            drive = UsdPhysics.DriveAPI.Apply(prim, "angular" if prim.IsA(UsdPhysics.RevoluteJoint) else "linear")
+        if limits := joint_limits(joint):
+            kind = "angular" if prim.IsA(UsdPhysics.RevoluteJoint) else "linear"
+            # From a zero outside its limits, as on the Allegro's thumb, the first step would fling the joint.
+            if start := min(max(0.0, limits[0]), limits[1]):
+                prim.AddAppliedSchema(f"PhysicsJointStateAPI:{kind}")
+                prim.CreateAttribute(f"state:{kind}:physics:position", Sdf.ValueTypeNames.Float, False).Set(start)
+            drive = UsdPhysics.DriveAPI.Apply(prim, kind)
             drive.CreateStiffnessAttr(1.0)  # Some engines skip a drive whose gains are zero.
+            # In a URDF, zero stands for a limit that nobody filled in.
+            if (effort := prim.GetAttribute("urdf:limit:effort")) and effort.Get():
+                drive.CreateMaxForceAttr(effort.Get())
             if (speed := prim.GetAttribute("newton:velocityLimit")) and speed.Get() == 0:
-                speed.Block()  # In a URDF, zero stands for a limit that nobody filled in.
+                speed.Block()
         elif joint.GetBody0Rel().GetTargets() == [root.GetPath()]:
             joint.GetBody0Rel().SetTargets([])
             prim.SetActive(not floating)
