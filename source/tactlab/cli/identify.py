@@ -37,9 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start-modulus-mpa", type=positive, metavar="G", help="a shear modulus; default: the sensor's"
     )
     parser.add_argument("--episodes", type=count, default=2, metavar="N", help="of a recording; default: %(default)s")
-    parser.add_argument(
-        "--cell-mm", type=positive, metavar="C", help="of the gel's mesh; default: a 20th of its length"
-    )
+    parser.add_argument("--cell-mm", type=positive, metavar="C", help="of the gel's mesh; default: to suit the contact")
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"default: {DEFAULT_OUT}, which each run replaces")
     parser.add_argument("--force", action="store_true", help="overwrite the sensor in --out")
 
@@ -61,13 +59,14 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         raise TactLabError(f"--sensor needs a pad with one camera behind it, but {spec.name} has 'lenses'.")
     trials = [trial.thinned() for trial in _read(args, spec)]
     check_destination(out, overwrite)
-    calibration = Calibration.of(spec) if spec.folder and (spec.folder / FILE_NAME).is_file() else None
-    misfit, start = Misfit([Replay(spec, trial, metres(args.cell_mm)) for trial in trials]), coordinates_of(spec.gel)
+    start = coordinates_of(spec.gel)
     if args.start_modulus_mpa:
         start[0] = np.log(1e6 * args.start_modulus_mpa)
         if not BOUNDS[0][0] <= start[0] <= BOUNDS[1][0]:
             raise TactLabError(f"--start-modulus-mpa must be 0.001 to 300, got {args.start_modulus_mpa:g}.")
-
+    calibration = Calibration.of(spec) if spec.folder and (spec.folder / FILE_NAME).is_file() else None
+    cell = _cell_size(args, spec, trials)
+    misfit = Misfit([Replay(spec, trial, cell) for trial in trials])
     with Console(stderr=True).status("Simulating the recording") as status:
         found = fit(misfit, start, lambda point, _: status.update(f"Fitting: {_described(*parameters(point))}"))
         before, after = (
@@ -121,6 +120,21 @@ def _read(args: argparse.Namespace, spec: "SensorSpec") -> list["Trial"]:
     if shape is None:
         raise TactLabError("Say what pressed on the gel, with --ball-diameter-mm or --mesh.")
     return read_csv(args.file, spec, shape)
+
+
+def _cell_size(args: argparse.Namespace, spec: "SensorSpec", trials: list["Trial"]) -> float:
+    from tactlab.identification.resolution import CELLS_IN_RADIUS, cell_size, contact_radius
+
+    radius = contact_radius(spec, trials)
+    if radius == 0:
+        raise TactLabError("The object never presses the gel. Poses are in the sensor frame, with z outward.")
+    cell = metres(args.cell_mm) or cell_size(spec, radius)
+    if radius / CELLS_IN_RADIUS < cell:
+        note(
+            f"The contact's radius is about {radius * 1e3:.2g} mm, less than {CELLS_IN_RADIUS} cells of the mesh, "
+            "so the modulus will come out low. Press deeper, use a larger object, or give a smaller --cell-mm."
+        )
+    return cell
 
 
 def _described(shear_modulus: Any, poisson_ratio: Any, friction: Any) -> str:

@@ -68,8 +68,6 @@ def _descend(
     residual, gradient = _evaluate(misfit, point)
     if jacobian is None:
         jacobian = _differences(misfit, point, residual, free)
-        if np.abs(jacobian).max() < 1e-6:
-            raise TactLabError("The object never presses the gel. Poses are in the sensor frame, with z outward.")
     progress(point, loss(point, residual))
     reach = MAX_STEP
     for _ in range(MAX_ITERATIONS):

@@ -11,7 +11,8 @@ from tactlab.identification.replay import Replay
 from tactlab.identification.trial import Trial
 
 Readings = dict[str, np.ndarray]
-ARROW_GAIN = 2
+LONGEST_ARROW = 30
+"""[px]"""
 
 
 def plot_fit(
@@ -51,8 +52,9 @@ def _draw_curves(axes: Axes, replay: Replay, kind: str, start: np.ndarray, fitte
 def _draw_markers(axes: Axes, trial: Trial, fitted: np.ndarray) -> None:
     measured = trial.readings["markers"]
     sample = np.nansum(measured**2, axis=(1, 2)).argmax()
+    gain = max(int(LONGEST_ARROW / np.nanmax(np.abs(measured[sample]), initial=0.1)), 1)
     for motion, colour, width, label in [(measured, "0.6", 0.009, "measured"), (fitted, "crimson", 0.003, "fitted")]:
-        arrows = np.nan_to_num(motion[sample]).T * ARROW_GAIN
+        arrows = np.nan_to_num(motion[sample]).T * gain
         axes.quiver(
             *trial.marker_rest.T,
             *arrows,
@@ -63,5 +65,6 @@ def _draw_markers(axes: Axes, trial: Trial, fitted: np.ndarray) -> None:
             width=width,
             label=label,
         )
-    axes.set(aspect="equal", xlabel=f"Markers at their greatest motion (×{ARROW_GAIN}) [px]")
+    axes.set(aspect="equal", xlabel=f"Markers at their greatest motion (×{gain}) [px]")
+    axes.margins(0.1)
     axes.invert_yaxis()

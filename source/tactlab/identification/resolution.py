@@ -1,0 +1,33 @@
+"""How fine a mesh a recording needs. One that is coarse for the contact is too stiff, and the fit too soft."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tactlab.batch import Batch
+from tactlab.geometry.bodies import ShapeSet
+from tactlab.grid import Grid
+from tactlab.identification.trial import Trial
+from tactlab.solid.mesh import DEFAULT_CELLS
+from tactlab.spec import SensorSpec
+
+CELLS_IN_RADIUS = 2
+FINEST = 32
+"""Cells along the gel's length, beyond which a fit takes too long for a default."""
+
+
+def contact_radius(spec: SensorSpec, trials: Sequence[Trial]) -> float:
+    """Roughly, of the widest contact [m]. A round body touches half of the area over which it overlaps (Hertz)."""
+    grid, area = Grid(spec.gel.size, 100, 100), 0.0
+    for trial in trials:
+        poses = trial.poses[:: 1 + len(trial.poses) // 100, None]
+        batch = Batch(spec, len(poses))
+        overlap = ShapeSet(batch, [trial.shape]).cast(grid, batch.zeros(1).int(), batch.tensor(poses), batch.zeros(1))
+        area = max(area, float((overlap > 0).sum((1, 2)).max()) * grid.cell_area)
+    return float(np.sqrt(area / 2 / np.pi))
+
+
+def cell_size(spec: SensorSpec, radius: float) -> float:
+    """[m]"""
+    length = max(spec.gel.size)
+    return float(np.clip(radius / CELLS_IN_RADIUS, length / FINEST, length / DEFAULT_CELLS))
