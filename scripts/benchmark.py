@@ -12,11 +12,14 @@ from typing import Any
 from rich.pretty import pprint
 
 PARTS = {
-    "optics": ["optics"],
+    "optics": ["optics", "lights"],
     "sensor": ["sensor", "scaling"],
     "elastic": ["elastic"],
     "realism": ["realism"],
     "gipc": ["gipc", "peg"],
+    "gradients": ["adjoint", "identification"],
+    "motions": ["motions"],
+    "coupling": ["coupling"],
 }
 
 
