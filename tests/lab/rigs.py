@@ -22,7 +22,7 @@ HALF = 0.5**0.5
 UP, DOWN, PLUS_Y, MINUS_Y = (0, 0, 0, 1), (1, 0, 0, 0), (-HALF, 0, 0, HALF), (HALF, 0, 0, HALF)
 
 
-def machine(file, joints, sensors, at, stiffness=1e5, damping=1e3):
+def machine(file, joints, sensors, at, stiffness=1e5, damping=1e3, spec=MINI):
     """An articulation of (name, parent, "slide" or "turn", axis) joints, with (name, link, pose) sensors."""
     with new_asset(file, "machine") as root:
         stage, links = root.GetStage(), {}
@@ -39,7 +39,7 @@ def machine(file, joints, sensors, at, stiffness=1e5, damping=1e3):
             joint.CreateAxisAttr(axis)
             UsdPhysics.DriveAPI.Apply(joint.GetPrim(), "linear" if kind == "slide" else "angular")
         for name, link, pose in sensors:
-            mount_sensor(stage, f"{link}_link", name, MINI, pose)
+            mount_sensor(stage, f"{link}_link", name, spec, pose)
     return ArticulationCfg(
         prim_path="{ENV_REGEX_NS}/" + file.stem,
         spawn=sim_utils.UsdFileCfg(usd_path=str(file)),
@@ -59,11 +59,11 @@ def probe(folder, at):
     return machine(folder / "probe.usda", joints, [("sensor", "tilt", Pose(rotation=DOWN))], at)
 
 
-def stamp(folder, at, offset=(0, 0), stiffness=2e3):
-    """A sensor that faces down, on springs along x and z, and turns about a vertical axis `offset` [m] from its own."""
+def stamp(folder, at, offset=(0, 0)):
+    """A sensor that faces down. It is free along z, and is driven along x and about an axis `offset` [m] aside."""
     joints = [("x", "base", "slide", "X"), ("z", "x", "slide", "Z"), ("spin", "z", "turn", "Z")]
     sensors = [("sensor", "spin", Pose((-offset[0], -offset[1], 0), DOWN))]
-    return machine(folder / "stamp.usda", joints, sensors, at, stiffness, damping=stiffness / 20)
+    return machine(folder / "stamp.usda", joints, sensors, at, {"x|spin": 1e5, "z": 0}, {"x|spin": 100, "z": 5})
 
 
 def gripper(folder, at, opening):
@@ -166,6 +166,13 @@ class Bench:
             command.set_position_index(value=torch.as_tensor(targets).float().expand(shape).contiguous())
         if efforts is not None:
             command.set_effort_index(value=torch.as_tensor(efforts).float().expand(shape).contiguous())
+
+    def press(self, force, slide=0.0, twist=0.0):
+        """Have the stamp bear down with a force [N], at a slide [m] and a twist [rad]. Each may have shape (N,)."""
+        force, slide, twist = torch.broadcast_tensors(*map(torch.as_tensor, (force, slide, twist)))
+        weight = GRAVITY * self["stamp"].data.body_mass.torch[0, 2:].sum()
+        targets, efforts = (slide, 0 * force, twist), (0 * force, weight - force, 0 * force)
+        self.drive("stamp", torch.stack(targets, -1), torch.stack(efforts, -1))
 
     def tidy(self):
         """Return everything to where it started."""

@@ -3,7 +3,7 @@
 from importlib.metadata import distribution
 from pathlib import Path
 
-from pxr import Usd, UsdGeom, UsdPhysics
+from pxr import Usd, UsdGeom
 
 from tactlab.errors import unknown
 from tactlab.paths import ASSETS
@@ -13,7 +13,7 @@ from tactlab.usd.cache import cached_asset
 from tactlab.usd.mount import find_link, mount_sensor
 from tactlab.usd.prims import Pose, add_child, new_asset, place
 from tactlab.usd.sensor import sensor_usd
-from tactlab.usd.urdf import urdf_usd
+from tactlab.usd.urdf import make_drivable, urdf_usd
 
 FLANGE = Pose((0, 0, 0.107))  # In the frame of panda_link7.
 HALF_TURN = Pose(rotation=(0, 0, 1, 0))
@@ -34,33 +34,15 @@ def franka_usd(spec: SensorSpec, adapter: str) -> Path:
     def assemble(file: Path) -> None:
         with new_asset(file, "panda") as root:
             root.GetReferences().AddReference(str(panda))
-            _fix_base(root)
+            make_drivable(root)
             if adapter == "finger":
                 _equip_fingers(root, holder, spec)
             else:
                 _equip_flange(root, holder, spec)
-            _add_drives(root)
 
     # The file refers to its parts by path, so their places count as well as their content.
-    code = [Path(__file__).with_name(f"{module}.py") for module in ("franka", "mount", "prims")]
+    code = [Path(__file__).with_name(f"{module}.py") for module in ("franka", "mount", "prims", "urdf")]
     return cached_asset(f"franka_{adapter}.usda", [f"{panda} {holder} {sensor}", holder, sensor, *code], assemble)
-
-
-def _fix_base(root: Usd.Prim) -> None:
-    """Root the articulation above the joint to the world, which both PhysX and Newton read as a fixed base."""
-    base = find_link(root.GetStage(), "panda_link0")
-    base.RemoveAppliedSchema("NewtonArticulationRootAPI")
-    base.RemoveAPI(UsdPhysics.ArticulationRootAPI)
-    UsdPhysics.ArticulationRootAPI.Apply(root)
-    UsdPhysics.Joint(root.GetPrimAtPath("Physics/root_joint")).GetBody0Rel().SetTargets([])
-
-
-def _add_drives(root: Usd.Prim) -> None:
-    """A URDF has no drives. Isaac Lab's actuators fill in the gains."""
-    for joint in root.GetChild("Physics").GetChildren():
-        if not joint.IsA(UsdPhysics.FixedJoint):
-            drive = UsdPhysics.DriveAPI.Apply(joint, "angular" if joint.IsA(UsdPhysics.RevoluteJoint) else "linear")
-            drive.CreateStiffnessAttr(1.0)  # Some engines skip a drive whose gains are zero.
 
 
 def _equip_flange(root: Usd.Prim, holder: Path, spec: SensorSpec) -> None:

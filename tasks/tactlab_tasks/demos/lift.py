@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 CUBE, MASS = 0.025, 0.05  # [m], [kg]
 FORCE, TOO_LITTLE = 5.0, 0.1  # Of each finger [N]. Friction needs 0.25.
 RISE = 0.1  # [m]
-GRASP = 0.025  # The height of the gels' centres, a little above the cube's so that its edge shows [m].
-START = {**flange_at(0.48, GRASP + HAND["offset"]), "panda_finger_joint.*": 0.022}  # type: ignore[operator]
+GRASP = (0.473, 0.021)  # x and z of the gels' centres: near the cube's corner, so that it shows in the image [m].
+START = {**flange_at(GRASP[0], GRASP[1] + HAND["offset"]), "panda_finger_joint.*": 0.022}  # type: ignore[operator]
 
 
 @configclass
@@ -53,4 +53,4 @@ def script(env: "TactileEnv", hold: float = 0.8) -> Script:
     return held & (env.object_position[:, 2] - table < CUBE)
 
 
-DEMO = Demo("Lifting a cube", "tactlab_tasks.demos.env:FreeEnv", LiftEnvCfg, script, (0.48, 0.0, 0.075), 0.22, -15.0)
+DEMO = Demo("Lifting a cube", "tactlab_tasks.demos.env:FreeEnv", LiftEnvCfg, script, (0.48, 0.0, 0.07), 0.21, -15.0)

@@ -17,10 +17,10 @@ from tactlab_tasks.demos.runner import Demo, Script
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
 
-WIDTH, LENGTH, PLATE = 0.012, 0.06, 0.006  # [m]
-FORCE = 5.0  # Of each finger [N].
-TWIST, PULL = pi / 2, 0.045  # [rad], [m]
-START = {**flange_at(0.48, PLATE + LENGTH - 0.005 + HAND["offset"]), "panda_finger_joint.*": 0.014}  # type: ignore[operator]
+WIDTH, LENGTH, PLATE = 0.0095, 0.06, 0.006  # [m]
+FORCE = 14.0  # Of each finger [N].
+TWIST, PULL = pi / 2, 0.04  # [rad], [m]
+START = {**flange_at(0.48, PLATE + LENGTH - 0.003 + HAND["offset"]), "panda_finger_joint.*": 0.012}  # type: ignore[operator]
 
 
 @configclass
@@ -37,7 +37,7 @@ class TwistSceneCfg(TableSceneCfg):
             size=(WIDTH, WIDTH, LENGTH), visual_material=sim_utils.PreviewSurfaceCfg(diffuse_color=(0.2, 0.7, 0.35))
         ),
         init_state=SoftObjectCfg.InitialStateCfg(pos=(0.48, 0, PLATE + LENGTH / 2)),
-        youngs_modulus=2e5,
+        youngs_modulus=1.2e6,
         cell_size=0.003,
         attached_to=["{ENV_REGEX_NS}/Plate"],
     )

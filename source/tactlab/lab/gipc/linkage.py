@@ -42,8 +42,8 @@ class Linkage:
         self._joints_before = fetch(robot.data.joint_pos).copy()
         if not loaded.any():
             return
-        stiffness, limit = fetch(robot.data.joint_stiffness), OVERDRIVE * fetch(robot.data.joint_effort_limits)
-        demand = sum(self._drive_efforts())
+        limit = OVERDRIVE * fetch(robot.data.joint_effort_limits).astype(float)
+        stiffness, demand = fetch(robot.data.joint_stiffness), np.add(*self._drive_efforts())
         excess = (demand - demand.clip(-limit, limit)) * (loaded[:, None] & (stiffness > 0))
         if excess.any():
             # Isaac Sim's PhysX is sent one of these, and the other PhysX the other.

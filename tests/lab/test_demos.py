@@ -1,0 +1,58 @@
+"""The demos, on both Frankas."""
+
+import json
+
+import isaaclab.sim as sim_utils
+import pytest
+import torch
+from PIL import Image
+
+from tactlab import SoftObjectCfg, cli
+from tactlab_tasks.demos import lift
+from tactlab_tasks.demos.grasp import grip_forces
+from tactlab_tasks.launch import configure, running
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("arguments", "force"), [("roll --physics gipc", 5), ("lift", 5), ("lift --physics gipc", 5), ("twist", 14)]
+)
+def test_a_demo_succeeds_and_is_filmed(arguments, force, tmp_path, capsys):
+    assert cli.main(["demo", *arguments.split(), "--out", str(tmp_path), "--json"]) == 0
+    result = json.loads(capsys.readouterr().out.splitlines()[-1])
+    assert result["success"] and 0.9 * force < result["max_normal_force"] < 2 * force
+    assert Image.open(result["animation"]).n_frames > 50
+
+
+def test_twist_names_the_physics_that_it_needs(tmp_path, capsys):
+    assert cli.main(["demo", "twist", "--physics", "rigid", "--out", str(tmp_path)]) == 2
+    assert "--physics gipc" in capsys.readouterr().err
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("rate", [60, 240])
+@pytest.mark.parametrize("cube", ["rigid", "soft"])
+def test_the_franka_holds_a_cube_at_five_newtons_for_ten_seconds_and_drops_it(cube, rate):
+    cfg = configure(lift.LiftEnvCfg(), 1, physics="gipc")
+    cfg.sim.dt, cfg.decimation, cfg.episode_length_s, cfg.touch = 1 / rate, rate // 30, 20.0, False
+    if cube == "soft":
+        cfg.scene.object = SoftObjectCfg(
+            prim_path="{ENV_REGEX_NS}/Object",
+            spawn=sim_utils.CuboidCfg(size=(lift.CUBE,) * 3),
+            init_state=SoftObjectCfg.InitialStateCfg(pos=cfg.scene.object.init_state.pos),
+            density=lift.MASS / lift.CUBE**3,
+            cell_size=6e-3,
+        )
+    with running(lift.DEMO.env, cfg) as env:
+        env.reset()
+        script, forces, heights = lift.script(env, hold=10), [], []
+        with pytest.raises(StopIteration) as end:
+            while True:
+                env.step(next(script))
+                forces.append(grip_forces(env)[0])
+                heights.append(env.object_position[0, 2])
+    gripping, holding = torch.stack(forces[24:360]), torch.stack(heights[75:360])
+    print(f"force {gripping.min():.3f} to {gripping.max():.3f} N, creep {1e3 * (holding.max() - holding.min()):.4f} mm")
+    assert end.value.value.all()
+    assert (gripping - 5).abs().max() < 0.25 and gripping.diff(dim=0).abs().max() < 0.05
+    assert holding.max() - holding.min() < 1e-4

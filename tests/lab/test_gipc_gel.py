@@ -1,0 +1,200 @@
+"""The GIPC gel in real Isaac Lab and PhysX. The tests share one simulation."""
+
+import gc
+
+import isaaclab.sim as sim_utils
+import numpy as np
+import psutil
+import pytest
+import torch
+import trimesh
+from isaaclab.assets import AssetBaseCfg
+from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid
+
+from tactlab import GipcGelCfg, TactileSensorCfg
+
+TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
+OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
+WEIGHT = 0.05 * GRAVITY
+
+
+def sensor(path):
+    physics = GipcGelCfg(cell_size=2e-3)
+    return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, physics=physics, resolution=(160, 120))
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rigs")
+    stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
+    stud.init_state.pos = (0.4, 0, 0)
+    members = {
+        "scale": scale(folder, (0, 0, TOP)),
+        "probe": probe(folder, (0.3, 0, 0.01)),
+        "gripper": gripper(folder, JAWS, opening=0.02),
+        "finger": finger(folder, (0, 0, TOP + 0.105)),
+        "stud": stud,
+        "top": sensor("scale/sensor"),
+        "tip": sensor("probe/sensor"),
+        "left": sensor("gripper/left_sensor"),
+        "right": sensor("gripper/right_sensor"),
+    }
+    box = trimesh.creation.box((7e-3, 5e-3, 4e-3))
+    tray = trimesh.Trimesh(box.vertices, box.faces[box.face_normals[:, 2] < 0.5])
+    objects = {
+        "mass_10g": solid(sim_utils.CuboidCfg, 0.01, size=(5e-3, 5e-3, 8e-3)),
+        "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
+        "mass_1kg": solid(sim_utils.CuboidCfg, 1.0, size=(0.012, 0.012, 8e-3)),
+        "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
+        "cube": solid(sim_utils.CuboidCfg, 0.05, size=(0.02,) * 3),
+        "scaled": mesh_body(folder, "scaled", box.copy().apply_scale(100), 0.1, scale=0.01),
+        "instanced": mesh_body(folder, "instanced", box, 0.1, instanced=True),
+        "open": mesh_body(folder, "open", tray, 0.1),
+    }
+    with open_bench(members, objects, num_envs=2, dt=1 / 60) as bench:
+        bench.untouched = {name: getattr(bench["top"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+        yield bench
+
+
+@pytest.fixture
+def bench(running):
+    running.tidy()
+    return running
+
+
+def rest_on_scale(bench, name, height):
+    bench.place(name, (0, 0, TOP + height))
+    bench.run(0.15)
+    return bench["top"].data
+
+
+def grip(bench, force, name="cube", seconds=0.3):
+    bench.place(name, JAWS)
+    squeeze(bench, force)
+    bench.run(seconds)
+
+
+def squeeze(bench, force):
+    bench.drive("gripper", efforts=torch.tensor(force).view(-1, 1) * torch.tensor([1.0, -1.0]))
+
+
+def test_the_first_frame_is_right_clear_or_pressed(bench):
+    assert not any(bench.untouched[name].any() for name in OUTPUTS)
+    bench.place("ball", [(0, 0, TOP + 0.0095), (0, 0, TOP + 0.011)])
+    data = bench["top"].data
+    assert data.height.amax((1, 2)).tolist() == pytest.approx([5e-4, 0], abs=2e-5)
+    assert 1.5 < data.normal_force[0] < 3 and torch.equal(data.rgb[1], bench.untouched["rgb"][1])
+    bench.step()
+    assert bench.position("ball")[0, 2] > TOP + 0.0095
+
+
+@pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
+def test_a_weight_reads_its_weight(bench, name, mass):
+    data = rest_on_scale(bench, name, 4e-3)
+    assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
+    assert data.force[:, :2].abs().max() < 0.01 * mass * GRAVITY
+
+
+@pytest.mark.parametrize(
+    ("name", "height"), [("mass_100g", 4e-3), ("scaled", 2e-3), ("instanced", 2e-3), ("open", 2e-3)]
+)
+def test_any_block_leaves_its_imprint(bench, name, height):
+    assert imprint_size(rest_on_scale(bench, name, height)) == pytest.approx([7e-3, 5e-3], rel=0.05)
+
+
+def test_another_robots_link_leaves_its_imprint_and_is_held_back(bench):
+    bench.drive("finger", -0.102)
+    bench.run(0.4)
+    data, spring = bench["top"].data, 2e3 * (bench["finger"].data.joint_pos.torch[:, 0] + 0.102)
+    assert imprint_size(data) == pytest.approx([7e-3, 5e-3], rel=0.05)
+    assert data.normal_force.tolist() == pytest.approx((spring + 0.1 * GRAVITY).tolist(), rel=0.02)
+
+
+def test_the_floor_and_a_fixed_stud_are_felt(bench):
+    bench.drive("probe", [[0.0, 0, 0], [0.1, 0, 0]])
+    bench.run(0.15)
+    bench.drive("probe", [[0.0, -0.0102, 0], [0.1, -0.0055, 0]])
+    bench.run(0.15)
+    data = bench["tip"].data
+    floor, stud = data.contact_points("world")
+    assert len(floor) > 4 * len(stud) > 0 and floor[:, 2].abs().max() < 5e-5
+    assert ((stud - bench.scene.env_origins[1] - torch.tensor([0.4, 0, 0])).norm(dim=1) - 5e-3).abs().max() < 5e-5
+    assert data.force[1, :2].norm() < 0.01 * data.normal_force[1]
+
+
+def test_two_objects_at_once(bench):
+    bench.place("mass_10g", (-6e-3, 0, TOP + 4e-3))
+    data = rest_on_scale(bench, "mass_100g", 4e-3)
+    assert data.normal_force[0].item() == pytest.approx(0.11 * GRAVITY, rel=0.02)
+    assert data.pressure[0, :, :15].any() and data.pressure[0, :, 22:28].any()
+
+
+@pytest.mark.parametrize("name", ["cube", "ball"])
+def test_two_pads_stop_at_their_force_and_share_the_weight(bench, name):
+    grip(bench, 5.0, name)
+    for _ in range(5):
+        bench.step()
+        left, right = bench["left"].data, bench["right"].data
+        assert [left.normal_force[0].item(), right.normal_force[0].item()] == pytest.approx([5, 5], rel=0.01)
+    assert (left.force[0, 1] - right.force[0, 1]).item() == pytest.approx(WEIGHT, rel=0.02)
+    assert left.force[0, 1].item() == pytest.approx(WEIGHT / 2, rel=0.05)
+    assert left.marker_motion[0, 3, 4, 1] > 0 > right.marker_motion[0, 3, 4, 1]
+
+
+@pytest.mark.parametrize("seconds", [0.5, pytest.param(10, marks=pytest.mark.long)])
+def test_twice_the_needed_grip_holds_and_half_drops(bench, seconds):
+    grip(bench, 2.0, seconds=0.15)
+    squeeze(bench, [WEIGHT, WEIGHT / 4])
+    bench.run(0.4)
+    start = bench.position("cube")[0].clone()
+    bench.run(seconds)
+    assert (bench.position("cube")[0] - start).norm() < 1e-5 * seconds
+    assert bench.position("cube")[1, 2] < 0.02
+
+
+def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
+    robot = bench["probe"]
+    for share in np.linspace(0, 1, 20):
+        bench.drive("probe", [0, 0.2 * share, np.pi / 2 * share])
+        bench.step()
+        data = bench["tip"].data
+        assert (data.pose_w - robot.data.body_link_pose_w.torch[:, robot.body_names.index("case")]).abs().max() < 1e-5
+        assert not data.in_contact.any() and not data.height.any()
+    assert (data.pose_w[0, 2] - 0.21).abs() < 0.01
+
+
+def test_an_environment_ignores_its_neighbour(bench):
+    results = []
+    for neighbour in (1.0, 8.0):
+        bench.tidy()
+        grip(bench, [3.0, neighbour], seconds=0.15)
+        results.append(bench["left"].data.marker_motion.clone())
+    assert torch.allclose(results[0][0], results[1][0], atol=1e-3)
+    assert not torch.allclose(results[0][1], results[1][1], atol=0.05)
+
+
+def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
+    grip(bench, 2.0)
+    before = {name: getattr(bench["left"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    bench.scene.reset([0])
+    data = bench["left"].data
+    assert not any(getattr(data, name)[0].any() for name in OUTPUTS)
+    assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
+    bench.run(0.3)  # The cube is still between the gels, which are eased in again and hold it.
+    assert torch.allclose(bench["left"].data.force, before["force"], atol=0.02)
+
+
+@pytest.mark.long
+def test_memory_stays_level(bench):
+    def episodes(count):
+        for _ in range(count):
+            bench.tidy()
+            bench.place("mass_100g", (0, 0, TOP + 3.9e-3))
+            for _ in range(10):
+                bench.step()
+                assert bench["top"].data.rgb.any()
+        gc.collect()
+        return psutil.Process().memory_info().rss
+
+    start = episodes(20)
+    assert episodes(1000) < 1.05 * start
