@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from isaaclab.utils.math import subtract_frame_transforms
 
-from tactlab import SensorSpec, TactileSensorCfg, TaximCfg
+from tactlab import AutoOpticsCfg, SensorSpec, TactileSensorCfg
 from tactlab.recording.frames import derived_seed, readings
 from tactlab.recording.writer import Recorder
 from tactlab.schema import as_plain
@@ -25,7 +25,7 @@ def show_images(cfg: TactileEnvCfg, resolution: tuple[int, int] | None = None) -
     sensors = {name: member for name, member in vars(cfg.scene).items() if isinstance(member, TactileSensorCfg)}
     for sensor in sensors.values():
         if sensor.optics is None:
-            sensor.optics, sensor.resolution = TaximCfg(), resolution
+            sensor.optics, sensor.resolution = AutoOpticsCfg(), resolution
     return sensors
 
 

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("outputs/record"), metavar="DIR", help="default: %(default)s")
     parser.add_argument("--episodes", type=count, default=16, metavar="N", help="of all ranks; default: %(default)s")
     parser.add_argument("--seed", type=seed, default=0, metavar="S", help="default: %(default)s")
-    parser.add_argument("--resolution", type=count, nargs=2, metavar=("W", "H"), help="default: the camera's own")
+    parser.add_argument("--resolution", type=count, nargs=2, metavar=("W", "H"), help="default: the camera's")
     parser.add_argument(
         "--fields",
         nargs="+",
@@ -111,7 +111,14 @@ def _rank() -> tuple[int, int]:
 
 
 def _names_a_task(source: str | None) -> bool:
-    return source is not None and not (Path(source).exists() or Path(source).suffix or os.sep in source)
+    """A bare word does, even beside a folder of that name, unless that holds meshes."""
+    return source is not None and not (os.sep in source or Path(source).suffix or _meshes_in(Path(source)))
+
+
+def _meshes_in(folder: Path) -> list[Path]:
+    from tactlab.geometry.mesh_file import FORMATS
+
+    return sorted(file for file in folder.glob("[!.]*") if file.suffix.lower().removeprefix(".") in FORMATS)
 
 
 def _refuse(args: argparse.Namespace, add_options: Callable[[argparse.ArgumentParser], None], source: str) -> None:
@@ -175,8 +182,7 @@ def _mesh_files(path: Path, unit: str | None) -> list[Path]:
 
     if not path.exists():
         raise TactLabError(f"There is no mesh or folder at {path}.")
-    meshes = (file for file in path.glob("[!.]*") if file.suffix.lower().removeprefix(".") in FORMATS)
-    if not (files := sorted(meshes) if path.is_dir() else [path]):
+    if not (files := _meshes_in(path) if path.is_dir() else [path]):
         raise TactLabError(f"{path} holds no mesh. The formats are {', '.join(FORMATS)}.")
     for file in files:
         _mesh(file, unit)

@@ -14,7 +14,7 @@ from tactlab.usd.prims import Pose
 from tactlab.usd.shapes import collider_prims, own_prims, visible_prims, world_matrix
 
 CHOSEN, ATTACHED, FREE = (255, 170, 60), (230, 0, 0), (40, 110, 220)
-SEE_THROUGH = 0.45
+SEE_THROUGH = 0.25
 
 
 class AttachScene:

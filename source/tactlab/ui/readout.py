@@ -25,7 +25,7 @@ def touch_picture(data: TactileData, sensor: int = 0, image: bool = True, marker
         starts = (data.marker_rest[sensor].reshape(-1, 2).cpu().numpy() + 0.5) * scale
         arrows = data.marker_motion[sensor].reshape(-1, 2).cpu().numpy() * scale * ARROW_GAIN
         draw = ImageDraw.Draw(picture)
-        for start, arrow in zip(starts.view(np.complex64)[:, 0], arrows.view(np.complex64)[:, 0], strict=True):
+        for start, arrow in zip(starts @ [1, 1j], arrows @ [1, 1j], strict=True):
             draw.circle((start.real, start.imag), 1.5, INK)
             if abs(arrow) > 1:
                 tip, barb = start + arrow, arrow * min(0.4, 5 / abs(arrow))

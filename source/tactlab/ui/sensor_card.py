@@ -36,7 +36,7 @@ class SensorCard:
                 legend=uplot.Legend(live=False),
                 height=110,
             )
-            self._text = server.gui.add_text("Force", "", disabled=True)
+            self._text = server.gui.add_html("")
 
     def note_force(self, time: float, force: np.ndarray) -> None:
         self._forces.append((time, 0 - force[2], np.hypot(*force[:2])))
@@ -50,4 +50,4 @@ class SensorCard:
         self._picture.image = np.hstack([touch_picture(data, sensor, *self._has), pressure_picture(data, sensor)])
         self._plot.data = tuple(np.array(self._forces, float).reshape(-1, 3).T.copy())
         normal, shear = data.normal_force[sensor], data.force[sensor, :2].norm()
-        self._text.value = f"{normal:.2f} N normal, {shear:.2f} N shear"
+        self._text.content = f"<center>{normal:.2f} N normal, {shear:.2f} N shear</center>"
