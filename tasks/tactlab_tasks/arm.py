@@ -103,7 +103,7 @@ class Arm:
         gram = jacobian @ jacobian.mT + DAMPING**2 * torch.eye(6, device=joints.device)
         correction, self._joint_velocity[:, :7] = (jacobian.mT @ torch.linalg.solve_ex(gram, wanted).result).unbind(-1)
         self._joint_target[:, :7] = joints + relax + correction
-        self._robot.set_joint_velocity_target_index(target=self._joint_velocity)
+        self._robot.actuators.target_command.set_velocity_index(value=self._joint_velocity)
         self.travel += self.velocity * duration
 
     def set_fingers(self, distance: Tensor | float) -> None:
@@ -113,7 +113,7 @@ class Arm:
     def advance(self, dt: float) -> None:
         """Send the joint targets for one physics step."""
         self._joint_target.add_(self._joint_velocity, alpha=dt)
-        self._robot.set_joint_position_target_index(target=self._joint_target)
+        self._robot.actuators.target_command.set_position_index(value=self._joint_target)
 
     @property
     def _link_pose(self) -> Tensor:

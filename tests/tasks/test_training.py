@@ -1,0 +1,51 @@
+"""Isaac Lab's own `train`, and the distillation script, as users run them."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tactlab_tasks import TASKS
+from tactlab_tasks.physics import PHYSICS
+
+pytestmark = pytest.mark.long
+BIN, SCRIPTS = Path(sys.executable).parent, Path(__file__).parents[2] / "scripts"
+
+
+def run(folder, *command):
+    done = subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def train(folder, name, *options):
+    """The last checkpoint of a very short run."""
+    size = ["--num_envs", 2, "--max_iterations", 3, "agent.num_steps_per_env=8"]
+    run(folder, BIN / "isaaclab", "train", "--task", TASKS[name], *size, *options)
+    (checkpoint,) = folder.glob("logs/rsl_rl/*/*/model_2.pt")
+    return checkpoint
+
+
+def evaluate(folder, name, policy, *options):
+    output = run(folder, BIN / "tactlab", "evaluate", name, "--policy", policy, "--episodes", 2, *options, "--json")
+    return json.loads(output.splitlines()[-1])
+
+
+@pytest.mark.parametrize("physics", PHYSICS)
+@pytest.mark.parametrize("name", TASKS)
+def test_every_task_trains_on_every_physics(tmp_path, name, physics):
+    assert train(tmp_path, name, f"presets={physics}").stat().st_size
+
+
+def test_a_checkpoint_with_images_and_force_evaluates(tmp_path):
+    checkpoint = train(tmp_path, "balance", "presets=rgb,force")
+    assert evaluate(tmp_path, "balance", checkpoint, "--preset", "rgb", "--preset", "force")["mean_duration"] > 0
+
+
+def test_a_distilled_policy_evaluates_alike_twice(tmp_path):
+    size = ["--rounds", 2, "--num-envs", 8]
+    run(tmp_path, sys.executable, SCRIPTS / "train_policy.py", "push", *size, "--out", "mine.npz")
+    assert len((tmp_path / "mine.csv").read_text().splitlines()) == 3
+    assert evaluate(tmp_path, "push", "mine.npz") == evaluate(tmp_path, "push", "mine.npz")
