@@ -11,6 +11,8 @@ from .lab.physics import GelPhysicsCfg as GelPhysicsCfg
 from .lab.rigid_cfg import RigidGelCfg as RigidGelCfg
 from .lab.sensor import TactileSensor as TactileSensor
 from .lab.sensor_cfg import TactileSensorCfg as TactileSensorCfg
+from .lab.soft.engine import soft_engine as soft_engine
+from .lab.soft_cfg import SoftGelCfg as SoftGelCfg
 from .lab.soft_object_cfg import SoftObjectCfg as SoftObjectCfg
 from .markers.fots import FotsCfg as FotsCfg
 from .markers.surface import SurfaceMarkersCfg as SurfaceMarkersCfg

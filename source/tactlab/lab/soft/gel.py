@@ -1,0 +1,127 @@
+"""The gel as Isaac Lab's own `DeformableObject`, read in the same way on every engine."""
+
+import numpy as np
+import torch
+from isaaclab.assets import DeformableObject, DeformableObjectCfg
+from isaaclab.sim import SimulationContext
+from isaaclab.utils.math import matrix_from_quat
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.errors import TactLabError
+from tactlab.lab.gipc.gel import hide_from_engine
+from tactlab.lab.physics import GelPhysics
+from tactlab.lab.rigid import find_gels
+from tactlab.lab.soft.authoring import BODY, add_deformable, compensate_gravity, lame
+from tactlab.lab.soft.engine import check_engine
+from tactlab.lab.soft.neighbours import Neighbours
+from tactlab.lab.soft.strain import Strain, vertex_stiffness
+from tactlab.lab.soft_cfg import SoftGelCfg
+from tactlab.solid.face import MeshFace
+from tactlab.solid.state import SolidState
+from tactlab.spec import SensorSpec
+from tactlab.state import GelState
+from tactlab.usd.gel_mesh import SOLID, read_gel_solid
+
+PAD_CELLS, CAPSULE_CELLS = 12, 5
+"""Along a pad's length, and to a capsule's radius."""
+ROUNDING = 3e-7
+"""Of a vertex's place on its case, as a share of its distance from the world's origin: engines work in float32."""
+LEAST_DENT = 1e-6
+"""A gel that has moved less than this [m], beyond rounding, is at rest."""
+LEAST_SHARE = 0.01
+"""Of the largest force on any vertex. A smaller one is the solver's residual, and no contact."""
+
+
+class SoftGel(GelPhysics):
+    cfg: SoftGelCfg
+
+    def __init__(self, cfg: SoftGelCfg, spec: SensorSpec, prim_path: str) -> None:
+        super().__init__(cfg, spec, prim_path)
+        self._sim, gel = SimulationContext.instance(), spec.gel
+        check_engine(self._sim.physics_manager.__name__, self._sim.device)
+        self._friction = gel.friction if cfg.friction is None else cfg.friction
+        if not 0 <= self._friction < np.inf:
+            raise TactLabError(f"friction must be a finite number of at least 0, got {self._friction}.")
+        sensors, cell_size = [pad.GetParent() for pad in find_gels(prim_path)], cfg.cell_size
+        if cell_size is None and not sensors[0].GetPrimAtPath(SOLID):
+            cell_size = gel.capsule.radius / CAPSULE_CELLS if gel.capsule else max(gel.size) / PAD_CELLS
+        self.mesh, self.attached = read_gel_solid(sensors[0], spec, cell_size)
+        self._stiffness = float(np.median(vertex_stiffness(self.mesh, *lame(gel))))
+        for sensor in sensors:
+            hide_from_engine(sensor.GetChild("gel"), np.ptp(self.mesh.vertices, axis=0))
+            add_deformable(sensor, gel, self.mesh, self.attached, self._friction)
+        self.body = DeformableObject(DeformableObjectCfg(prim_path=f"{prim_path}/{BODY}"))
+        """The gel as Isaac Lab has it."""
+        self._newton = None if self._sim.device.startswith("cuda") else self._sim.physics_manager
+        if self._newton:
+            compensate_gravity(self._sim.stage)
+            self._newton.add_gel(self.body.cfg.prim_path, self.mesh, self.attached, self._friction, self._stiffness)
+
+    def start(self, batch: Batch) -> None:
+        self._face, self._strain = MeshFace(batch, self.mesh), Strain(batch, self.mesh, *lame(self.spec.gel))
+        reach = float(np.linalg.norm(self.mesh.vertices, axis=1).max())
+        self._neighbours = Neighbours(batch, self.prim_path, self._friction, reach)
+        vertices = np.arange(len(self.mesh.vertices))
+        self._free = batch.tensor(~np.isin(vertices, self.attached))[:, None]
+        self._outer = self._free * batch.tensor(np.isin(vertices, self.mesh.surface()))[:, None]
+        still = batch.zeros(len(vertices), 3)
+        self._state, self._pose = SolidState(self._face, still, still), batch.zeros(7)
+        self._pose[:, 6] = 1
+        self._unplaced = ~batch.zeros(dtype=torch.bool)
+        """The gels whose cases may have jumped since the last step."""
+        self._stale, self._any_unplaced, self._version_at_reset = True, True, -1
+
+    def step(self, dt: float) -> None:
+        self.body.update(dt)
+        if self._any_unplaced and not self._newton:
+            self._place()
+        self._unplaced.fill_(False)
+        self._stale, self._any_unplaced = True, False
+
+    def reset(self, mask: Tensor) -> None:
+        self._unplaced |= mask
+        self._stale, self._any_unplaced, self._version_at_reset = True, True, self._neighbours.version
+        if self._newton:
+            self._newton.relax(self.body.cfg.prim_path, mask.numpy())
+
+    @property
+    def state(self) -> GelState:  # type: ignore[override]
+        self._refresh()
+        return self._state
+
+    @property
+    def pose(self) -> Tensor:  # type: ignore[override]
+        self._refresh()
+        return self._pose
+
+    def _place(self) -> None:
+        """Bring the gels that were reset to where their cases now are."""
+        if self._newton:
+            if self._neighbours.version != self._version_at_reset:
+                self._newton.settle(self.body.cfg.prim_path, self._unplaced.numpy())
+            self.body.update(1e-6)  # Its data is cached by time.
+            return
+        envs = self._unplaced.nonzero()[:, 0]
+        pose = self._neighbours.case_pose()[envs]
+        at_rest = pose[:, None, :3] + self._face.rest @ matrix_from_quat(pose[:, 3:]).mT
+        self.body.write_nodal_pos_to_sim_index(at_rest, env_ids=envs)
+        self.body.write_nodal_velocity_to_sim_index(torch.zeros_like(at_rest), env_ids=envs)
+
+    def _refresh(self) -> None:
+        """Read the body, once for each of its states that anyone asks for."""
+        if not (self._stale and self._sim.is_playing()):
+            return
+        if self._any_unplaced:
+            self._place()
+        self._stale, pose = False, self._neighbours.case_pose()
+        from_case = self.body.data.nodal_pos_w.torch - pose[:, None, :3]
+        moved = from_case @ matrix_from_quat(pose[:, 3:]) - self._face.rest
+        rounding = ROUNDING * pose[:, :3].abs().amax(1)
+        pressed = (moved * self._free).abs().amax((1, 2)) > LEAST_DENT + rounding
+        moved *= pressed[:, None, None]
+        forces = self._strain.forces(moved) * self._outer
+        sizes = forces.norm(dim=2, keepdim=True)
+        floor = LEAST_SHARE * sizes.amax(1, keepdim=True) + self._stiffness * rounding[:, None, None]
+        self._state = SolidState(self._face, moved, forces * (sizes > floor), *self._neighbours.touch(pose, pressed))
+        self._pose = pose

@@ -1,0 +1,73 @@
+"""Where a gel's case is, and which rigid bodies are near enough to leave their detail in its image."""
+
+import numpy as np
+import torch
+import warp as wp
+from isaaclab.scene_data import SceneDataFormat
+from isaaclab.sim import SimulationContext
+from isaaclab.utils.math import quat_apply_inverse, subtract_frame_transforms
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab.geometry.bodies import BodyTouch, ShapeSet
+from tactlab.lab.scene_bodies import SceneBodies
+from tactlab.usd.shapes import friction_against, shape_of
+
+NEAREST = 6
+"""How many bodies can show in one image."""
+
+
+class Neighbours:
+    def __init__(self, batch: Batch, sensor_path: str, friction: float, reach: float) -> None:
+        """The gel has this `friction`, and lies within `reach` [m] of the sensor's origin."""
+        sim, scene = SimulationContext.instance(), SceneBodies(batch.num_sensors)
+        self._provider, self._transforms = sim.get_scene_data_provider(), SceneDataFormat.Transform()
+        cases = scene.paths_of(f"{sensor_path}/case")
+        self._case_rows, self._reach = batch.tensor(np.array([scene.row(path) for path in cases]), torch.long), reach
+        bodies = [body for body in scene.bodies if (body.path or "").format(0) != cases[0]]
+        found = {source: shape_of(source.surface, source.frame) for body in bodies for source in body.sources.values()}
+        # The deformable bodies are colliders too, of no fixed shape.
+        shapes = {source: shape for source, shape in found.items() if len(shape.triangles) + len(shape.spheres)}
+        default = sim.cfg.physics_material.dynamic_friction
+        known = {s: (i, friction_against(s.prims, friction, default), shapes[s].bounds) for i, s in enumerate(shapes)}
+
+        size = (scene.num_envs, max(len(bodies), 1))
+        ids, rows, frictions = np.full(size, -1), np.full(size, -1), np.zeros(size)
+        bounds, fixed = np.full((*size, 2, 3), np.inf), np.tile([0, 0, 0, 0, 0, 0, 1.0], (*size, 1))
+        for column, body in enumerate(bodies):
+            fixed[:, column, :3] = 0 if body.shared else scene.origins
+            for env, source in body.sources.items():
+                if source in known:
+                    ids[env, column], frictions[env, column], bounds[env, column] = known[source]
+                    rows[env, column] = scene.row(body.path.format(env)) if body.path else -1
+        self._shapes = ShapeSet(batch, list(shapes.values())) if shapes else None
+        self._ids, self._rows = batch.tensor(ids, torch.int32), batch.tensor(rows, torch.long)
+        self._frictions, self._bounds, self._fixed = map(batch.tensor, (frictions, bounds, fixed))
+
+    @property
+    def version(self) -> int:
+        """Changes whenever any body moves."""
+        return self._provider.backend.transforms_timestamp
+
+    def case_pose(self) -> Tensor:
+        """In the world, shape (N, 7)."""
+        return self._poses()[self._case_rows]
+
+    def touch(self, case: Tensor, pressed: Tensor) -> tuple[BodyTouch | None, Tensor | None]:
+        """The bodies near the gels of a mask, and each gel's friction against its nearest, shape (N,)."""
+        if self._shapes is None:
+            return None, None
+        world = torch.where(self._rows[..., None] < 0, self._fixed, self._poses()[self._rows])
+        case = case[:, None].expand_as(world)
+        origin = quat_apply_inverse(world[..., 3:], case[..., :3] - world[..., :3])
+        gap = (origin - origin.clamp(self._bounds[:, :, 0], self._bounds[:, :, 1])).norm(dim=2)
+        gap, nearest = gap.topk(min(NEAREST, gap.shape[1]), largest=False)
+        world = world.take_along_dim(nearest[..., None], 1)
+        frames = [part.flatten(0, 1) for pose in (case[:, : gap.shape[1]], world) for part in pose.split([3, 4], 2)]
+        poses = torch.cat(subtract_frame_transforms(*frames), 1).view(world.shape)
+        ids = self._ids.gather(1, nearest).masked_fill((gap > self._reach) | ~pressed[:, None], -1)
+        return BodyTouch(self._shapes, ids, poses, groups=1), self._frictions.gather(1, nearest)[:, 0]
+
+    def _poses(self) -> Tensor:
+        self._provider.get_transforms(self._transforms)
+        return wp.to_torch(self._transforms.transforms)

@@ -1,0 +1,68 @@
+"""Which colliders are near which vertices of the gels, by Newton's collision detection."""
+
+from typing import NamedTuple
+
+import numpy as np
+import warp as wp
+from newton import Contacts, JointType, Model, ShapeFlags, State
+from newton._src.geometry.kernels import create_soft_contacts
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from tactlab.lab import poses
+
+
+class Planes(NamedTuple):
+    """For each of C pairs of a vertex and a collider, the tangent plane at the collider's nearest point."""
+
+    pair: np.ndarray
+    """The same number from step to step."""
+    vertex: np.ndarray
+    body: np.ndarray
+    """-1 for a fixed collider."""
+    point: np.ndarray
+    """In the body's frame [m], shape (C, 3)."""
+    normal: np.ndarray
+    friction: np.ndarray
+    """The collider's."""
+
+
+class PlaneFinder:
+    """Newton's whole pipeline would also pair the rigid bodies, which MuJoCo does, and a gel with its own case."""
+
+    def __init__(self, model: Model, cases: np.ndarray, vertices: list[np.ndarray]) -> None:
+        """Each gel has a case, and some vertices that can be touched."""
+        welded = model.joint_type.numpy() == JointType.FIXED
+        ends = np.stack([model.joint_parent.numpy(), model.joint_child.numpy()])[:, welded]
+        ends = ends[:, (ends >= 0).all(0)]
+        graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(model.body_count + 1,) * 2)
+        part = connected_components(graph, directed=False)[1]
+        solid, world = model.shape_flags.numpy() & int(ShapeFlags.COLLIDE_PARTICLES) != 0, model.shape_world.numpy()
+        shape_part, pairs = part[model.shape_body.numpy()], []
+        for case, own in zip(cases, vertices, strict=True):
+            present = (world == model.body_world.numpy()[case]) | (world < 0)
+            shapes = np.flatnonzero(solid & present & (shape_part != part[case]))
+            pairs.append(np.stack(np.meshgrid(own, shapes), -1).reshape(-1, 2))
+        self._model, self.pairs = model, np.concatenate(pairs)
+        self._pairs = wp.array(self.pairs, wp.vec2i, device=model.device)
+        self._found = Contacts(0, max(len(self.pairs), 1), device=model.device)
+
+    def find(self, state: State, body_poses: np.ndarray, reach: float) -> Planes:
+        """The planes within `reach` [m] of their vertices."""
+        model, found = self._model, self._found
+        found.soft_contact_count.zero_()
+        found.soft_contact_tids.fill_(-1)
+        given = {"soft_rigid_contact_pairs": self._pairs, "margin": reach}
+        given["shape_mesh_properties"] = model._shape_mesh_properties
+        # Every other argument has the name of an array of the contacts, the state or the model.
+        sources = vars(model) | {"particle_q": state.particle_q, "body_q": state.body_q} | given
+        names = [argument.label for argument in create_soft_contacts.adj.args]
+        inputs = [sources[name] if name in sources else getattr(found, name) for name in names]
+        wp.launch(create_soft_contacts, len(self.pairs), inputs, device=model.device)
+
+        pair = np.flatnonzero(found.soft_contact_tids.numpy() >= 0)
+        slot, (vertex, shape) = found.soft_contact_tids.numpy()[pair], self.pairs[pair].T
+        body = model.shape_body.numpy()[shape]
+        normal = (found.soft_contact_normal.numpy()[slot, None] @ poses.axes(body_poses)[body])[:, 0]
+        point = found.soft_contact_body_pos.numpy()[slot].astype(float)
+        return Planes(pair, vertex, body, point, np.nan_to_num(normal), model.shape_material_mu.numpy()[shape])

@@ -1,0 +1,42 @@
+"""Forces from strain, since a deformable body reports only where its vertices are."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.batch import Batch
+from tactlab_gipc import TetMesh
+
+
+def shape_gradients(mesh: TetMesh) -> np.ndarray:
+    """Of each corner's linear weight in its tetrahedron [1/m], shape (T, 4, 3)."""
+    corners = mesh.vertices[mesh.tets]
+    others = np.linalg.inv(corners[:, 1:] - corners[:, :1]).mT
+    return np.concatenate([-others.sum(1, keepdims=True), others], 1)
+
+
+def vertex_stiffness(mesh: TetMesh, shear: float, first: float) -> np.ndarray:
+    """Of each vertex while all others are held, in the mean over directions [N/m], shape (V,)."""
+    corners = (4 * shear + first) / 3 * mesh.volumes()[:, None] * np.square(shape_gradients(mesh)).sum(2)
+    return np.bincount(mesh.tets.ravel(), corners.ravel())
+
+
+class Strain:
+    """The stable neo-Hookean solid of Smith et al., "Stable Neo-Hookean Flesh Simulation", as Newton has it.
+
+    With Lamé's parameters μ and λ, its stress is P = μ F + ((λ + μ)(J − 1) − μ) cof F.
+    """
+
+    def __init__(self, batch: Batch, mesh: TetMesh, shear: float, first: float) -> None:
+        self._shear, self._first = shear, first
+        self._tets = batch.tensor(mesh.tets, torch.long)
+        self._gradients, self._volumes = batch.tensor(shape_gradients(mesh)), batch.tensor(mesh.volumes())
+
+    def forces(self, moved: Tensor) -> Tensor:
+        """What must act on each vertex to hold it at its displacement [m], shape (N, V, 3) [N]."""
+        strained = moved[:, self._tets].mT @ self._gradients + torch.eye(3, device=moved.device)
+        cofactors = torch.linalg.cross(strained.roll(-1, 2), strained.roll(-2, 2))
+        swelling = (strained[:, :, :1] * cofactors[:, :, :1]).sum(3, keepdim=True) - 1
+        stress = self._shear * (strained - cofactors) + (self._first + self._shear) * swelling * cofactors
+        corners = self._volumes[:, None, None] * self._gradients @ stress.mT
+        return torch.zeros_like(moved).index_add_(1, self._tets.flatten(), corners.flatten(1, 2))
