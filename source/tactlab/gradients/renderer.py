@@ -21,8 +21,11 @@ from tactlab.optics.calibrated import Calibrated
 from tactlab.optics.table import BINS
 from tactlab.optics.taxim import TaximCfg
 from tactlab.pipeline import Pipeline
+from tactlab.solid.face import MeshFace
+from tactlab.solid.state import SolidState
 from tactlab.spec import SensorSpec
 from tactlab.state import GelState
+from tactlab_gipc import TetMesh
 
 _OPTICS, _MARKERS, _GEL = TaximCfg(), SurfaceMarkersCfg(), ElasticLayerCfg()
 
@@ -30,8 +33,8 @@ _OPTICS, _MARKERS, _GEL = TaximCfg(), SurfaceMarkersCfg(), ElasticLayerCfg()
 class DifferentiableRenderer:
     """`TactileRenderer`'s models as functions that torch can differentiate. It keeps no history.
 
-    `press` and `surface` give a gel's state, which has `height`, `force` and `torque`. `image` and `marker_motion`
-    say what the camera sees of one. The arguments are `TactileRenderer`'s.
+    `press`, `deformed` and `surface` give a gel's state, which has `height` and `displacement`. `image` and
+    `marker_motion` say what the camera sees of one. The arguments are `TactileRenderer`'s.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class DifferentiableRenderer:
             raise TactLabError(f"Gradients need a pad with one camera behind it, but {self.spec.name} has 'lenses'.")
         self.batch = Batch(self.spec, num_sensors, resolution, device)
         self._pipeline, self._press = Pipeline(self.batch, optics, markers), PosedPress(self.batch, gel)
+        self._face: tuple[TetMesh, MeshFace] | None = None
         if optics is not None and not isinstance(self._pipeline.optics, Calibrated):
             raise TactLabError(f"{type(optics).__name__} has no gradient. Use TaximCfg() or MlpOpticsCfg().")
 
@@ -59,6 +63,17 @@ class DifferentiableRenderer:
         if ((poses[:, 3:].norm(dim=1) - 1).abs() > 0.5).any():
             raise TactLabError("Each pose must end in a unit quaternion, xyzw; (0, 0, 0, 1) is no rotation.")
         return self._press(shape, poses)
+
+    def deformed(self, mesh: TetMesh, vertices: Tensor) -> GelState:
+        """A state with no forces, from a mesh of the gel and where its vertices are [m], shape (N, V, 3).
+
+        Both are in the sensor frame. The image has no more detail than the mesh.
+        """
+        if self._face is None or self._face[0] is not mesh:
+            self._face = mesh, MeshFace(self.batch, mesh)
+        face = self._face[1]
+        moved = self._checked("vertices", vertices, *mesh.vertices.shape) - face.rest
+        return SolidState(face, moved, torch.zeros_like(moved))
 
     def surface(self, height: Tensor | None = None, displacement: Tensor | None = None) -> GelState:
         """A state with no forces, from a surface that you have.
