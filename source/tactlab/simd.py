@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 16
 
 kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
 parallel_kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True, parallel=True)
 
 _INT = ir.IntType(32)
@@ -99,6 +100,19 @@ def _store(typer: Any, array: Any, index: Any, pack: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
     return (types.void(array, types.intp, _pack), emit) if _is_flat(array) else None
+
+
+def _store_interleaved(typer: Any, array: Any, index: Any, first: Any, second: Any, third: Any) -> Any:
+    """Write 48 floats from `index` on, taking one from each of three packs in turn."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        both = ir.VectorType(_INT, 2 * LANES)(list(range(2 * LANES)))
+        halves = [builder.shuffle_vector(*pair, both) for pair in (arguments[2:4], arguments[4:] * 2)]
+        order = ir.VectorType(_INT, 3 * LANES)([at % 3 * LANES + at // 3 for at in range(3 * LANES)])
+        mixed = builder.shuffle_vector(*halves, order)
+        builder.store(mixed, _address(context, builder, signature, arguments, mixed.type), align=4)
+
+    return (types.void(array, types.intp, _pack, _pack, _pack), emit) if _is_flat(array) else None
 
 
 def _load_first(typer: Any, array: Any, index: Any, count: Any) -> Any:
@@ -192,4 +206,4 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb = map(
     intrinsic, (_splat, _load, _store, _load_first, _store_first, _any_above, _sum_quarters, _store_rgb)
 )
-load_quarters, square_root = map(intrinsic, (_load_quarters, _square_root))
+load_quarters, square_root, store_interleaved = map(intrinsic, (_load_quarters, _square_root, _store_interleaved))

@@ -57,7 +57,7 @@ def _keys(conf: dict, file: Path) -> dict[str, Any]:
         "lighting": {
             "lights": lights,
             "ambient": 0.03,
-            "specular": 0.7,
+            "brightness": 150,
             "noise": ((conf.get("noise") or {}).get("color") or {}).get("std", 0),
             "shadows": conf["lights"].get("shadow", False),
         },

@@ -31,9 +31,9 @@ class Lights(Optics):
         if not 0 <= cfg.contrast <= 100:
             raise TactLabError(f"contrast must be 0 to 100, got {cfg.contrast}.")
         self._stage = self._exposed(stage_of(batch.sight, lighting), lighting.brightness)
-        self._rays = shadow_rays(self._stage) if lighting.shadows else np.zeros((len(self._stage.lights), 0, 3, 0, 0))
-        self._rays = self._rays.astype(np.float32)
-        self._noise = lighting.noise * noise_bank(batch.pixels.columns + 16, cfg.seed)
+        no_rays = np.zeros((batch.spec.camera.count, 0, 3, 0, 0), np.float32)
+        self._rays = np.ascontiguousarray(shadow_rays(self._stage)) if lighting.shadows else no_rays
+        self._noise = lighting.noise * noise_bank(batch.pixels.columns, cfg.seed)
         self._random = np.random.default_rng(cfg.seed) if lighting.noise else None
         self._on_device: tuple[Stage, Tensor, Tensor] | None = None
 

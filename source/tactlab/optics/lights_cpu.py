@@ -18,10 +18,12 @@ from tactlab.optics.lights_stage import (
     SHADOW_STEPS,
     Stage,
 )
+from tactlab.optics.shade_cpu import BAND
 from tactlab.simd import (
     LANES,
     Pack,
     any_above,
+    inline,
     kernel,
     load,
     maximum,
@@ -29,7 +31,7 @@ from tactlab.simd import (
     parallel_kernel,
     splat,
     square_root,
-    store,
+    store_interleaved,
 )
 
 Vector = tuple[Pack, Pack, Pack]
@@ -40,47 +42,50 @@ def shade(
     heights: np.ndarray, stage: Stage, rays: np.ndarray, noise: np.ndarray, starts: np.ndarray, out: np.ndarray
 ) -> None:
     """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
-    cameras = len(stage.lights)
-    for job in prange(len(heights) * cameras):
-        sensor, camera = np.int64(job) // cameras, np.int64(job) % cameras
-        _shade_view(heights[sensor], stage, camera, rays[camera], noise, starts[sensor], out[sensor])
+    count, (cameras, rows, _, padded) = len(heights), stage.pixels.shape
+    width, bands = heights.shape[2] // cameras, (rows + BAND - 1) // BAND
+    peaks, boxes = np.zeros((cameras, count), np.float32), np.zeros((cameras, count, rays.shape[1], 4), np.int64)
+    if rays.shape[1]:
+        for sensor in prange(count):
+            for view in range(cameras):
+                surface, box = np.zeros((3, padded), np.float32), boxes[view, sensor]
+                peaks[view, sensor] = _find_steep(heights[sensor], view * width, width, rays[view], surface, box)
+    for job in prange(cameras * bands):
+        camera, band = divmod(np.int64(job), bands)
+        shadows = rays[camera], boxes[camera], peaks[camera]
+        _shade_band(heights, stage, camera, band * BAND, shadows, noise, starts, out)
 
 
 @kernel
-def _shade_view(
-    height: np.ndarray,
+def _shade_band(
+    heights: np.ndarray,
     stage: Stage,
     camera: int,
-    rays: np.ndarray,
+    top: int,
+    shadows: tuple,
     noise: np.ndarray,
     starts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    pixels, lights = stage.pixels[camera], stage.lights[camera]
-    rows, width, padded = len(height), height.shape[1] // len(stage.lights), pixels.shape[2]
-    left = camera * width
-    surface, colours = np.zeros((3, padded), np.float32), np.empty((3, padded), np.float32)
-    lit, boxes = np.ones((len(lights), padded), np.float32), np.zeros((len(lights), 4), np.int64)
-    highest = np.float32(0)
-    if len(rays):
-        highest = _find_steep(height, left, width, rays, surface, boxes)
-    for y in range(rows):
-        _slopes(height, y, left, width, surface)
-        for light in range(len(rays)):
-            if lights[light, COLOUR] + lights[light, COLOUR + 1] + lights[light, COLOUR + 2] > 0:
-                _shadow_row(height, y, left, width, rays[light], boxes[light], highest, lit[light])
-        for x in range(0, padded, LANES):
-            _shade_pack(pixels[y], x, surface, lights, stage.coating, lit, colours)
-        _write_row(colours, noise[starts[y] + 3 * left :], out[y].reshape(-1)[3 * left : 3 * (left + width)])
+    pixels, lights, (rays, boxes, peaks) = stage.pixels[camera], stage.lights[camera], shadows
+    width, padded = heights.shape[2] // len(stage.lights), pixels.shape[2]
+    surface, colours = np.zeros((3, padded), np.float32), np.empty(3 * padded, np.float32)
+    lit, left = np.ones((len(lights), padded), np.float32), camera * width
+    for sensor in range(len(heights)):
+        height = heights[sensor]
+        for y in range(top, min(top + BAND, len(pixels))):
+            _slopes(height, y, left, width, surface)
+            for light in range(len(rays)):
+                _shadow_row(height, y, left, width, rays[light], boxes[sensor, light], peaks[sensor], lit[light])
+            _shade_row(pixels[y], surface, lights, stage.coating, lit, colours)
+            row = out[sensor, y].reshape(-1)[3 * left : 3 * (left + width)]
+            _write_row(colours, noise[starts[sensor, y] + 3 * left :], row)
 
 
 @kernel
 def _write_row(colours: np.ndarray, grain: np.ndarray, out: np.ndarray) -> None:
-    red, green, blue, low, high = colours[0], colours[1], colours[2], np.float32(0), np.float32(255)
-    for x in range(len(out) // 3):
-        out[3 * x] = np.int32(min(max(red[x] + grain[3 * x], low), high))
-        out[3 * x + 1] = np.int32(min(max(green[x] + grain[3 * x + 1], low), high))
-        out[3 * x + 2] = np.int32(min(max(blue[x] + grain[3 * x + 2], low), high))
+    for x in range(len(out)):
+        out[x] = np.int32(min(max(colours[x] + grain[x] + np.float32(0.5), np.float32(0)), np.float32(255)))
 
 
 @kernel
@@ -97,9 +102,8 @@ def _slopes(height: np.ndarray, y: int, left: int, width: int, surface: np.ndarr
 
 
 @kernel
-def _shade_pack(
+def _shade_row(
     planes: np.ndarray,
-    x: int,
     surface: np.ndarray,
     lights: np.ndarray,
     coating: np.ndarray,
@@ -107,32 +111,36 @@ def _shade_pack(
     colours: np.ndarray,
 ) -> None:
     stride = planes.shape[1]
-    level, across, down = _vector(surface, 0, x)
-    point = _plus(_vector(planes, POINT, x), level, _vector(planes, INWARD, x))
-    normal = _plus(_vector(planes, NORMAL, x), 0 - across, _vector(planes, PER_COLUMN, x))
-    normal = _unit(_plus(normal, 0 - down, _vector(planes, PER_ROW, x)))
-    away = _unit(point)
-    mirrored = _plus(away, -2 * _dot(away, normal), normal)
-    total = splat(coating[0]), splat(coating[1]), splat(coating[2])
-    for index in range(len(lights)):
-        light = lights[index]
-        colour = light[COLOUR], light[COLOUR + 1], light[COLOUR + 2]
-        if colour[0] + colour[1] + colour[2] == 0:
-            continue
-        ray = light[0] - point[0], light[1] - point[1], light[2] - point[2]
-        inverse = 1 / square_root(maximum(_dot(ray, ray), 1e-8))
-        facing = maximum(_dot(ray, normal) * inverse, 0)
-        aligned = minimum(maximum(_dot(ray, mirrored) * inverse, 0), 1)
-        highlight = aligned / (coating[5] - (coating[5] - np.float32(1)) * aligned)
-        spot = minimum(maximum(_dot(ray, (light[AIM], light[AIM + 1], light[AIM + 2])) * inverse + light[CONE], 0), 1)
-        arriving = spot * inverse
-        strength = facing * (coating[3] + coating[4] * highlight) * arriving * arriving * load(lit, index * stride + x)
-        total = _plus(total, strength, colour)
-    root = square_root(total[0]), square_root(total[1]), square_root(total[2])
-    red, green, blue = _plus(_vector(planes, OFFSET, x), load(planes, SCALE * stride + x), root)
-    store(colours, x, red + 0.5)
-    store(colours, stride + x, green + 0.5)
-    store(colours, 2 * stride + x, blue + 0.5)
+    diffuse, specular, shininess, less_one = coating[3], coating[4], coating[5], coating[5] - np.float32(1)
+
+    def vector(plane: int, x: int) -> Vector:
+        at = plane * stride + x
+        return load(planes, at), load(planes, at + stride), load(planes, at + 2 * stride)
+
+    for x in range(0, stride, LANES):
+        point = _plus(vector(POINT, x), load(surface, x), vector(INWARD, x))
+        normal = _plus(vector(NORMAL, x), 0 - load(surface, stride + x), vector(PER_COLUMN, x))
+        normal = _unit(_plus(normal, 0 - load(surface, 2 * stride + x), vector(PER_ROW, x)))
+        away = _unit(point)
+        mirrored = _plus(away, -2 * _dot(away, normal), normal)
+        total = splat(coating[0]), splat(coating[1]), splat(coating[2])
+        for i in range(len(lights)):
+            colour = lights[i, COLOUR], lights[i, COLOUR + 1], lights[i, COLOUR + 2]
+            if colour[0] + colour[1] + colour[2] == 0:
+                continue
+            ray = lights[i, 0] - point[0], lights[i, 1] - point[1], lights[i, 2] - point[2]
+            inverse = 1 / square_root(maximum(_dot(ray, ray), 1e-8))
+            facing = maximum(_dot(ray, normal) * inverse, 0)
+            aligned = minimum(maximum(_dot(ray, mirrored) * inverse, 0), 1)
+            reflected = facing * (diffuse + specular * aligned / (shininess - less_one * aligned))
+            arriving = inverse
+            if lights[i, CONE] != 1:
+                aim = lights[i, AIM], lights[i, AIM + 1], lights[i, AIM + 2]
+                arriving *= minimum(maximum(_dot(ray, aim) * inverse + lights[i, CONE], 0), 1)
+            total = _plus(total, reflected * arriving * arriving * load(lit, i * stride + x), colour)
+        root = square_root(total[0]), square_root(total[1]), square_root(total[2])
+        red, green, blue = _plus(vector(OFFSET, x), load(planes, SCALE * stride + x), root)
+        store_interleaved(colours, 3 * x, red, green, blue)
 
 
 @kernel
@@ -169,6 +177,7 @@ def _shadow_row(
     """Step towards the light from each pixel whose ray crosses the box below the peak."""
     top, bottom, start, end = np.float32(box[0]), np.float32(box[1]), np.float32(box[2]), np.float32(box[3])
     if top >= bottom:
+        lit[:] = 1
         return
     row, per_x, per_y, ceiling, fy = height[y, left:], ray[0, y], ray[1, y], ray[2, y], np.float32(y)
     for x in range(width):
@@ -179,9 +188,9 @@ def _shadow_row(
     last_x, last_y, flat = np.float32(width - 1.001), np.float32(len(height) - 1.001), height.reshape(-1)
     for x in range(width):
         if lit[x] == 0:
-            climb, blocked = min(highest - row[x], ceiling[x]) * np.float32(SHADOW_STEPS**-2.0), np.float32(0)
-            for step in range(1, SHADOW_STEPS + 1):
-                rise = climb * np.float32(step * step)
+            climb, blocked = min(highest - row[x], ceiling[x]), np.float32(0)
+            for share in SHADOW_STEPS:
+                rise = climb * share
                 u = min(max(np.float32(x) + rise * per_x[x], np.float32(0)), last_x)
                 v = min(max(fy + rise * per_y[x], np.float32(0)), last_y)
                 i, j = np.int32(u), np.int32(v)
@@ -195,27 +204,17 @@ def _shadow_row(
             lit[x] = 1 - min(blocked * np.float32(1 / PENUMBRA), np.float32(1))
 
 
-@kernel
-def _vector(planes: np.ndarray, plane: int, x: int) -> Vector:
-    stride = planes.shape[1]
-    return (
-        load(planes, plane * stride + x),
-        load(planes, (plane + 1) * stride + x),
-        load(planes, (plane + 2) * stride + x),
-    )
-
-
-@kernel
+@inline
 def _plus(a: Vector, factor: Pack, b: tuple) -> Vector:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@kernel
+@inline
 def _dot(a: Vector, b: tuple) -> Pack:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inline
 def _unit(a: Vector) -> Vector:
     inverse = 1 / square_root(maximum(_dot(a, a), 1e-20))
     return a[0] * inverse, a[1] * inverse, a[2] * inverse

@@ -12,10 +12,11 @@ from tactlab.spec import LightingSpec, LightSpec
 
 # Planes of `Stage.pixels`. Lengths are from the pixel's own lens.
 POINT, INWARD, NORMAL, PER_COLUMN, PER_ROW, OFFSET, SCALE = range(0, 21, 3)
-# Columns of `Stage.lights`.
-POSITION, COLOUR, AIM, CONE = range(0, 12, 3)
+# Columns of `Stage.lights`, after the position.
+COLOUR, AIM, CONE = 3, 6, 9
 
-SHADOW_STEPS = 10
+SHADOW_STEPS = np.sin(np.linspace(0, np.pi / 2, 12, dtype=np.float32)[1:-1]) ** 2
+"""Where a ray is tested, as shares of its climb to the peak. Most obstacles are near one end or the other."""
 PENUMBRA = 6e-5
 """How far under an obstacle the ray from a light must pass for the shadow to be full [m]."""
 LEAST_RISE = 0.05

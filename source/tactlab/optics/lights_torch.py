@@ -51,8 +51,8 @@ def _unshadowed(height: Tensor, ray: Tensor) -> Tensor:
     rows, columns = height.shape[1:]
     here = torch.meshgrid(*(torch.arange(n, device=height.device) for n in (columns, rows)), indexing="xy")
     climb, blocked = (height.amax((1, 2), keepdim=True) - height).minimum(ray[2]), torch.zeros_like(height)
-    for step in range(1, SHADOW_STEPS + 1):
-        rise = climb * (step / SHADOW_STEPS) ** 2
+    for share in SHADOW_STEPS.tolist():
+        rise = climb * share
         where = [2 * (here[axis] + rise * ray[axis]) / (size - 1) - 1 for axis, size in enumerate((columns, rows))]
         found = functional.grid_sample(height[:, None], torch.stack(where, -1), "bilinear", "border", True)[:, 0]
         blocked = blocked.maximum(found - height - rise)
