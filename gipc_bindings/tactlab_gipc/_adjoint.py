@@ -10,7 +10,7 @@ from torch.autograd.function import once_differentiable
 
 from . import _core
 
-COLUMNS = {
+COLUMNS: dict[str, int | slice] = {
     "target": slice(0, 6),
     "wrench": slice(6, 12),
     "youngs_modulus": 12,

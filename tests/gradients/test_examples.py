@@ -17,11 +17,11 @@ def example(monkeypatch):
 
 
 @pytest.mark.parametrize("name", GOALS)
-def test_a_few_steps_lower_the_loss(example, name):
+def test_each_first_step_lowers_the_loss(example, name):
     problem = example(name).problem()
     problem.iterations = 3
     losses = example("_motion").optimise(problem)[1]
-    assert min(losses) < 0.9 * losses[0]
+    assert losses[0] > losses[1] > losses[2]
 
 
 @pytest.mark.long

@@ -61,7 +61,8 @@ def read_recording(path: Path, spec: SensorSpec, shape: Shape | None, mesh: Path
     for episode in chosen:
         arrays = recording.read(episode, [prefix + key for key in ("object_pose", *keys)])
         data = {key.removeprefix(prefix): values.astype(float) for key, values in arrays.items()}
-        readings, rest = {key: data[key] for key in ("force", "torque") if key in data}, np.empty((0, 2))
+        readings: Columns = {key: data[key] for key in ("force", "torque") if key in data}
+        rest = np.empty((0, 2))
         if "marker_motion" in data:
             rest = ours.index(recorded.point(data["marker_rest"][0].reshape(-1, 2)))
             readings["markers"] = data["marker_motion"].reshape(-1, len(rest), 2) * recorded.pitch / ours.pitch
