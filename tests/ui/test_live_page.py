@@ -69,7 +69,7 @@ def test_view_runs_a_task_pauses_and_ends_on_ctrl_c():
         try:
             port = next(found[1] for line in process.stderr if (found := re.search(r"127\.0\.0\.1:(\d+)", line)))
             with open_page(port) as page:
-                forces = page.get_by_text("N normal")
+                forces = page.get_by_text(re.compile("N normal.* N shear"))
                 expect(forces).to_have_count(2)
                 expect(forces.first).to_have_text(re.compile(r"normal, (0\.[3-9]|[1-9])"), timeout=300_000)  # Lifted.
                 page.get_by_role("checkbox", name="Pause").check()

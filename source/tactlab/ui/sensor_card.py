@@ -12,6 +12,7 @@ from tactlab.ui.readout import pressure_picture, touch_picture
 
 HISTORY = 5.0
 """How much of the force is plotted [s]."""
+NORMAL, SHEAR = "#1f77b4", "#e06c00"
 
 
 class SensorCard:
@@ -22,18 +23,18 @@ class SensorCard:
         self._forces: deque[tuple[float, float, float]] = deque()
         series = (
             uplot.Series(label="time [s]"),
-            uplot.Series(label="normal [N]", stroke="#1f77b4", width=2),
-            uplot.Series(label="shear [N]", stroke="#ff7f0e", width=2),
+            uplot.Series(label="normal [N]", stroke=NORMAL, width=2),
+            uplot.Series(label="shear [N]", stroke=SHEAR, width=2),
         )
         with server.gui.add_folder(name):
-            caption = f"Image with marker motion (×{ARROW_GAIN}), and pressure with slip"
+            caption = f"Image, markers (×{ARROW_GAIN}), pressure and slip"
             self._picture = server.gui.add_image(np.zeros((1, 3, 3), np.uint8), label=caption, jpeg_quality=90)
             self._plot = server.gui.add_uplot(
                 (np.zeros(1),) * 3,
                 series,
                 scales={"x": uplot.Scale(time=False)},
-                axes=(uplot.Axis(size=25), uplot.Axis(size=40)),
-                legend=uplot.Legend(live=False),
+                axes=(uplot.Axis(size=30), uplot.Axis(size=40)),
+                legend=uplot.Legend(show=False),
                 height=110,
             )
             self._text = server.gui.add_html("")
@@ -50,4 +51,7 @@ class SensorCard:
         self._picture.image = np.hstack([touch_picture(data, sensor, *self._has), pressure_picture(data, sensor)])
         self._plot.data = tuple(np.array(self._forces, float).reshape(-1, 3).T.copy())
         normal, shear = data.normal_force[sensor], data.force[sensor, :2].norm()
-        self._text.content = f"<center>{normal:.2f} N normal, {shear:.2f} N shear</center>"
+        self._text.content = (
+            f'<center><span style="color: {NORMAL}">{normal:.2f} N normal</span>, '
+            f'<span style="color: {SHEAR}">{shear:.2f} N shear</span>, over time [s]</center>'
+        )

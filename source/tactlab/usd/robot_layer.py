@@ -12,7 +12,7 @@ from tactlab.usd.diagnostics import quiet
 from tactlab.usd.links import all_prims
 from tactlab.usd.metres import Units, convert_to_metres
 from tactlab.usd.shapes import world_matrix
-from tactlab.usd.urdf import make_drivable, urdf_usd
+from tactlab.usd.urdf import excuse_near_links, make_drivable, urdf_usd
 from tactlab.wholefile import whole_file
 
 FORMAT_VERSION = 1
@@ -44,6 +44,7 @@ class RobotLayer:
             if self.robot.suffix.lower() in URDF_SUFFIXES:
                 self._cover(_open(urdf_usd(self.robot)))
                 make_drivable(self.stage.GetDefaultPrim(), floating)
+                excuse_near_links(self.stage)
             elif floating:
                 raise TactLabError("Only a URDF's base can be made floating. A USD robot keeps its own.")
             elif _is_ours(self.robot):

@@ -14,7 +14,7 @@ from tactlab.errors import TactLabError
 from tactlab.textfile import read_text
 from tactlab.usd.cache import cached_asset
 from tactlab.usd.diagnostics import quiet
-from tactlab.usd.links import identifier, joint_limits, joints
+from tactlab.usd.links import identifier, joined_bodies, joint_limits, joints
 
 
 def urdf_usd(urdf: str | Path, packages: Mapping[str, Path] | None = None) -> Path:
@@ -73,6 +73,17 @@ def make_drivable(root: Usd.Prim, floating: bool = False) -> None:
             base.RemoveAppliedSchema("NewtonArticulationRootAPI")
             base.RemoveAPI(UsdPhysics.ArticulationRootAPI)
         UsdPhysics.ArticulationRootAPI.Apply(root)
+
+
+def excuse_near_links(stage: Usd.Stage) -> None:
+    """Let each link overlap its grandparent, as PhysX lets it overlap its parent.
+
+    A URDF's rough colliders often do, as the Allegro's thumb and palm, which would throw the robot apart.
+    """
+    parents = {child: parent for parent, child in map(joined_bodies, joints(stage)) if parent and child}
+    for child, parent in parents.items():
+        if parent in parents:
+            UsdPhysics.FilteredPairsAPI.Apply(child).CreateFilteredPairsRel().AddTarget(parents[parent].GetPath())
 
 
 def _parse(urdf: Path) -> ElementTree.Element:
