@@ -41,9 +41,8 @@ class SpringBed(GelPhysics):
         aside = (self.rest - (self.ball[:, None] - origin) @ axes)[..., :2]
         inward = (depth - aside.square().sum(2) / (2 * radius)).clamp(min=0)[..., None]
         # A tip stays where it stuck, until Coulomb's limit.
-        dragged = ((self.stuck_at - origin) @ axes - self.rest)[..., :2] * (self.state.traction[:, 2:] > 0).flatten(
-            2
-        ).mT
+        touched = (self.state.traction[:, 2:] > 0).flatten(2).mT
+        dragged = ((self.stuck_at - origin) @ axes - self.rest)[..., :2] * touched
         dragged *= (gel.friction * normal * inward / (shear * dragged.norm(dim=2, keepdim=True) + 1e-9)).clamp(max=1)
         self.stuck_at = origin + (self.rest + torch.cat([dragged, 0 * inward], 2)) @ axes.mT
 

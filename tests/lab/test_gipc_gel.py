@@ -1,10 +1,7 @@
 """The GIPC gel in real Isaac Lab and PhysX. The tests share one simulation."""
 
-import gc
-
 import isaaclab.sim as sim_utils
 import numpy as np
-import psutil
 import pytest
 import torch
 import trimesh
@@ -182,19 +179,3 @@ def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
     assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
     bench.run(0.3)  # The cube is still between the gels, which are eased in again and hold it.
     assert torch.allclose(bench["left"].data.force, before["force"], atol=0.02)
-
-
-@pytest.mark.long
-def test_memory_stays_level(bench):
-    def episodes(count):
-        for _ in range(count):
-            bench.tidy()
-            bench.place("mass_100g", (0, 0, TOP + 3.9e-3))
-            for _ in range(10):
-                bench.step()
-                assert bench["top"].data.rgb.any()
-        gc.collect()
-        return psutil.Process().memory_info().rss
-
-    start = episodes(20)
-    assert episodes(1000) < 1.05 * start

@@ -1,7 +1,7 @@
 """The tactile pipeline as an Isaac Lab sensor."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 from weakref import WeakSet
 
 import torch
@@ -15,11 +15,9 @@ from tactlab.batch import Batch
 from tactlab.data import TactileData
 from tactlab.errors import TactLabError
 from tactlab.lab.physics import GelPhysics, GelPhysicsCfg
+from tactlab.lab.sensor_cfg import HeldSpec, TactileSensorCfg
 from tactlab.pipeline import Pipeline
 from tactlab.spec import SensorSpec
-
-if TYPE_CHECKING:
-    from tactlab.lab.sensor_cfg import TactileSensorCfg
 
 
 class TactileSensor(SensorBase):
@@ -28,16 +26,16 @@ class TactileSensor(SensorBase):
     The gel follows every physics step, whether or not anyone reads it. Each output is computed when it is read.
     """
 
-    cfg: "TactileSensorCfg"
+    cfg: TactileSensorCfg
     started: ClassVar[WeakSet["TactileSensor"]] = WeakSet()
     """Every sensor that has joined a simulation, for the Isaac Sim panel."""
 
-    def __init__(self, cfg: "TactileSensorCfg") -> None:
+    def __init__(self, cfg: TactileSensorCfg) -> None:
         self._dots: VisualizationMarkers | None = None
         super().__init__(cfg)
         if not isinstance(physics := self.cfg.physics, GelPhysicsCfg):
             raise TactLabError(f"physics must be a config such as RigidGelCfg(), got {physics!r}.")
-        self.spec = SensorSpec.load(cfg.spec)
+        self.spec = SensorSpec.load(cfg.spec.spec if isinstance(cfg.spec, HeldSpec) else cfg.spec)
         kind = string_to_callable(physics.class_type) if isinstance(physics.class_type, str) else physics.class_type
         self.physics: GelPhysics = kind(physics, self.spec, self.cfg.prim_path)
 

@@ -21,6 +21,15 @@ from tactlab.warp_runtime import start_warp
 start_warp()
 
 
+class HeldSpec:
+    """Hides a spec from `configclass`, which assigns to every field of the dataclasses that it finds, frozen or not."""
+
+    __slots__ = ("spec",)
+
+    def __init__(self, spec: SensorSpec) -> None:
+        self.spec = spec
+
+
 @configclass
 class TactileSensorCfg(SensorBaseCfg):
     """A GelSight-type sensor, as a member of any `InteractiveSceneCfg`.
@@ -29,8 +38,8 @@ class TactileSensorCfg(SensorBaseCfg):
     """
 
     class_type: type | str = "tactlab.lab.sensor:TactileSensor"
-    spec: str | SensorSpec = "gelsight_mini"
-    """A preset's name, or a sensor folder."""
+    spec: str | SensorSpec | HeldSpec = "gelsight_mini"
+    """A preset's name, a sensor folder, or a spec."""
     physics: GelPhysicsCfg = RigidGelCfg()
     optics: OpticsCfg | None = AutoOpticsCfg()
     """Images cost nothing until they are read."""
@@ -39,3 +48,7 @@ class TactileSensorCfg(SensorBaseCfg):
     """Width and height, over the same field of view at any size. None is the camera's own."""
     randomization: RandomizationCfg | None = None
     """How the environments' sensors differ, drawn again at each reset. None makes them all alike."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.spec, SensorSpec):
+            self.spec = HeldSpec(self.spec)

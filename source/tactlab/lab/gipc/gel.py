@@ -88,8 +88,8 @@ class GipcGel(GelPhysics):
         moved[envs] = (solver.vertices(member.body, envs) - carrier[:, None, :3]) @ axes - world.rest[self.prim_path]
         forces[envs] = solver.contact_forces(member.body, envs=envs) @ axes
         others, gaps = world.proximity.neighbours(column)
-        near = world.present[envs][:, others]
-        soft = [world.members[other] for other in others[near.any(0)] if world.members[other].is_soft]
+        near = np.unique(others[world.present[envs][:, others].any(0)])
+        soft = [world.members[other] for other in near if world.members[other].is_soft]
         for other in soft:
             soft_forces[envs] += solver.contact_forces(member.body, other.body, envs) @ axes
         frictions = np.stack([np.broadcast_to(world.members[i].friction[..., 1], len(moved)) for i in others], 1)
@@ -98,15 +98,15 @@ class GipcGel(GelPhysics):
             self._face,
             batch.tensor(moved),
             batch.tensor(forces),
-            self._touch(envs, carrier, others[near.any(0)]),
+            self._touch(envs, carrier, near),
             batch.tensor(friction),
             batch.tensor(soft_forces) if soft else None,
         )
 
-    def _touch(self, envs: np.ndarray, carrier: np.ndarray, columns: np.ndarray) -> BodyTouch | None:
+    def _touch(self, envs: np.ndarray, carrier: np.ndarray, near: np.ndarray) -> BodyTouch | None:
         """The rigid bodies among some members, where the solver has them."""
         world, batch = self._world, self._batch
-        columns = [column for column in columns if world.members[column].shape][:MAX_BODIES]  # type: ignore[assignment]
+        columns = [column for column in near if world.members[column].shape][:MAX_BODIES]
         if not columns:
             return None
         self._shapes = self._shapes or ShapeSet(batch, [member.shape or Shape() for member in world.members])

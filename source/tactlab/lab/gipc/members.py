@@ -68,6 +68,8 @@ class Member:
     exists: np.ndarray
     """In which environments, shape (N,)."""
     bounds: np.ndarray = field(default_factory=lambda: np.zeros((2, 3)))
+    parts: list[np.ndarray] = field(default_factory=list)
+    """Smaller bounds that cover it together, if it has any."""
     rows: np.ndarray | None = None
     """Where its pose is among the engine's, shape (N,). Without these, it stays at `pose`."""
     pose: np.ndarray = field(default_factory=poses.IDENTITY.copy)

@@ -14,23 +14,27 @@ MARGIN = 2e-3
 class Proximity:
     def __init__(self, members: list[Member]) -> None:
         self._members = members
-        pairs = [(i, j) for (i, a), (j, b) in combinations(enumerate(members), 2) if can_touch(a, b)]
-        self._pairs = np.array(pairs, int).reshape(-1, 2)
+        boxes = [(i, box) for i, member in enumerate(members) for box in member.parts or [member.bounds]]
+        self._owners = owners = np.array([i for i, _ in boxes])
+        touching = {(i, j) for (i, a), (j, b) in combinations(enumerate(members), 2) if can_touch(a, b)}
+        pairs = [(a, b) for a, b in combinations(range(len(boxes)), 2) if (owners[a], owners[b]) in touching]
+        self._box_pairs = np.array(pairs, int).reshape(-1, 2)
+        self._pairs = owners[self._box_pairs]
         self._exists = np.stack([member.exists for member in members], 1)[:, self._pairs].all(-1)
         self._always = np.array([bool(member.solid) or member.is_frame for member in members])
         self._soft_pair = np.array([member.is_soft for member in members])[self._pairs].any(1)
         self._free = np.array([member.kind == Kind.FREE for member in members])
         self._incidence = np.eye(len(members))[self._pairs].sum(1)
-        self._bounds = np.tile(np.stack([member.bounds for member in members]), (len(self._exists), 1, 1, 1))
+        self._bounds = np.tile(np.stack([box for _, box in boxes]), (len(self._exists), 1, 1, 1))
         self.gaps = np.full(self._exists.shape, np.inf)
-        """Between the boxes of each pair, or less [m], shape (N, P)."""
+        """Between each pair of boxes, or less [m], shape (N, P)."""
 
     def wanted(self, pose: np.ndarray, present: np.ndarray, dt: float) -> np.ndarray:
         """Shape (N, B), from the members' poses, shape (N, B, 7), and from which are in the solver now."""
         for column, member in enumerate(self._members):
             if solid := member.solid:
                 ahead = solid.vertices + dt * solid.velocities
-                self._bounds[:, column] = np.stack([ahead.min(1), ahead.max(1)], 1)
+                self._bounds[:, self._owners == column] = np.stack([ahead.min(1), ahead.max(1)], 1)[:, None]
         self.gaps[:] = np.inf
         self._measure(pose, self._soft_pair)
         margin = MARGIN * (1 + present[:, self._pairs].all(-1))
@@ -47,7 +51,7 @@ class Proximity:
         return wanted
 
     def neighbours(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        """The members that one can touch, shape (K,), and its gaps to them [m], shape (N, K)."""
+        """The owners of the boxes that a member can touch, shape (K,), and its gaps to those [m], shape (N, K)."""
         pairs = np.flatnonzero((self._pairs == column).any(1))
         return self._pairs[pairs].sum(1) - column, self.gaps[:, pairs]
 
@@ -55,8 +59,7 @@ class Proximity:
         """By the widest gap along any of the two boxes' six axes."""
         if not pairs.any():
             return
-        ends = self._pairs[pairs].T
-        pose, bounds = pose[:, ends], self._bounds[:, ends]
+        pose, bounds = pose[:, self._pairs[pairs].T], self._bounds[:, self._box_pairs[pairs].T]
         axes, half = poses.axes(pose), (bounds[..., 1, :] - bounds[..., 0, :]) / 2
         centre = pose[..., :3] + (axes @ (bounds[..., 0, :] + half)[..., None])[..., 0]
         apart = np.abs((centre - centre[:, ::-1])[..., None, :] @ axes)[..., 0, :]

@@ -16,6 +16,9 @@ from tactlab.lab.gipc.members import Anchor, Gel, Kind, Member, Solid, can_touch
 from tactlab.lab.scene_bodies import SceneBodies, SceneBody, Source
 from tactlab.usd.shapes import collider_prims, shape_of
 
+MAX_PARTS = 4
+"""A body of more shapes than this gets one box around them all."""
+
 
 class Survey:
     """The stage as it is when the engine starts. `engine_poses` gives all its bodies' poses, shape (rows, 7)."""
@@ -64,9 +67,11 @@ class Survey:
                 self._follow(member, [body.path.format(env) for env in range(count)], bindable)
                 member.weightless = _flag(source.prims[0], "physxRigidBody:disableGravity")
             # A link's visible mesh is far finer than contact needs.
-            shape = shape_of(collider_prims(source.prims) if member.kind == Kind.LINK else source.surface, source.frame)
-            if not (len(shape.triangles) or len(shape.spheres)):
+            prims = collider_prims(source.prims) if member.kind == Kind.LINK else source.surface
+            parts = [shape_of([prim], source.frame) for prim in prims]
+            if not (parts := [part for part in parts if len(part.triangles) or len(part.spheres)]):
                 continue
+            shape, member.parts = Shape.union(parts), [part.bounds for part in parts] * (len(parts) <= MAX_PARTS)
             member.shape, member.bounds, member.friction = shape, shape.bounds, np.zeros((count, 2))
             first = found.setdefault(_fingerprint(shape, member), member)
             first.exists = first.exists | member.exists
