@@ -115,3 +115,14 @@ def test_fots_does_not_read_a_rolling_ball_as_sliding():
 def test_a_bad_grid_is_named():
     with pytest.raises(TactLabError, match="grid"):
         TactileRenderer("gelsight_mini", markers=FotsCfg(grid=(0, 7)))
+
+
+def test_fots_shows_a_sideways_load_on_an_object_that_has_not_moved():
+    moved = []
+    for markers in (FotsCfg(), SurfaceMarkersCfg()):
+        renderer = TactileRenderer("gelsight_mini", markers=markers)
+        renderer.set_bodies([Shape.ball(4e-3)])
+        renderer.render_bodies([[0, 0, 4e-3, 0, 0, 0, 1]], [[0, 0, -3]])
+        moved.append(renderer.render_bodies([[0, 0, 4e-3, 0, 0, 0, 1]], [[1, 0, -3]]).marker_motion[0, 3, 4])
+    assert moved[1][0] > 1
+    assert moved[0].tolist() == pytest.approx(moved[1].tolist(), rel=0.2, abs=0.01)

@@ -109,9 +109,16 @@ class LayerState(GelState):
     def __init__(self, layer: ElasticLayer, touch: Touch, problem: Problem, solution: Solution, by_load: bool) -> None:
         super().__init__(layer.batch, solution.traction)
         self.layer, self.touch, self.problem, self.solution = layer, touch, problem, solution
-        self.drag, self.by_load = solution.drag, by_load
+        self.by_load = by_load
         self.max_depth = layer.batch.spec.gel.thickness * (MAX_STRAIN if by_load else 1)
         """An over-pressed gel saturates here [m]."""
+
+    @cached_property
+    def drag(self) -> Tensor:
+        if not self.by_load:
+            return self.solution.drag
+        # The engine's pad is rigid, so its bodies don't move while they stick. On a gel they would, with its face.
+        return self.solution.drag + super().drag * self.batch.tensor([1, 1, 0])
 
     @cached_property
     def relief(self) -> Tensor:
