@@ -11,7 +11,7 @@ from isaaclab.scene import InteractiveScene, InteractiveSceneCfg
 from isaaclab_ov.physics import OvPhysxCfg
 from pxr import Gf, Usd, UsdGeom, UsdPhysics
 
-from tactlab import SensorSpec
+from tactlab import SensorSpec, SoftGelCfg, soft_engine
 from tactlab.lab.runtime import simulation
 from tactlab.usd.mount import mount_sensor
 from tactlab.usd.prims import Pose, add_box, add_child, make_body, new_asset
@@ -188,5 +188,7 @@ class Bench:
 
 @contextmanager
 def open_bench(members, objects, num_envs=1, dt=1 / 200):
-    with simulation(sim_utils.SimulationCfg(device="cpu", dt=dt, physics=OvPhysxCfg())) as sim:
+    soft = any(isinstance(getattr(member, "physics", None), SoftGelCfg) for member in members.values())
+    engine = soft_engine("cpu") if soft else OvPhysxCfg()
+    with simulation(sim_utils.SimulationCfg(device="cpu", dt=dt, physics=engine)) as sim:
         yield Bench(sim, members, objects, num_envs)

@@ -23,6 +23,7 @@ MOVES = {"clear": (0, 0, 0), "pressed": (LOAD, 0, 0), "twisted": (LOAD, 0, 0.1),
 EXAMPLE = Path(__file__).parents[2] / "scripts/examples/own_physics.py"
 PHYSICS = {
     "rigid": lambda: tactlab.RigidGelCfg(),
+    "soft": lambda: tactlab.SoftGelCfg(),
     "gipc": lambda: tactlab.GipcGelCfg(),
     "outside": lambda: runpy.run_path(str(EXAMPLE))["SpringBedCfg"](centre=CENTRE, radius=RADIUS),
 }
@@ -48,7 +49,8 @@ TYPES = {"rgb": torch.uint8, "in_contact": torch.bool, "slip": torch.bool}
 ROW, COLUMN = 2, 5
 
 
-@pytest.fixture(scope="module", params=PHYSICS)
+# Newton's kernels take minutes to compile.
+@pytest.fixture(scope="module", params=[pytest.param(p, marks=[pytest.mark.long] * (p == "soft")) for p in PHYSICS])
 def story(request, tmp_path_factory):
     """Each model's outputs after each move."""
     ball = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/ball", spawn=solid(sim_utils.SphereCfg, radius=RADIUS))
