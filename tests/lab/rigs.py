@@ -187,8 +187,8 @@ class Bench:
 
 
 @contextmanager
-def open_bench(members, objects, num_envs=1, dt=1 / 200):
+def open_bench(members, objects, num_envs=1, dt=1 / 200, **options):
     soft = any(isinstance(getattr(member, "physics", None), SoftGelCfg) for member in members.values())
     engine = soft_engine("cpu") if soft else OvPhysxCfg()
-    with simulation(sim_utils.SimulationCfg(device="cpu", dt=dt, physics=engine)) as sim:
+    with simulation(sim_utils.SimulationCfg(device="cpu", dt=dt, physics=engine, **options)) as sim:
         yield Bench(sim, members, objects, num_envs)

@@ -1,5 +1,7 @@
 """Soft objects in real Isaac Lab. Most tests share one simulation."""
 
+import socket
+
 import isaaclab.sim as sim_utils
 import numpy as np
 import pytest
@@ -103,3 +105,19 @@ def test_a_gel_weighs_it_and_markers_show_its_twist(tmp_path):
 def test_a_mistake_is_named(options, message):
     with pytest.raises(TactLabError, match=message), open_bench({"jelly": soft("jelly", (0, 0, 0.1), **options)}, {}):
         pass
+
+
+@pytest.mark.long
+def test_it_falls_in_isaac_labs_browser_view():
+    from isaaclab_visualizers.viser import ViserVisualizerCfg
+
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        view = ViserVisualizerCfg(bind_address="127.0.0.1", port=free.getsockname()[1])
+    objects = {"ball": solid(sim_utils.SphereCfg, 0.1, radius=0.01)}
+    with open_bench({"jelly": soft("jelly", (0, 0, 0.1))}, objects, dt=0.02, visualizer_cfgs=[view]) as bench:
+        bench.step(3)
+        bench.sim.render()
+        (drawn,) = (mesh for name, mesh in bench.sim.visualizers[0]._viewer._meshes.items() if "jelly" in name)
+        np.testing.assert_allclose(drawn["points"], bench["jelly"].data.nodal_pos_w.torch[0], atol=1e-6)
+        assert drawn["points"][:, 2].max() < 0.09

@@ -20,6 +20,7 @@ DEEPEST = 0.6
 STRIDE = 3e-4
 """Of one step of easing [m]."""
 STILL = np.zeros(6)
+STAYING = (Kind.FIXED, Kind.SOFT)
 
 
 class Placement:
@@ -127,7 +128,7 @@ class Placement:
         steps = np.ceil(np.linalg.norm(way, axis=2).max(1) / STRIDE - 1e-3).clip(max=50)
         if not steps.any():
             return
-        movable = [(column, member) for column, member in enumerate(members) if member.kind not in (0, Kind.SOFT)]
+        movable = [(column, member) for column, member in enumerate(members) if member.kind not in STAYING]
         for _, member in movable:
             if member.kind >= Kind.FREE:
                 solver.set_drive(member.name, STIFFEST, envs)

@@ -50,6 +50,8 @@ def soften(root: Usd.Prim, cell_size: float | None) -> TetMesh:
     surface = add_mesh(root, SURFACE, mesh.vertices, mesh.surface(), colour)  # type: ignore[arg-type]
     scale = np.linalg.norm(np.array(world_matrix(root))[:3, :3], axis=1)
     place(surface, Pose(), tuple(1 / scale))
+    # It is shown at the first render. Viewers that copy the stage at the start would keep it at rest for ever.
+    UsdGeom.Imageable(surface).CreateVisibilityAttr(UsdGeom.Tokens.invisible)
     return mesh
 
 

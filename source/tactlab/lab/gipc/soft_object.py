@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+import warp as wp
 from isaaclab.assets import AssetBase
 from isaaclab.sim import SimulationContext, find_matching_prims
 from pxr import UsdGeom, Vt
@@ -81,6 +82,19 @@ class SoftObject(AssetBase):
             points = poses.apply(poses.inverse(pose_of(surface)), self._solid.vertices[env]).astype(np.float32)
             UsdGeom.Mesh(surface).GetPointsAttr().Set(Vt.Vec3fArray.FromNumpy(points))
             UsdGeom.Mesh(surface).GetExtentAttr().Set([points.min(0).tolist(), points.max(0).tolist()])
+            UsdGeom.Mesh(surface).GetVisibilityAttr().Set(UsdGeom.Tokens.inherited)
+
+    def _draw(self) -> None:
+        self.write_to_stage()
+        # Isaac Lab's viewers other than Isaac Sim's don't read the stage, and have no public way to add a mesh.
+        for visualizer in SimulationContext.instance().visualizers:
+            if hasattr(viewer := getattr(visualizer, "_viewer", None), "log_mesh"):
+                vertices = self._solid.vertices
+                faces = self.faces + vertices.shape[1] * np.arange(len(vertices))[:, None, None]
+                points = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
+                indices = wp.array(faces.ravel(), wp.int32, device=self.device)
+                colour = tuple(UsdGeom.Mesh(self._root.GetChild(SURFACE)).GetDisplayColorAttr().Get()[0])
+                viewer.log_mesh(f"/soft{self._root.GetPath()}", points, indices, color=colour)
 
     def _initialize_impl(self) -> None:
         sim, cfg = SimulationContext.instance(), self.cfg
@@ -99,7 +113,7 @@ class SoftObject(AssetBase):
             cfg.prim_path, self._mesh, material, cfg.friction, cfg.gravity, anchors, home, vertices, 0 * vertices
         )
         self._world.solids[cfg.prim_path], self._world.num_envs = self._solid, len(home)
-        self._data, draw = SoftObjectData(self._solid, start, self.device), weakref.WeakMethod(self.write_to_stage)
+        self._data, draw = SoftObjectData(self._solid, start, self.device), weakref.WeakMethod(self._draw)
         sim.add_render_callback(f"tactlab {cfg.prim_path}", lambda _: (method := draw()) and method())
 
     def _envs(self, env_ids: Any) -> np.ndarray:
