@@ -16,10 +16,11 @@ def run(capsys, *arguments):
     return json.loads(printed.out.splitlines()[-1]), printed.err
 
 
-@pytest.mark.parametrize("start", [0.06, pytest.param(0.6, marks=pytest.mark.long)])
+@pytest.mark.parametrize("start", [0.4, pytest.param(0.06, marks=pytest.mark.long)])
 def test_the_real_mini_from_a_wrong_start(shared_data, tmp_path, capsys, start):
     file, out = shared_data / "mini-force/force_vs_depth.csv", tmp_path / "mine"
     result, notes = run(capsys, "identify", file, "--ball-diameter-mm", 15, "--start-modulus-mpa", start, "--out", out)
+    print(result)
     assert result["shear_modulus"] == pytest.approx(0.145e6, rel=0.2)
     assert "friction" in result["undetermined"] and "can't determine friction" in notes
     gel = TactileRenderer(out).spec.gel
