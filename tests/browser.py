@@ -57,6 +57,7 @@ def open_page(port):
         page.on("pageerror", lambda error: problems.append(error.message))
         page.add_init_script(FEW_FRAMES)
         page.goto(f"{address}?fixedDpr=1")
+        page.add_style_tag(content="[role=alert] { display: none }")  # A notice of the software WebGL.
         yield page
         browser.close()
     assert problems == []

@@ -58,7 +58,12 @@ class TaskRecording:
     def record(self, recorder: Recorder, fields: Sequence[str]) -> None:
         size = self._cfg.scene.num_envs
         with self._task.launch(self._cfg) as env:
-            agent = self._make_agent(env)
+            from tactlab.lab.scene_bodies import SceneBodies  # It needs pxr, so the simulator has to be running.
+
+            agent, bodies = self._make_agent(env), SceneBodies(size)
+            # A sensor's own `pose_w` is that of the last step, which in a first frame is before the reset.
+            cases = {name: bodies.paths_of(f"{env.scene[name].cfg.prim_path}/case") for name in self._sensors}
+            self._rows = {name: list(map(bodies.row, paths)) for name, paths in cases.items()}
             for batch in sorted({number // size for number in recorder.missing}):
                 numbers = {number % size: number for number in recorder.missing if number // size == batch}
                 self._play(env, agent, derived_seed(self._seed, batch), numbers, recorder, fields)
@@ -87,12 +92,14 @@ class TaskRecording:
                         ends[index].close()
 
     def _frame(self, env: "TactileEnv", observations: dict, fields: Sequence[str]) -> dict[str, np.ndarray]:
+        from tactlab.lab.body_poses import body_poses
+
         tensors = {"obs/policy": observations["policy"], "obs/goal": env.goal}
         tensors |= _flattened("states", env.scene.get_state(is_relative=True))
         frame, body = {}, env.object.data.root_link_pose_w.torch
-        for name in self._sensors:
-            data = env.scene[name].data
-            pose = subtract_frame_transforms(data.pose_w[:, :3], data.pose_w[:, 3:], body[:, :3], body[:, 3:])
+        for name, rows in self._rows.items():
+            data, sensor = env.scene[name].data, body_poses()[rows]
+            pose = subtract_frame_transforms(sensor[:, :3], sensor[:, 3:], body[:, :3], body[:, 3:])
             tensors[f"obs/{name}/object_pose"] = torch.cat(pose, 1)
             frame |= readings(name, data, fields)
         return frame | {key: value.cpu().numpy() for key, value in tensors.items()}

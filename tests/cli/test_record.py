@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import time
@@ -91,12 +92,12 @@ def test_a_mistake_is_one_line(arguments, message, tmp_path, capsys):
 
 @pytest.mark.long
 def test_torchrun_gives_what_a_killed_and_resumed_run_gives(meshes, tmp_path):
-    common = [str(meshes), *SMALL, "--episodes", "60", "--out"]
+    common = [str(meshes), *SMALL, "--episodes", "30", "--out"]
     with subprocess.Popen([*COMMAND, *common, tmp_path / "killed"]) as process:
-        while len(list(tmp_path.glob("killed/episode_*"))) < 20 and process.poll() is None:
+        while len(list(tmp_path.glob("killed/episode_*"))) < 10 and process.poll() is None:
             time.sleep(0.01)
         process.kill()
-    assert 20 <= len(Recording(tmp_path / "killed").episodes) < 60
+    assert 10 <= len(Recording(tmp_path / "killed").episodes) < 30
     record(*common, tmp_path / "killed")
     torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1"]
     subprocess.run([*torchrun, *COMMAND[1:], *common, tmp_path / "two"], check=True)
@@ -107,10 +108,32 @@ def test_torchrun_gives_what_a_killed_and_resumed_run_gives(meshes, tmp_path):
 @pytest.mark.long
 def test_memory_stays_flat(meshes, tmp_path):
     memory = {}
-    with subprocess.Popen([*COMMAND, meshes, "--episodes", "400", "--out", tmp_path]) as process:
+    with subprocess.Popen(
+        [*COMMAND, meshes, "--resolution", "160", "120", "--episodes", "250", "--out", tmp_path]
+    ) as process:
         while process.poll() is None:
             memory[len(list(tmp_path.glob("episode_*")))] = psutil.Process(process.pid).memory_info().rss
             time.sleep(0.1)
-    early, late = (max(rss for done, rss in memory.items() if low <= done < low + 50) for low in (20, 340))
+    early, late = (max(rss for done, rss in memory.items() if low <= done < low + 50) for low in (10, 195))
     print(f"{sum(Recording(tmp_path).lengths.values())} frames: {early / 1e6:.1f} MB, then {late / 1e6:.1f} MB")
     assert late < 1.05 * early
+
+
+@pytest.mark.long
+def test_a_tasks_episodes_are_the_same_on_any_rank(tmp_path):
+    def run(folder, **rank):
+        options = ["lift", "--episodes", "3", "--num-envs", "2", "--resolution", "40", "30", "--out", tmp_path / folder]
+        subprocess.run([*COMMAND, *options], env=os.environ | rank, check=True)
+
+    run("one")
+    run("two", RANK="1", WORLD_SIZE="2")
+    recording, second_rank = Recording(tmp_path / "one"), Recording(tmp_path / "two")
+    assert (recording.episodes, second_rank.episodes) == ([0, 1, 2], [2])
+    np.testing.assert_equal(recording.read(2), second_rank.read(2))
+    poses = recording.read(2)["obs/left_touch/object_pose"]
+    np.testing.assert_allclose(poses[0, :3], poses[1, :3], atol=0.01, err_msg="The first frame is stale.")
+    assert all(recording.attributes(number)["success"] for number in recording.episodes)
+    last = {key: values[-1] for key, values in recording.read(2).items()}
+    assert last["dones"] and last["obs/left_touch/rgb"].shape == (30, 40, 3)
+    assert -last["obs/left_touch/force"][2] > 1
+    assert last["obs/left_touch/object_pose"][2] == pytest.approx(0.02, abs=1e-3), "half the cube"

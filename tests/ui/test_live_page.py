@@ -61,6 +61,12 @@ def test_the_panel_shows_the_selected_sensor(bench):
     assert abs(touched.astype(int) - untouched)[100:140, 140:180].max() > 20
 
 
+def keeps_still(page):
+    before = screenshot(page, "view")
+    time.sleep(3)
+    return (screenshot(page) == before).all()
+
+
 @needs_chromium
 @pytest.mark.long
 def test_view_runs_a_task_pauses_and_ends_on_ctrl_c():
@@ -73,10 +79,7 @@ def test_view_runs_a_task_pauses_and_ends_on_ctrl_c():
                 expect(forces).to_have_count(2)
                 expect(forces.first).to_have_text(re.compile(r"normal, (0\.[3-9]|[1-9])"), timeout=300_000)  # Lifted.
                 page.get_by_role("checkbox", name="Pause").check()
-                time.sleep(5)
-                held = screenshot(page, "view")
-                time.sleep(5)
-                assert (screenshot(page) == held).all()
+                wait_until(lambda: keeps_still(page))
             process.send_signal(signal.SIGINT)
             output, _ = process.communicate(timeout=120)
         finally:

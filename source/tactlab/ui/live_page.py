@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 import viser
-from isaaclab.scene_data import SceneDataFormat
 from isaaclab.sim import SimulationContext
 
+from tactlab.lab.body_poses import body_poses
 from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.ui.browser import add_geometry, look_at, move, start_server
 from tactlab.ui.sensor_card import SensorCard
@@ -89,9 +89,7 @@ class LivePage:
         return True
 
     def _draw(self) -> None:
-        transforms = SceneDataFormat.Transform()
-        SimulationContext.instance().get_scene_data_provider().get_transforms(transforms)
-        poses = transforms.transforms.numpy()
+        poses = body_poses().cpu().numpy()
         with self.server.atomic():
             for node, row in self._nodes:
                 if row is not None:
