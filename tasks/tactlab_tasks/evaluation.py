@@ -2,6 +2,8 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from io import StringIO
 from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -140,7 +142,8 @@ def _ppo_agent(task: Task, env: "TactileEnv", weights: dict[str, Tensor], preset
 
     cfg = resolve_presets(load_cfg_from_registry(task.id, "rsl_rl_cfg_entry_point"), presets)
     cfg = rsl_rl.handle_deprecated_rsl_rl_cfg(cfg, rsl_rl.check_rsl_rl_version())
-    actor = rsl_rl.create_rsl_rl_runner(rsl_rl.RslRlVecEnvWrapper(env), cfg).get_inference_policy(env.device)
+    with redirect_stdout(StringIO()):  # rsl_rl prints its networks.
+        actor = rsl_rl.create_rsl_rl_runner(rsl_rl.RslRlVecEnvWrapper(env), cfg).get_inference_policy(env.device)
     try:
         actor.load_state_dict(weights)
     except RuntimeError as error:

@@ -22,7 +22,7 @@ def run(folder, *command):
 
 def train(folder, name, *options):
     """The last checkpoint of a very short run."""
-    size = ["--num_envs", 2, "--max_iterations", 3, "agent.num_steps_per_env=8"]
+    size = ["--device", "cpu", "--num_envs", 2, "--max_iterations", 3, "agent.num_steps_per_env=4"]
     run(folder, BIN / "isaaclab", "train", "--task", TASKS[name], *size, *options)
     (checkpoint,) = folder.glob("logs/rsl_rl/*/*/model_2.pt")
     return checkpoint
