@@ -32,7 +32,7 @@ class FreeBody:
         self._solver.set_mass(member.name, self._mass[envs], inertia, envs)
         if not isinstance(self._asset, BaseRigidObjectCollection):
             member.friction[envs] = engine_friction(self._asset)[envs]
-            self._solver.set_friction(member.name, *member.friction[envs].T, envs)
+            self._solver.set_friction(member.name, member.friction[envs, 0], member.friction[envs, 1], envs)
 
     def lead(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
         """Before the solver's step, from every member's pose in PhysX, (N, B, 7), and presence, (N, B)."""

@@ -134,7 +134,7 @@ class Placement:
                 solver.set_drive(member.name, STIFFEST, envs)
         for step in range(1, int(steps.max()) + 1):
             going = steps >= step
-            for column in np.flatnonzero(eased.any(0)):
+            for column in np.flatnonzero(eased.any(0)).tolist():
                 here = going & eased[:, column]
                 target = poses.moved(placed[envs[here], column], way[here, column] * step / steps[here, None])
                 solver.set_target(members[column].name, target, envs[here])

@@ -88,11 +88,12 @@ class SoftObject(AssetBase):
         self.write_to_stage()
         # Isaac Lab's viewers other than Isaac Sim's don't read the stage, and have no public way to add a mesh.
         for visualizer in SimulationContext.instance().visualizers:
-            if hasattr(viewer := getattr(visualizer, "_viewer", None), "log_mesh"):
+            viewer: Any = getattr(visualizer, "_viewer", None)
+            if hasattr(viewer, "log_mesh"):
                 vertices = self._solid.vertices
                 faces = self.faces + vertices.shape[1] * np.arange(len(vertices))[:, None, None]
-                points = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
-                indices = wp.array(faces.ravel(), wp.int32, device=self.device)
+                points: wp.array = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
+                indices: wp.array = wp.array(faces.ravel(), wp.int32, device=self.device)
                 colour = tuple(UsdGeom.Mesh(self._root.GetChild(SURFACE)).GetDisplayColorAttr().Get()[0])
                 viewer.log_mesh(f"/soft{self._root.GetPath()}", points, indices, color=colour)
 

@@ -34,6 +34,12 @@ PATIENCE = 3
 class World:
     """Gels and soft objects add themselves before the simulation starts, and call `step` when they are updated."""
 
+    pose: np.ndarray
+    """Of each member, as PhysX last had it, shape (N, B, 7)."""
+    pending: np.ndarray
+    """Which environments have been reset, and not yet started again, shape (N,)."""
+    _steps: int
+
     def __init__(self, sim: SimulationContext) -> None:
         if "physx" not in (engine := sim.physics_manager.__name__).lower():
             raise TactLabError(f"GIPC gels and soft objects need PhysX (OvPhysxCfg or PhysxCfg), not {engine}.")
@@ -129,7 +135,6 @@ class World:
         exists = np.stack([member.exists for member in members], 1)
         self._jumps = np.where(exists, [FREE_JUMP if m.kind == Kind.FREE else JUMP for m in members], np.inf)
         self.pose = np.full_like(self._fixed, np.nan)
-        """Of each member, as PhysX last had it, shape (N, B, 7)."""
         self.failures = np.zeros(count, int)
         """For how many steps in a row the solver hasn't converged."""
         self.pending, self._steps = np.ones(count, bool), self._sim.get_physics_step_count()
