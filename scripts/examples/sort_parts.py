@@ -13,7 +13,7 @@ from touch_classifier import predict, train
 
 from tactlab import ElasticLayerCfg, Shape, TactileRenderer, TactLabError
 
-RESOLUTION = (96, 72)
+RESOLUTION = (80, 60)
 
 
 def random_poses(shape: Shape, gel_size: tuple, count: int, random: np.random.Generator) -> np.ndarray:
@@ -44,7 +44,8 @@ def slopes(heights: torch.Tensor) -> torch.Tensor:
     """The height, its steepness and its curvature. A half turn of the part only turns these."""
     down, across = torch.gradient(heights, dim=(2, 3))
     curvature = torch.gradient(down, dim=2)[0] + torch.gradient(across, dim=3)[0]
-    return torch.cat([heights, 10 * torch.hypot(down, across), 30 * curvature], dim=1)
+    channels = torch.cat([heights, 10 * torch.hypot(down, across), 30 * curvature], dim=1)
+    return channels.contiguous(memory_format=torch.channels_last)  # Convolutions are faster so on a CPU.
 
 
 def main() -> None:
@@ -65,7 +66,7 @@ def main() -> None:
         parser.error(str(error))
     images, labels = slopes(heights.flatten(0, 1)), torch.arange(len(files)).repeat(count)
     split = args.presses * len(files)
-    network = train(images[:split], labels[:split], len(files), steps=max(split // 4, 20), seed=args.seed, mirror=True)
+    network = train(images[:split], labels[:split], len(files), steps=max(split // 5, 20), seed=args.seed, mirror=True)
     right = (predict(network, images[split:]) == labels[split:]).view(-1, len(files)).float()
     print(f"Accuracy on {right.numel()} new poses: {right.mean():.1%}")
     figure = Figure(figsize=(1.1 * len(files), 2.1), layout="constrained")

@@ -32,10 +32,10 @@ class Batch:
             raise TactLabError(f"num_sensors must be a whole number of at least 1, got {num_sensors!r}.")
         if np.shape(resolution) != (2,) or not all(isinstance(n, Integral) and 4 <= n <= 8192 for n in resolution):
             raise TactLabError(f"resolution must be (width, height), each 4 to 8192 pixels, got {resolution!r}.")
-        self.spec = spec
-        self.num_sensors = int(num_sensors)
+        self.spec: SensorSpec = spec
+        self.num_sensors: int = int(num_sensors)
         (width, height), cameras = spec.camera.field_of_view, spec.camera.count
-        self.pixels = Grid((width * cameras, height), int(resolution[0]) * cameras, int(resolution[1]))
+        self.pixels: Grid = Grid((width * cameras, height), int(resolution[0]) * cameras, int(resolution[1]))
         """Of all cameras, side by side. Through lenses, its size is nominal: `sight` says what a pixel sees."""
         self.sight = Sight(spec, self.pixels)
         self.device = checked_device(device)

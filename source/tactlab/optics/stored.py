@@ -42,7 +42,7 @@ class Calibration:
         else:
             raise TactLabError(
                 f"The sensor '{spec.name}' has no {FILE_NAME}. Run `tactlab calibrate`, borrow a preset's with "
-                "'calibration: gelsight_mini' in its sensor.yaml, or set optics=None."
+                "'calibration: gelsight_mini' or list 'lighting' in its sensor.yaml, or set optics=None."
             )
         if spec.folder is None or not (spec.folder / PHOTO_NAME).is_file():
             return calibration
