@@ -20,7 +20,7 @@ def draw_markers(axes: Axes, data: TactileData, sensor: int = 0) -> None:
     _start(axes, f"Marker motion (×{ARROW_GAIN})")
     rest, motion = (field[sensor].flatten(0, 1).T.cpu().numpy() for field in (data.marker_rest, data.marker_motion))
     rows, columns = data.height.shape[1:]
-    axes.scatter(*rest, s=5, color="0.3")
+    axes.scatter(rest[0], rest[1], s=5, color="0.3")
     axes.quiver(*rest, *motion, color="crimson", angles="xy", scale_units="xy", scale=1 / ARROW_GAIN, width=0.005)
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="equal")
 

@@ -125,8 +125,8 @@ def _open(file: Path) -> Usd.Stage:
     except Tf.ErrorException as error:
         reason = error.args[0].commentary.strip().splitlines()[0]
         raise TactLabError(f"Can't read {file} as USD, and it isn't named as a URDF: {reason}") from None
-    for error in stage.GetCompositionErrors():
-        raise TactLabError(f"{file} is incomplete: {error}")
+    if faults := stage.GetCompositionErrors():
+        raise TactLabError(f"{file} is incomplete: {faults[0]}")
     return stage
 
 
