@@ -20,7 +20,7 @@ def run(capsys, *arguments):
 def test_the_real_mini_from_a_wrong_start(shared_data, tmp_path, capsys, start):
     file, out = shared_data / "mini-force/force_vs_depth.csv", tmp_path / "mine"
     result, notes = run(capsys, "identify", file, "--ball-diameter-mm", 15, "--start-modulus-mpa", start, "--out", out)
-    print(result)
+
     assert result["shear_modulus"] == pytest.approx(0.145e6, rel=0.2)
     assert "friction" in result["undetermined"] and "can't determine friction" in notes
     gel = TactileRenderer(out).spec.gel
@@ -47,7 +47,7 @@ def test_our_own_recording(tmp_path, capsys):
     result, _ = run(
         capsys, "identify", tmp_path / "data", "--cell-mm", 1.6, "--start-modulus-mpa", 0.4, "--out", tmp_path / "mine"
     )
-    print(result)
+
     # The recording comes from the linear layer, not from the solver that is fitted to it.
     assert result["shear_modulus"] == pytest.approx(0.145e6, rel=0.15)
     assert result["friction"] == pytest.approx(0.3, rel=0.15)

@@ -71,6 +71,7 @@ def test_each_trial_starts_afresh(read):
         ("depth_mm,normal_force_N\n", "no rows"),
         ("depth,normal_force_N\n1,2", "'depth' has no unit"),
         ("depth_mm,normal_force_lbf\n1,2", "unknown unit 'lbf'"),
+        ("depth_mm,x (inches),normal_force_N\n1,0,2", "unknown unit 'inches'"),
         ("normal_force_N\n1", "depth_mm"),
         ("depth_mm,load\n1,2", "normal_force_N"),
         ("depth_mm,marker0_x_px\n1,2", "marker0_y_px is missing"),

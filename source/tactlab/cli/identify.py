@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 DEFAULT_OUT = Path("outputs/identify")
 WHAT_DETERMINES = {
     "shear_modulus": "It takes measured forces",
-    "poisson_ratio": "It takes marker tracks or a deep press",
+    "poisson_ratio": "It takes marker tracks",
     "friction": "It takes a slide long enough to slip",
 }
 

@@ -74,8 +74,9 @@ def _parse(title: str) -> tuple[str, str, str] | None:
     for pattern, (factors, _) in _UNITS.items():
         if match := re.fullmatch(f"({pattern})(?:_(.*))?", words):
             unit = (match[2] or "").replace("_", "")
-            # A longer tail belongs to another quantity, such as x_speed.
-            if unit in factors or (len(unit) <= 3 and "" not in factors):
+            # A long tail outside brackets belongs to another quantity, such as x_speed.
+            meant_as_unit = len(unit) <= 4 or re.search(rf"[(\[] *{re.escape(unit)} *[)\]]", title.lower())
+            if unit in factors or (meant_as_unit and "" not in factors):
                 return match[1], pattern, unit
     return None
 
