@@ -123,5 +123,5 @@ class SoftGel(GelPhysics):
         forces = self._strain.forces(moved) * self._outer
         sizes = forces.norm(dim=2, keepdim=True)
         floor = LEAST_SHARE * sizes.amax(1, keepdim=True) + self._stiffness * rounding[:, None, None]
-        self._state = SolidState(self._face, moved, forces * (sizes > floor), *self._neighbours.touch(pose, pressed))
-        self._pose = pose
+        touch, friction = self._neighbours.touch(pose, pressed, self._face.cells)
+        self._state, self._pose = SolidState(self._face, moved, forces * (sizes > floor), touch, friction), pose

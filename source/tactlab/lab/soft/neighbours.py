@@ -10,6 +10,7 @@ from torch import Tensor
 
 from tactlab.batch import Batch
 from tactlab.geometry.bodies import BodyTouch, ShapeSet
+from tactlab.grid import Grid
 from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.usd.shapes import friction_against, shape_of
 
@@ -22,6 +23,7 @@ class Neighbours:
         """The gel has this `friction`, and lies within `reach` [m] of the sensor's origin."""
         sim, scene = SimulationContext.instance(), SceneBodies(batch.num_sensors)
         self._provider, self._transforms = sim.get_scene_data_provider(), SceneDataFormat.Transform()
+        self._thickness = batch.spec.gel.thickness
         cases = scene.paths_of(f"{sensor_path}/case")
         self._case_rows, self._reach = batch.tensor(np.array([scene.row(path) for path in cases]), torch.long), reach
         bodies = [body for body in scene.bodies if (body.path or "").format(0) != cases[0]]
@@ -53,7 +55,7 @@ class Neighbours:
         """In the world, shape (N, 7)."""
         return self._poses()[self._case_rows]
 
-    def touch(self, case: Tensor, pressed: Tensor) -> tuple[BodyTouch | None, Tensor | None]:
+    def touch(self, case: Tensor, pressed: Tensor, cells: Grid) -> tuple[BodyTouch | None, Tensor | None]:
         """The bodies near the gels of a mask, and each gel's friction against its nearest, shape (N,)."""
         if self._shapes is None:
             return None, None
@@ -66,7 +68,12 @@ class Neighbours:
         frames = [part.flatten(0, 1) for pose in (case[:, : gap.shape[1]], world) for part in pose.split([3, 4], 2)]
         poses = torch.cat(subtract_frame_transforms(*frames), 1).view(world.shape)
         ids = self._ids.gather(1, nearest).masked_fill((gap > self._reach) | ~pressed[:, None], -1)
-        return BodyTouch(self._shapes, ids, poses, groups=1), self._frictions.gather(1, nearest)[:, 0]
+        for column in range(ids.shape[1]):
+            alone = BodyTouch(self._shapes, ids[:, [column]], poses[:, [column]])
+            # What lies behind the gel, such as the link that carries the sensor, presses on nothing.
+            ids[:, column].masked_fill_(alone.sample(cells)[0].amax((1, 2)) > self._thickness, -1)
+        friction = self._frictions.gather(1, nearest).gather(1, (ids >= 0).byte().argmax(1, keepdim=True))
+        return BodyTouch(self._shapes, ids, poses, groups=1), friction[:, 0]
 
     def _poses(self) -> Tensor:
         self._provider.get_transforms(self._transforms)
