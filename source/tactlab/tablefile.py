@@ -10,6 +10,9 @@ from typing import Any
 from tactlab.errors import TactLabError
 from tactlab.textfile import read_text
 
+COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+"""Starts a comment, unless it is a spreadsheet's error, such as #DIV/0!."""
+
 
 def read_table(file: Path, numbers: Sequence[str], text: Sequence[str] = ()) -> list[list[Any]]:
     """The rows of the named columns: first those of text, then those of numbers. Other columns are ignored.
@@ -23,7 +26,7 @@ def read_table(file: Path, numbers: Sequence[str], text: Sequence[str] = ()) -> 
         width = len(next(reader))
         for cells in reader:
             cells, where = [cell.strip() for cell in cells], f"line {start + reader.line_num}"
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or COMMENT.match(cells[0]):
                 continue
             if len(cells) <= max(columns) or any(cells[width:]):
                 raise TactLabError(f"{where} has {len(cells)} values, but the header has {width}.")

@@ -45,6 +45,7 @@ def test_labels_as_people_save_them_read_like_clean_ones(tmp_path, raw):
         (CLEAN.replace("20", "nan"), "line 2: cy must be a number"),
         (CLEAN.replace("10.5", "10,5"), "line 2 has 5 values"),
         (CLEAN.replace("60", "0.002"), "in pixels"),
+        ("cx,cy,r,file\n# a comment\n#DIV/0!,2,3,7\n", "line 3: cx must be a number"),
         (CLEAN + "7,1,2,3\n", "two circles"),
     ],
 )
