@@ -47,7 +47,7 @@ def tacto_renderer(config: Path | None = None, size: tuple[int, int] = SIZE) -> 
     # It imports these for its `Sensor`, which we don't time. pyrender predates NumPy 2.
     sys.modules.setdefault("urdfpy", SimpleNamespace(URDF=None))  # type: ignore[arg-type]
     sys.modules.setdefault("pybullet", SimpleNamespace())  # type: ignore[arg-type]
-    np.inf = np.inf
+    vars(np).setdefault("infty", np.inf)
     import tacto
 
     return tacto.Renderer(*size, None, str(config or tacto.get_digit_config_path()))
