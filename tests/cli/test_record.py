@@ -99,8 +99,11 @@ def test_torchrun_gives_what_a_killed_and_resumed_run_gives(meshes, tmp_path):
         process.kill()
     assert 10 <= len(Recording(tmp_path / "killed").episodes) < 30
     record(*common, tmp_path / "killed")
-    torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1"]
-    subprocess.run([*torchrun, *COMMAND[1:], *common, tmp_path / "two"], check=True)
+    # They meet through a file, since torchrun's usual store listens on every network.
+    meeting = ["--rdzv-backend=c10d", "--rdzv-conf=store_type=file", f"--rdzv-endpoint={tmp_path / 'store'}"]
+    torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", "--local-addr=127.0.0.1", *meeting]
+    environment = os.environ | {"TORCH_DISABLE_SHARE_RDZV_TCP_STORE": "1"}
+    subprocess.run([*torchrun, *COMMAND[1:], *common, tmp_path / "two"], env=environment, check=True)
     assert len(list(tmp_path.glob("two/*.hdf5"))) == 2
     assert_same(tmp_path / "killed", tmp_path / "two")
 
