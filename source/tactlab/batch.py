@@ -37,9 +37,9 @@ class Batch:
         (width, height), cameras = spec.camera.field_of_view, spec.camera.count
         self.pixels: Grid = Grid((width * cameras, height), int(resolution[0]) * cameras, int(resolution[1]))
         """Of all cameras, side by side. Through lenses, its size is nominal: `sight` says what a pixel sees."""
-        self.sight = Sight(spec, self.pixels)
-        self.device = checked_device(device)
-        self.use_numba = self.device.type == "cpu"
+        self.sight: Sight = Sight(spec, self.pixels)
+        self.device: torch.device = checked_device(device)
+        self.use_numba: bool = self.device.type == "cpu"
         """Which back end runs the hot loops: Numba, or else Warp and torch, which run on any device."""
         self._spare: dict[tuple, list[Tensor]] = defaultdict(list)
 

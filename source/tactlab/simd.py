@@ -10,13 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 16
 
 kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
 inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
 parallel_kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True, parallel=True)
 

@@ -96,7 +96,7 @@ class CurvedLayer:
 
     def reset(self, ids: SensorIds = slice(None)) -> None:
         """Forget the friction history of some gels."""
-        self._solution = self._solution._make(tensor.clone() for tensor in self._solution)
+        self._solution = Solution(*(tensor.clone() for tensor in self._solution))
         for tensor in self._solution:
             tensor[ids] = 0
 
@@ -131,7 +131,8 @@ class CurvedLayer:
         lowest = torch.stack([penetration.where(owner == body, NOTHING).amax(1) for body in range(bodies)], dim=1)
         pairs = (lowest > 0 if force is None else (lowest > NOTHING) & force.ne(0).any(-1)).nonzero()
         guess = lowest if force is None else guess.where(guess > 0, self._solution.depth)
-        reach, parts = (1.2 * guess).clamp(min=FIRST_REACH), []
+        reach = (1.2 * guess).clamp(min=FIRST_REACH)
+        parts: list[Pressed] = []
         while len(pairs):
             sensor, body = pairs.T
             mine, was = owner[sensor] == body[:, None], self._solution.traction[sensor, 2].flatten(1) > 0
@@ -146,7 +147,7 @@ class CurvedLayer:
                 done = (part.depth <= so_far) | (so_far > self.max_depth)
                 reach[part.sensor, part.body] = (1.2 * part.depth).minimum(3 * so_far)
                 again.append(pairs[rows][~done])
-                parts += [part._make(field[done] for field in part)] if done.any() else []
+                parts += [Pressed(*(field[done] for field in part))] if done.any() else []
             pairs = torch.cat(again)
         return parts
 

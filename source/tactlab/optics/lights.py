@@ -46,7 +46,11 @@ class Lights(Optics):
             lights_cpu.shade(height.numpy(), self._stage, self._rays, self._noise, starts, image.numpy())
             return image
         if self._on_device is None:
-            self._on_device = Stage(*map(batch.tensor, self._stage)), *map(batch.tensor, (self._rays, self._noise))
+            self._on_device = (
+                Stage(*map(batch.tensor, self._stage)),
+                batch.tensor(self._rays),
+                batch.tensor(self._noise),
+            )
         lights_torch.shade(height, *self._on_device, batch.tensor(starts, torch.long), image)
         return image
 

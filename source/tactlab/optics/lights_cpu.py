@@ -16,6 +16,7 @@ from tactlab.optics.lights_stage import (
     POINT,
     SCALE,
     SHADOW_STEPS,
+    SPREAD,
     Stage,
 )
 from tactlab.optics.shade_cpu import BAND
@@ -200,8 +201,9 @@ def _shadow_row(
                 )
                 a, b, c, d = flat[upper], flat[upper + np.uint32(1)], flat[lower], flat[lower + np.uint32(1)]
                 a, c = a + (u - np.float32(i)) * (b - a), c + (u - np.float32(i)) * (d - c)
-                blocked = max(blocked, a + (v - np.float32(j)) * (c - a) - row[x] - rise)
-            lit[x] = 1 - min(blocked * np.float32(1 / PENUMBRA), np.float32(1))
+                under = a + (v - np.float32(j)) * (c - a) - row[x] - rise
+                blocked = max(blocked, under / (np.float32(PENUMBRA) + np.float32(SPREAD) * rise))
+            lit[x] = 1 - min(blocked, np.float32(1))
 
 
 @inline

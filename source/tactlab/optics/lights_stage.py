@@ -15,10 +15,12 @@ POINT, INWARD, NORMAL, PER_COLUMN, PER_ROW, OFFSET, SCALE = range(0, 21, 3)
 # Columns of `Stage.lights`, after the position.
 COLOUR, AIM, CONE = 3, 6, 9
 
-SHADOW_STEPS = np.sin(np.linspace(0, np.pi / 2, 12, dtype=np.float32)[1:-1]) ** 2
+SHADOW_STEPS = np.sin(np.linspace(0, np.pi / 2, 22, dtype=np.float32)[1:-1]) ** 2
 """Where a ray is tested, as shares of its climb to the peak. Most obstacles are near one end or the other."""
 PENUMBRA = 6e-5
 """How far under an obstacle the ray from a light must pass for the shadow to be full [m]."""
+SPREAD = 0.1
+"""How the penumbra grows with the ray's rise, since a light has a size. It also hides the steps."""
 LEAST_RISE = 0.05
 """A light that is lower still, as a slope, casts shadows as if it were this high."""
 

@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from tactlab.optics import lights_stage as at
-from tactlab.optics.lights_stage import PENUMBRA, SHADOW_STEPS, Stage
+from tactlab.optics.lights_stage import PENUMBRA, SHADOW_STEPS, SPREAD, Stage
 from tactlab.optics.shade_torch import PIXELS_AT_ONCE
 
 
@@ -55,5 +55,5 @@ def _unshadowed(height: Tensor, ray: Tensor) -> Tensor:
         rise = climb * share
         where = [2 * (here[axis] + rise * ray[axis]) / (size - 1) - 1 for axis, size in enumerate((columns, rows))]
         found = functional.grid_sample(height[:, None], torch.stack(where, -1), "bilinear", "border", True)[:, 0]
-        blocked = blocked.maximum(found - height - rise)
-    return 1 - (blocked / PENUMBRA).clamp(max=1)
+        blocked = blocked.maximum((found - height - rise) / (PENUMBRA + SPREAD * rise))
+    return 1 - blocked.clamp(max=1)
