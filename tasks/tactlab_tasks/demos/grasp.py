@@ -23,12 +23,16 @@ def wait(env: "TactileEnv", duration: float) -> Iterator[Tensor]:
         yield torch.zeros_like(env.arm.travel)
 
 
-def squeeze(env: "TactileEnv", force: float) -> None:
-    """Close the fingers with this force each [N], by their drives' limit of effort."""
+def gripping(env: "TactileEnv", force: float, move: Iterator[Tensor]) -> Iterator[Tensor]:
+    """Make a move while each finger closes with a force [N], which is its drive's limit of effort."""
     robot = env.scene["robot"]
     fingers = robot.find_joints("panda_finger_joint.*")[0]
     robot.write_joint_effort_limit_to_sim_index(limits=torch.full_like(env.arm.fingers, force), joint_ids=fingers)
-    env.arm.set_fingers(-0.01)  # Far enough that the drives stay at their limit.
+    # Just enough to keep the drives at their limit: far beyond it, PhysX's substeps lose a third of the force.
+    lead = 1.15 * force / robot.data.joint_stiffness.torch[:, fingers]
+    for actions in move:
+        env.arm.set_fingers(env.arm.fingers.mean(1, keepdim=True) - lead)
+        yield actions
 
 
 def grip_forces(env: "TactileEnv") -> Tensor:

@@ -9,7 +9,7 @@ from isaaclab.utils import configclass
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
-from tactlab_tasks.demos.grasp import glide, grip_forces, squeeze, wait
+from tactlab_tasks.demos.grasp import glide, grip_forces, gripping, wait
 from tactlab_tasks.demos.runner import Demo, Script
 
 if TYPE_CHECKING:
@@ -41,15 +41,12 @@ class LiftEnvCfg(TactileEnvCfg):
 def script(env: "TactileEnv", hold: float = 0.8) -> Script:
     table = env.object_position[:, 2].clone()
     yield from wait(env, 0.2)
-    squeeze(env, FORCE)
-    yield from wait(env, 0.6)
-    yield from glide(env, (0, 0, RISE, 0), 1.2)
-    yield from wait(env, hold)
+    for move in (wait(env, 0.6), glide(env, (0, 0, RISE, 0), 1.2), wait(env, hold)):
+        yield from gripping(env, FORCE, move)
     held = (env.object_position[:, 2] - table > 0.98 * RISE) & ((grip_forces(env) / FORCE - 1).abs() < 0.05).all(1)
     for force in np.geomspace(FORCE, TOO_LITTLE, round(1.0 / env.step_dt)):
-        squeeze(env, force)
-        yield from wait(env, env.step_dt)
-    yield from wait(env, 0.6)
+        yield from gripping(env, force, wait(env, env.step_dt))
+    yield from gripping(env, TOO_LITTLE, wait(env, 0.6))
     return held & (env.object_position[:, 2] - table < CUBE)
 
 

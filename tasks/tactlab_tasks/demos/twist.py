@@ -11,7 +11,7 @@ from tactlab import SoftObjectCfg
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, touch_sensor
-from tactlab_tasks.demos.grasp import glide, grip_forces, squeeze, wait
+from tactlab_tasks.demos.grasp import glide, grip_forces, gripping, wait
 from tactlab_tasks.demos.runner import Demo, Script
 
 if TYPE_CHECKING:
@@ -57,17 +57,16 @@ def script(env: "TactileEnv") -> Script:
     rest = env.object.data.nodal_pos_w.torch
     top = rest[0, :, 2] > rest[0, :, 2].max() - 1e-4
     yield from wait(env, 0.2)
-    squeeze(env, FORCE)
-    yield from wait(env, 0.6)
+    yield from gripping(env, FORCE, wait(env, 0.6))
 
-    yield from glide(env, (0, 0, 0, TWIST), 1.6)
+    yield from gripping(env, FORCE, glide(env, (0, 0, 0, TWIST), 1.6))
     before, after = (vertices[:, top, :2] for vertices in (rest, env.object.data.nodal_pos_w.torch))
     before, after = before - before.mean(1, keepdim=True), after - after.mean(1, keepdim=True)
     turn = (before[..., 0] * after[..., 1] - before[..., 1] * after[..., 0]).sum(1).atan2((before * after).sum((1, 2)))
     twisted = (turn > 0.8 * TWIST) & (grip_forces(env) > 0.9 * FORCE).all(1)
 
     stretch = 0 * turn
-    for actions in glide(env, (0, 0, PULL, TWIST), 2.0):
+    for actions in gripping(env, FORCE, glide(env, (0, 0, PULL, TWIST), 2.0)):
         yield actions
         stretch = stretch.maximum((env.object.data.nodal_pos_w.torch - rest)[:, top, 2].mean(1))
     yield from wait(env, 0.6)
