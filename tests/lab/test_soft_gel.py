@@ -1,0 +1,137 @@
+"""The soft gel in real Isaac Lab and Newton. The tests share one simulation, whose kernels take minutes to compile."""
+
+import isaaclab.sim as sim_utils
+import numpy as np
+import pytest
+import torch
+from isaaclab.assets import AssetBaseCfg
+from rigs import GRAVITY, gripper, imprint_size, open_bench, probe, scale, solid
+from scipy.spatial.transform import Rotation
+
+from tactlab import SoftGelCfg, TactileSensorCfg
+
+pytestmark = pytest.mark.long
+
+TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
+OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
+WEIGHT = 0.05 * GRAVITY
+
+
+def sensor(path):
+    return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, physics=SoftGelCfg(), resolution=(160, 120))
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rigs")
+    stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
+    stud.init_state.pos = (0.4, 0, 0)
+    members = {
+        "scale": scale(folder, (0, 0, TOP)),
+        "probe": probe(folder, (0.3, 0, 0.01)),
+        "gripper": gripper(folder, JAWS, opening=0.02),
+        "stud": stud,
+        "top": sensor("scale/sensor"),
+        "tip": sensor("probe/sensor"),
+        "left": sensor("gripper/left_sensor"),
+        "right": sensor("gripper/right_sensor"),
+    }
+    objects = {
+        "mass_10g": solid(sim_utils.CuboidCfg, 0.01, size=(5e-3, 5e-3, 8e-3)),
+        "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
+        "mass_1kg": solid(sim_utils.CuboidCfg, 1.0, size=(0.012, 0.012, 8e-3)),
+        "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
+        "cube": solid(sim_utils.CuboidCfg, 0.05, size=(0.02,) * 3),
+    }
+    with open_bench(members, objects, num_envs=2, dt=1 / 60) as bench:
+        bench.untouched = {name: getattr(bench["top"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+        yield bench
+
+
+@pytest.fixture
+def bench(running):
+    running.tidy()
+    return running
+
+
+def grip(bench, forces, seconds=0.3):
+    """Close on the cube with each environment's force [N]."""
+    bench.place("cube", JAWS)
+    squeeze(bench, forces)
+    bench.run(seconds)
+
+
+def squeeze(bench, forces):
+    bench.drive("gripper", efforts=torch.tensor(forces).view(-1, 1) * torch.tensor([1.0, -1.0]))
+
+
+def test_the_first_frame_is_right_clear_or_pressed(bench):
+    assert not any(bench.untouched[name].any() for name in OUTPUTS)
+    bench.place("ball", [(0, 0, TOP + 0.0095), (0, 0, TOP + 0.011)])
+    data = bench["top"].data
+    assert data.height.amax((1, 2)).tolist() == pytest.approx([5e-4, 0], abs=2e-5)
+    assert 1.5 < data.normal_force[0] < 3 and torch.equal(data.rgb[1], bench.untouched["rgb"][1])
+    bench.step()
+    assert bench.position("ball")[0, 2] > TOP + 0.0095
+
+
+@pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
+def test_a_weight_reads_its_weight(bench, name, mass):
+    bench.place(name, (0, 0, TOP + 4e-3))
+    bench.run(0.4)
+    data = bench["top"].data
+    assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
+    if name == "mass_100g":
+        assert imprint_size(data) == pytest.approx([7e-3, 5e-3], rel=0.05)
+
+
+def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
+    robot, gel = bench["probe"], bench["tip"].physics
+    for share in [*np.linspace(0, 1, 20), 1, 1]:
+        bench.drive("probe", [0, 0.2 * share, np.pi / 2 * share])
+        bench.step()
+        cases = robot.data.body_link_pose_w.torch[:, robot.body_names.index("case")].numpy()
+        for case, vertices in zip(cases, gel.body.data.nodal_pos_w.torch.numpy(), strict=True):
+            assert np.abs(case[:3] + Rotation.from_quat(case[3:]).apply(gel.mesh.vertices) - vertices).max() < 1e-5
+        assert not any(getattr(bench["tip"].data, name).any() for name in OUTPUTS)
+    assert robot.data.joint_pos.torch[0].tolist() == pytest.approx([0, 0.2, np.pi / 2], abs=0.01)
+
+
+def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
+    grip(bench, [2.0, 2.0])
+    before = {name: getattr(bench["left"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    assert before["force"][:, :2].norm(dim=1).min() > 0.2
+    bench.scene.reset([0])
+    data = bench["left"].data
+    assert not any(getattr(data, name)[0].any() for name in OUTPUTS)
+    assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
+
+
+def test_an_environment_ignores_its_neighbours_reset(bench):
+    results = []
+    for disturbed in (False, True):
+        bench.tidy()
+        grip(bench, [3.0, 3.0], seconds=0.05)
+        if disturbed:
+            bench.scene.reset([0])
+            bench["cube"].write_root_velocity_to_sim_index(root_velocity=torch.zeros(1, 6), env_ids=[0])
+            assert bench["left"].data.in_contact.all()
+        bench.step(2)
+        results.append(bench["left"].data.marker_motion.clone())
+    assert torch.equal(results[0][1], results[1][1]) and not torch.equal(results[0][0], results[1][0])
+
+
+def test_twice_the_grip_that_friction_needs_holds_and_half_drops(bench):
+    needed = WEIGHT / 2 / ((bench["left"].spec.gel.friction + 1) / 2)
+    grip(bench, [5.0, 5.0])
+    forces = torch.stack([bench[name].data.force for name in ("left", "right")])
+    assert forces[..., 2].flatten().tolist() == pytest.approx([-5] * 4, rel=0.02)
+    assert forces[..., :2].norm(dim=2).sum(0).tolist() == pytest.approx([WEIGHT] * 2, rel=0.02)
+    for share in np.linspace(0, 1, 30):
+        squeeze(bench, [5 * (factor * needed / 5) ** share for factor in (2, 0.5)])
+        bench.step()
+    bench.run(0.5)
+    start = bench.position("cube").clone()
+    bench.run(10)
+    assert abs(start[0, 2] - TOP) < 1e-3 and (bench.position("cube") - start)[0].norm() < 1e-4
+    assert bench.position("cube")[1, 2] < 0.1
