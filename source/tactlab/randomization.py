@@ -85,7 +85,7 @@ class Variation:
         disturb(self._batch, image, self.gain, self._down, patterns.contiguous(), self.noise, self._bank, starts)
 
     def _draw(self, ids: np.ndarray) -> None:
-        drawn = [self._draw_one(np.random.default_rng([self.cfg.seed, i, self._resets[i]])) for i in ids]
+        drawn = [self._draw_one(np.random.default_rng([self.cfg.seed, i, int(self._resets[i])])) for i in ids.tolist()]
         index = self._batch.tensor(ids, torch.int64)
         for name in drawn[0]:
             values = self._batch.tensor(np.stack([sensor[name] for sensor in drawn]))

@@ -6,12 +6,15 @@ from dataclasses import MISSING
 from typing import TYPE_CHECKING, Any
 
 import torch
-from isaaclab.utils import configclass
 from isaaclab.utils.math import axis_angle_from_quat, quat_apply, quat_conjugate, quat_mul
 from torch import Tensor
 
 if TYPE_CHECKING:
+    from dataclasses import dataclass as configclass  # It makes a dataclass, which mypy can't see.
+
     from isaaclab.assets import Articulation
+else:
+    from isaaclab.utils import configclass
 
 DAMPING = 0.01  # Of the least-squares inverse of the Jacobian.
 POSTURE_GAIN = 0.1  # The share of the way back to the start posture that the elbow goes in a step.

@@ -20,7 +20,7 @@ from tactlab_tasks.physics import EnginePresets, gel_presets
 
 DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
 RESOLUTION = (80, 60)
-HAND = {"body": "panda_hand", "offset": 0.1034}
+HAND: dict[str, Any] = {"body": "panda_hand", "offset": 0.1034}
 """The `ArmCfg` values that put the tool point midway between the two gels."""
 
 

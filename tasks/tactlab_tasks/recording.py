@@ -52,7 +52,7 @@ class TaskRecording:
             "presets": sorted(presets),
             "num_envs": num_envs,
             "step_dt": self._cfg.sim.dt * self._cfg.decimation,
-            "specs": {name: as_plain(SensorSpec.load(sensor.spec)) for name, sensor in self._sensors.items()},
+            "specs": {name: as_plain(SensorSpec.load(str(sensor.spec))) for name, sensor in self._sensors.items()},
         }
 
     def record(self, recorder: Recorder, fields: Sequence[str]) -> None:
@@ -96,7 +96,8 @@ class TaskRecording:
 
         tensors = {"obs/policy": observations["policy"], "obs/goal": env.goal}
         tensors |= _flattened("states", env.scene.get_state(is_relative=True))
-        frame, body = {}, env.object.data.root_link_pose_w.torch
+        frame: dict[str, Any] = {}
+        body = env.object.data.root_link_pose_w.torch
         for name, rows in self._rows.items():
             data, sensor = env.scene[name].data, body_poses()[rows]
             pose = subtract_frame_transforms(sensor[:, :3], sensor[:, 3:], body[:, :3], body[:, 3:])

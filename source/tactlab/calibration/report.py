@@ -42,7 +42,7 @@ class Report:
     def save(self, file: Path) -> None:
         shown = np.unique(np.linspace(0, len(self.unseen) - 1, SHOWN).round().astype(int))
         figure = Figure(figsize=(4.5 + 1.25 * len(shown), 7), layout="constrained")
-        left, right = figure.subfigures(1, 2, width_ratios=[4.2, 0.3 + 1.25 * len(shown)])
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[4.2, 0.3 + 1.25 * len(shown)])[0]
         self._draw_coverage(left.subplots())
         rows = right.subplots(1 + 2 * len(TITLES), len(shown), squeeze=False, subplot_kw={"xticks": [], "yticks": []})
         for column, index in zip(rows.T, shown, strict=True):

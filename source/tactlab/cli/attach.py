@@ -99,7 +99,7 @@ def _attach_gel(stage: "Usd.Stage", args: argparse.Namespace) -> None:
 def _mount(stage: "Usd.Stage", args: argparse.Namespace) -> None:
     from tactlab.usd.equip import equip, find_links, sensor_name
 
-    faces = {}
+    faces: dict[str, Any] = {}
     for choice in args.link:
         pattern, face = choice.rsplit(":", 1) if re.search(r":[-+]?\w$", choice) else (choice, args.face)
         for link in find_links(stage, pattern):

@@ -59,7 +59,7 @@ def descend(
         if iteration > 0:  # The first step only has to make the traction feasible.
             if slope + curvature / 2 > slack:
                 length = np.float32(min(max(-slope / curvature, 0.0), 1.0))
-            slack = SLACK_DECAY * (slack - length * (slope + length * curvature / 2))
+            slack = float(SLACK_DECAY * (slack - length * (slope + length * curvature / 2)))
         for channel in channels:
             for slot in range(slots):
                 traction[channel, slot] += length * change[channel, slot]

@@ -47,6 +47,7 @@ class ShapeSet:
     def __init__(self, batch: Batch, shapes: Sequence[Shape]) -> None:
         self.batch = batch
         self._raster: Any
+        self._shapes: Any
         self._rays: dict[Grid, Rays] = {}
         if batch.use_numba and not batch.spec.camera.lenses:
             self._raster, self._shapes = raster_cpu, pack(shapes)
@@ -62,9 +63,9 @@ class ShapeSet:
         if spec.camera.lenses:
             self._raster.cast_rays(self._shapes, shape_ids, poses, sink, self._rays_of(grid), out, owner)
             return out
-        curvature = 1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))
+        along, across = (1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))).tolist()
         # Nothing can be inside the case, so a surface behind it belongs to a body that wraps around the sensor.
-        view = View(*grid.pitch, *map(float, curvature), -spec.gel.thickness - spec.case.size[2], spec.gel.thickness)
+        view = View(*grid.pitch, along, across, -spec.gel.thickness - spec.case.size[2], spec.gel.thickness)
         self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, owner)
         return out
 

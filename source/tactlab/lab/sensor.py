@@ -27,6 +27,7 @@ class TactileSensor(SensorBase):
     """
 
     cfg: TactileSensorCfg
+    _steps: int
     started: ClassVar[WeakSet["TactileSensor"]] = WeakSet()
     """Every sensor that has joined a simulation, for the Isaac Sim panel."""
 

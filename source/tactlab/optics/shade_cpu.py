@@ -110,7 +110,7 @@ def _bin_row(height: np.ndarray, y: int, pitch: tuple[float, float], bins: np.nd
 
 
 @kernel
-def _bin(slope_x: np.float32, slope_y: np.float32) -> int:
+def _bin(slope_x: np.float32, slope_y: np.float32) -> np.uint32:
     knee, half, middle = np.float32(KNEE), np.float32(BINS // 2), np.float32(BINS / 2)
     column = np.int32(slope_x / (abs(slope_x) + knee) * half + middle)
     row = np.int32(slope_y / (abs(slope_y) + knee) * half + middle)

@@ -82,7 +82,7 @@ class AttachPage:
             (save.on_click, self._save),
             (finish.on_click, partial(self._save, finish=True)),
         ]:
-            register(partial(_from_browser, self._handler(action)))  # type: ignore[operator]
+            register(partial(_from_browser, self._handler(action)))  # type: ignore[operator, arg-type]
 
     def _handler(self, action: Callable[..., object]) -> Callable[..., None]:
         """The action, one at a time, with the page drawn afterwards and any mistake shown on it."""
@@ -103,9 +103,9 @@ class AttachPage:
         return next((m for m in mounted_sensors(self._stage) if m.link == self._links[self._link.value]), None)
 
     def _pick(self, link: str) -> None:
-        self._link.value, self._face.value = link, closing_face(self._links[link])
+        self._link.value, self._face.value = link, closing_face(self._links[link])  # type: ignore[misc]
         if chosen := self._chosen:
-            self._sensor.value, self._physics.value = chosen.sensor, chosen.physics
+            self._sensor.value, self._physics.value = chosen.sensor, chosen.physics  # type: ignore[misc]
         self._show_pose()
 
     def _place(self, pose: Pose) -> None:
@@ -150,7 +150,8 @@ class AttachPage:
     def _show_pose(self) -> None:
         if chosen := self._chosen:
             angles = Rotation.from_quat(chosen.pose.rotation).as_euler("xyz", degrees=True, suppress_warnings=True)
-            self._position.value, self._angles.value = np.round(chosen.pose.position, 5) * 1e3, angles.round(2)
+            self._position.value = np.round(chosen.pose.position, 5) * 1e3  # type: ignore[misc]
+            self._angles.value = angles.round(2)  # type: ignore[misc]
 
     def _draw(self, problems: list[str]) -> None:
         sensors, gels = mounted_sensors(self._stage), placed_gels(self._stage)

@@ -1,6 +1,7 @@
 """The surfaces and materials of a stage's bodies."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import trimesh
@@ -11,7 +12,7 @@ from tactlab.geometry.shapes import Shape
 SEGMENTS = 128
 """Around a cylinder, a cone or a capsule: fine enough that no facet shows."""
 PLANE_HALF_SIZE = 2000.0
-COMBINE_RULES = {"average": np.mean, "min": np.min, "multiply": np.prod, "max": np.max}
+COMBINE_RULES: dict[str, Any] = {"average": np.mean, "min": np.min, "multiply": np.prod, "max": np.max}
 """PhysX's rules for two materials' friction. The later of the two materials' rules wins."""
 
 

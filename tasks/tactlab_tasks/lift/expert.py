@@ -29,7 +29,7 @@ def act(env: LiftEnv) -> Tensor:
     velocity = torch.lerp(SERVO * approach, carry, holding) / env.cfg.speed
 
     load = sum(sensor.data.force[:, :2].norm(dim=1) for sensor in env.sensors) / 2
-    grip = torch.lerp(-torch.ones_like(around), (LIGHT_GRIP + GRIP_PER_LOAD * load) / FULL_GRIP, around)
+    grip = torch.lerp(-torch.ones_like(around), torch.as_tensor(LIGHT_GRIP + GRIP_PER_LOAD * load) / FULL_GRIP, around)
     turn = SERVO * misalignment[:, None] * (1 - holding) / env.cfg.turn_rate
     return torch.cat([velocity, turn, grip[:, None]], 1).clamp(-1, 1)
 

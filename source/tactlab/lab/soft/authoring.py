@@ -23,7 +23,7 @@ TYPES = Sdf.ValueTypeNames
 
 def lame(gel: GelSpec) -> tuple[float, float]:
     """The shear modulus and Lamé's first parameter [Pa], at the Poisson's ratio that suits a coarse mesh."""
-    ratio = gel_material(gel).poisson_ratio
+    ratio = np.asarray(gel_material(gel).poisson_ratio).item()
     return gel.shear_modulus, 2 * gel.shear_modulus * ratio / (1 - 2 * ratio)
 
 

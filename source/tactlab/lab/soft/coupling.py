@@ -33,7 +33,7 @@ class Coupling:
         """`ranges` has each deformable body's first vertex by its path, and `kinds` each gel by its expression."""
         paths = sorted(ranges, key=lambda path: ranges[path][0])
         self.members = {key: np.flatnonzero([bool(re.fullmatch(key, path)) for path in paths]) for key in kinds}
-        kind_of = {index: kinds[key] for key, indices in self.members.items() for index in indices}
+        kind_of = {int(index): kinds[key] for key, indices in self.members.items() for index in indices}
         if others := [path for index, path in enumerate(paths) if index not in kind_of]:
             raise TactLabError(
                 f"On the CPU only gels can deform, and {others[0]} is none. GipcGelCfg has soft objects."
@@ -94,7 +94,8 @@ class Coupling:
         touching = forces.any(1)
         couples, forces, places = self._couple[near][touching], forces[touching], vbd.vertices[vertex[touching]]
         for couple in np.unique(couples):
-            self._add_load(*self._couples[couple], places[couples == couple], forces[couples == couple], body_poses)
+            gel, body = self._couples[couple]
+            self._add_load(gel, body, places[couples == couple], forces[couples == couple], body_poses)
 
     def settle(self, gels: np.ndarray, body_poses: np.ndarray, substeps: int) -> None:
         """Let some gels take the shape of what overlaps them, while no time passes for the others."""
