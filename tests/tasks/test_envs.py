@@ -2,6 +2,7 @@
 
 import pytest
 import torch
+from isaaclab.utils.math import quat_apply
 
 from tactlab_tasks.evaluation import open_agent, play_episodes
 from tactlab_tasks.insert.parts import CLEARANCE
@@ -72,7 +73,8 @@ def test_lifted_cubes_differ_and_their_gels_carry_their_weight():
         for _ in range(env.max_episode_length - 1):
             env.step(Task("lift").expert(env))
         weights = 9.81 * env.object.data.body_mass.torch[:, 0]
-        shear = sum(gel.data.force[:, :2].norm(dim=1) for gel in env.sensors)
+        # The gels may also shear against each other, so only the sum of their forces is the weight.
+        carried = -sum(quat_apply(gel.data.pose_w[:, 3:], gel.data.force)[:, 2] for gel in env.sensors)
         frictions = env.sensors[0].physics.state.friction.amax((1, 2))
     assert weights.max() > 2 * weights.min() and len(frictions.unique()) == 9
-    torch.testing.assert_close(shear, weights, rtol=0.1, atol=0)
+    torch.testing.assert_close(carried, weights, rtol=0.1, atol=0)
