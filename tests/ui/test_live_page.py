@@ -37,19 +37,23 @@ def test_debug_vis_shows_the_chosen_environment(bench):
         bench.step(2)
         return page.get_by_text(re.compile(f"^{text}.* shear")).count()
 
+    def ball_has_appeared():
+        bench.step(2)
+        return (abs(screenshot(page) - untouched).max(2) > 12)[300:500, 300:500].sum() > 200
+
     assert LivePage.current.server.get_host() == "127.0.0.1"
     with open_page(LivePage.current.server.get_port()) as page:
-        wait_until(lambda: shows("0.00 N normal"))
+        wait_until(lambda: shows("0.00 N normal") and screenshot(page)[300:500, 300:500].min() < 200)
         untouched = screenshot(page)
         page.get_by_role("textbox", name="Environment").fill("1")
         wait_until(lambda: shows(f"{MASS * GRAVITY:.1f}"))
+        wait_until(ball_has_appeared)  # The scene is drawn later than the text.
         touched, box = screenshot(page, "debug_vis"), page.locator("img[src^='blob:']").bounding_box()
     changed = abs(touched - untouched).max(2) > 12
     left, top, width, height = (int(box[key]) for key in ("x", "y", "width", "height"))
     picture = changed[top : top + height, left : left + width]
     assert picture[:, : width // 2].sum() > 200, "the imprint"
     assert picture[:, -width // 2 :].sum() > 200, "the pressure"
-    assert changed[300:500, 300:500].sum() > 200, "the ball in the scene"
 
 
 def test_the_panel_shows_the_selected_sensor(bench):
