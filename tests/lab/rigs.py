@@ -88,6 +88,18 @@ def solid(kind, mass=None, friction=1.0, **dimensions):
     )
 
 
+def stud(at):
+    """A fixed ball of 5 mm radius."""
+    cfg = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
+    cfg.init_state.pos = at
+    return cfg
+
+
+def squeeze(bench, forces):
+    """Close the gripper with one force [N], or with one for each environment."""
+    bench.drive("gripper", efforts=torch.tensor(forces).view(-1, 1) * torch.tensor([1.0, -1.0]))
+
+
 def mesh_body(folder, name, mesh, mass, scale=1.0, instanced=False):
     with new_asset(folder / f"{name}_mesh.usda", "mesh") as root:
         surface = UsdGeom.Mesh(add_child(root, "surface", "Mesh"))

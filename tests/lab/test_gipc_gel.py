@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import torch
 import trimesh
-from isaaclab.assets import AssetBaseCfg
-from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid
+from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid, squeeze, stud
 
 from tactlab import GipcGelCfg, TactileSensorCfg
 
@@ -23,14 +22,12 @@ def sensor(path):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rigs")
-    stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
-    stud.init_state.pos = (0.4, 0, 0)
     members = {
         "scale": scale(folder, (0, 0, TOP)),
         "probe": probe(folder, (0.3, 0, 0.01)),
         "gripper": gripper(folder, JAWS, opening=0.02),
         "finger": finger(folder, (0, 0, TOP + 0.105)),
-        "stud": stud,
+        "stud": stud((0.4, 0, 0)),
         "top": sensor("scale/sensor"),
         "tip": sensor("probe/sensor"),
         "left": sensor("gripper/left_sensor"),
@@ -69,10 +66,6 @@ def grip(bench, force, name="cube", seconds=0.3):
     bench.place(name, JAWS)
     squeeze(bench, force)
     bench.run(seconds)
-
-
-def squeeze(bench, force):
-    bench.drive("gripper", efforts=torch.tensor(force).view(-1, 1) * torch.tensor([1.0, -1.0]))
 
 
 def test_the_first_frame_is_right_clear_or_pressed(bench):

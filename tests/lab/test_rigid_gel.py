@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import torch
 import trimesh
-from isaaclab.assets import AssetBaseCfg
 from presses import block, cells_of, pose, renderer_of
-from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid
+from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid, squeeze, stud
 
 from tactlab import FotsCfg, PyramidCfg, RigidGelCfg, Shape, TactileSensorCfg
 
@@ -24,14 +23,12 @@ def sensor(path, **options):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rigs")
-    stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
-    stud.init_state.pos = (0.4, 0, 0)
     members = {
         "scale": scale(folder, (0, 0, TOP)),
         "probe": probe(folder, (0.3, 0, 0.01)),
         "gripper": gripper(folder, JAWS, opening=0.02),
         "finger": finger(folder, (0, 0, TOP + 0.105)),
-        "stud": stud,
+        "stud": stud((0.4, 0, 0)),
         "top": sensor("scale/sensor"),
         "twin": sensor("scale/sensor", physics=RigidGelCfg(gel=PyramidCfg()), markers=FotsCfg(), update_period=0.05),
         "tip": sensor("probe/sensor"),
@@ -71,7 +68,7 @@ def rest_on_scale(bench, name, height):
 
 def grip(bench, force, name="ball"):
     bench.place(name, JAWS)
-    bench.drive("gripper", efforts=torch.tensor(force).view(-1, 1) * torch.tensor([1.0, -1.0]))
+    squeeze(bench, force)
     bench.run(0.4)
 
 

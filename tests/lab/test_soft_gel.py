@@ -4,8 +4,7 @@ import isaaclab.sim as sim_utils
 import numpy as np
 import pytest
 import torch
-from isaaclab.assets import AssetBaseCfg
-from rigs import GRAVITY, gripper, imprint_size, open_bench, probe, scale, solid
+from rigs import GRAVITY, gripper, imprint_size, open_bench, probe, scale, solid, squeeze, stud
 from scipy.spatial.transform import Rotation
 
 from tactlab import SoftGelCfg, TactileSensorCfg
@@ -24,13 +23,11 @@ def sensor(path):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rigs")
-    stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
-    stud.init_state.pos = (0.4, 0, 0)
     members = {
         "scale": scale(folder, (0, 0, TOP)),
         "probe": probe(folder, (0.3, 0, 0.01)),
         "gripper": gripper(folder, JAWS, opening=0.02),
-        "stud": stud,
+        "stud": stud((0.4, 0, 0)),
         "top": sensor("scale/sensor"),
         "tip": sensor("probe/sensor"),
         "left": sensor("gripper/left_sensor"),
@@ -59,10 +56,6 @@ def grip(bench, forces, seconds=0.3):
     bench.place("cube", JAWS)
     squeeze(bench, forces)
     bench.run(seconds)
-
-
-def squeeze(bench, forces):
-    bench.drive("gripper", efforts=torch.tensor(forces).view(-1, 1) * torch.tensor([1.0, -1.0]))
 
 
 def test_the_first_frame_is_right_clear_or_pressed(bench):
