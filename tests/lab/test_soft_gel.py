@@ -125,6 +125,8 @@ def test_twice_the_grip_that_friction_needs_holds_and_half_drops(bench):
         bench.step()
     bench.run(0.5)
     start = bench.position("cube").clone()
-    bench.run(1)
-    assert abs(start[0, 2] - TOP) < 1e-3 and (bench.position("cube") - start)[0].norm() < 1e-5  # 0.1 mm in 10 s.
+    bench.run(10)
+    creep = (bench.position("cube") - start)[0].norm()
+    print(f"creep {1e3 * creep:.4f} mm")
+    assert abs(start[0, 2] - TOP) < 1e-3 and creep < 1e-4
     assert bench.position("cube")[1, 2] < 0.1

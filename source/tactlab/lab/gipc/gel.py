@@ -2,7 +2,6 @@
 
 import numpy as np
 import torch
-from pxr import Gf, Usd, UsdPhysics
 from torch import Tensor
 
 from tactlab.batch import Batch
@@ -13,24 +12,19 @@ from tactlab.lab import poses
 from tactlab.lab.gipc.members import Gel
 from tactlab.lab.gipc.world import World
 from tactlab.lab.gipc_cfg import GipcGelCfg
-from tactlab.lab.physics import GelPhysics
+from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
 from tactlab.lab.rigid import find_gels
-from tactlab.solid.face import MeshFace
 from tactlab.solid.state import SolidState
 from tactlab.spec import SensorSpec
-from tactlab.state import GelState
 from tactlab.usd.gel_mesh import read_gel_solid
-from tactlab.usd.shapes import is_collider
 
 
-class GipcGel(GelPhysics):
+class GipcGel(MeshedGel):
     cfg: GipcGelCfg
 
     def __init__(self, cfg: GipcGelCfg, spec: SensorSpec, prim_path: str) -> None:
         super().__init__(cfg, spec, prim_path)
-        friction = spec.gel.friction if cfg.friction is None else cfg.friction
-        if not 0 <= friction < np.inf:
-            raise TactLabError(f"friction must be a finite number of at least 0, got {friction}.")
+        friction = checked_friction(cfg.friction, spec.gel)
         self._world, pads = World.current(), find_gels(prim_path)
         mesh, attached = read_gel_solid(pads[0].GetParent(), spec, cfg.cell_size)
         for pad in pads:
@@ -41,11 +35,10 @@ class GipcGel(GelPhysics):
             raise TactLabError(f"Two sensors at {prim_path} share one gel, so they need the same physics.")
 
     def start(self, batch: Batch) -> None:
-        self._batch, self._face, self._world.num_envs = batch, MeshFace(batch, self._gel.mesh), batch.num_sensors
+        self._start_at_rest(batch, self._gel.mesh)
+        self._batch, self._world.num_envs = batch, batch.num_sensors
         self._shapes: ShapeSet | None = None
         self._version = -1
-        still = batch.zeros(len(self._gel.mesh.vertices), 3)
-        self._state, self._pose = SolidState(self._face, still, still), batch.tensor(poses.at(still[:, 0].cpu()))
 
     def step(self, dt: float) -> None:
         self._world.step(dt)
@@ -56,18 +49,7 @@ class GipcGel(GelPhysics):
     def scale_stiffness(self, factors: Tensor) -> None:
         self._world.stiffness[self.prim_path] = factors.numpy(force=True).astype(float)
 
-    @property
-    def state(self) -> GelState:  # type: ignore[override]
-        self._refresh()
-        return self._state
-
-    @property
-    def pose(self) -> Tensor:  # type: ignore[override]
-        self._refresh()
-        return self._pose
-
     def _refresh(self) -> None:
-        """Read the solver, once for each of its states that anyone asks for."""
         world, batch = self._world, self._batch
         if not world.started or self._version == world.version:
             return
@@ -75,10 +57,8 @@ class GipcGel(GelPhysics):
             world.settle(only_if_moved=True)
         self._version, solver = world.version, world.solver
         column, member = next((i, member) for i, member in enumerate(world.members) if member.gel is self._gel)
-        self._pose, envs = (
-            batch.tensor(world.pose[:, column]),
-            np.flatnonzero(world.touched[:, column] & ~world.pending),
-        )
+        self._pose = batch.tensor(world.pose[:, column])
+        envs = np.flatnonzero(world.touched[:, column] & ~world.pending)
         moved, forces, soft_forces = np.zeros((3, batch.num_sensors, len(self._gel.mesh.vertices), 3), np.float32)
         if not len(envs):
             self._state = SolidState(self._face, batch.tensor(moved), batch.tensor(forces))
@@ -92,8 +72,11 @@ class GipcGel(GelPhysics):
         soft = [world.members[other] for other in near if world.members[other].is_soft]
         for other in soft:
             soft_forces[envs] += solver.contact_forces(member.body, other.body, envs) @ axes
-        frictions = np.stack([np.broadcast_to(world.members[i].friction[..., 1], len(moved)) for i in others], 1)
-        friction = (self._gel.friction + frictions[np.arange(len(moved)), gaps.argmin(1)]) / 2
+        nearest, friction = others[gaps.argmin(1)], np.empty(len(moved))
+        for other in set(nearest.tolist()):
+            np.copyto(
+                friction, (self._gel.friction + world.members[other].friction[..., 1]) / 2, where=nearest == other
+            )
         self._state = SolidState(
             self._face,
             batch.tensor(moved),
@@ -115,12 +98,3 @@ class GipcGel(GelPhysics):
         in_world = np.stack([world.solver.pose(world.members[column].name, envs) for column in columns], 1)
         pose[envs] = poses.compose(poses.inverse(carrier)[:, None], in_world)
         return BodyTouch(self._shapes, batch.tensor(ids, torch.int32), batch.tensor(pose), groups=1)
-
-
-def hide_from_engine(pad: Usd.Prim, size: np.ndarray) -> None:
-    """Leave the rigid pad its mass, and take away its colliders, from which PhysX would have found its inertia."""
-    mass = UsdPhysics.MassAPI.Apply(pad)
-    mass.CreateDiagonalInertiaAttr(Gf.Vec3f(*(mass.GetMassAttr().Get() * (size @ size - size**2) / 12)))
-    for prim in Usd.PrimRange(pad):
-        if is_collider(prim):
-            UsdPhysics.CollisionAPI(prim).CreateCollisionEnabledAttr(False)

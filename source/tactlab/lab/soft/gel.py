@@ -8,19 +8,15 @@ from isaaclab.utils.math import matrix_from_quat
 from torch import Tensor
 
 from tactlab.batch import Batch
-from tactlab.errors import TactLabError
-from tactlab.lab.gipc.gel import hide_from_engine
-from tactlab.lab.physics import GelPhysics
+from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
 from tactlab.lab.rigid import find_gels
 from tactlab.lab.soft.authoring import BODY, add_deformable, compensate_gravity, lame
 from tactlab.lab.soft.engine import check_engine
 from tactlab.lab.soft.neighbours import Neighbours
 from tactlab.lab.soft.strain import Strain, vertex_stiffness
 from tactlab.lab.soft_cfg import SoftGelCfg
-from tactlab.solid.face import MeshFace
 from tactlab.solid.state import SolidState
 from tactlab.spec import SensorSpec
-from tactlab.state import GelState
 from tactlab.usd.gel_mesh import SOLID, read_gel_solid
 
 PAD_CELLS, CAPSULE_CELLS = 12, 5
@@ -33,16 +29,14 @@ LEAST_SHARE = 0.01
 """Of the largest force on any vertex. A smaller one is the solver's residual, and no contact."""
 
 
-class SoftGel(GelPhysics):
+class SoftGel(MeshedGel):
     cfg: SoftGelCfg
 
     def __init__(self, cfg: SoftGelCfg, spec: SensorSpec, prim_path: str) -> None:
         super().__init__(cfg, spec, prim_path)
         self._sim, gel = SimulationContext.instance(), spec.gel
         check_engine(self._sim.physics_manager.__name__, self._sim.device)
-        self._friction = gel.friction if cfg.friction is None else cfg.friction
-        if not 0 <= self._friction < np.inf:
-            raise TactLabError(f"friction must be a finite number of at least 0, got {self._friction}.")
+        self._friction = checked_friction(cfg.friction, gel)
         sensors, cell_size = [pad.GetParent() for pad in find_gels(prim_path)], cfg.cell_size
         if cell_size is None and not sensors[0].GetPrimAtPath(SOLID):
             cell_size = gel.capsule.radius / CAPSULE_CELLS if gel.capsule else max(gel.size) / PAD_CELLS
@@ -59,15 +53,13 @@ class SoftGel(GelPhysics):
             self._newton.add_gel(self.body.cfg.prim_path, self.mesh, self.attached, self._friction, self._stiffness)
 
     def start(self, batch: Batch) -> None:
-        self._face, self._strain = MeshFace(batch, self.mesh), Strain(batch, self.mesh, *lame(self.spec.gel))
+        self._start_at_rest(batch, self.mesh)
+        self._strain = Strain(batch, self.mesh, *lame(self.spec.gel))
         reach = float(np.linalg.norm(self.mesh.vertices, axis=1).max())
         self._neighbours = Neighbours(batch, self.prim_path, self._friction, reach)
         vertices = np.arange(len(self.mesh.vertices))
         self._free = batch.tensor(~np.isin(vertices, self.attached))[:, None]
         self._outer = self._free * batch.tensor(np.isin(vertices, self.mesh.surface()))[:, None]
-        still = batch.zeros(len(vertices), 3)
-        self._state, self._pose = SolidState(self._face, still, still), batch.zeros(7)
-        self._pose[:, 6] = 1
         self._unplaced = ~batch.zeros(dtype=torch.bool)
         """The gels whose cases may have jumped since the last step."""
         self._stale, self._any_unplaced, self._version_at_reset = True, True, -1
@@ -85,16 +77,6 @@ class SoftGel(GelPhysics):
         if self._newton:
             self._newton.relax(self.body.cfg.prim_path, mask.numpy())
 
-    @property
-    def state(self) -> GelState:  # type: ignore[override]
-        self._refresh()
-        return self._state
-
-    @property
-    def pose(self) -> Tensor:  # type: ignore[override]
-        self._refresh()
-        return self._pose
-
     def _place(self) -> None:
         """Bring the gels that were reset to where their cases now are."""
         if self._newton:
@@ -109,7 +91,6 @@ class SoftGel(GelPhysics):
         self.body.write_nodal_velocity_to_sim_index(torch.zeros_like(at_rest), env_ids=envs)
 
     def _refresh(self) -> None:
-        """Read the body, once for each of its states that anyone asks for."""
         if not (self._stale and self._sim.is_playing()):
             return
         if self._any_unplaced:
