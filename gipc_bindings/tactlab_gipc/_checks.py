@@ -51,7 +51,7 @@ def rows(values: ArrayLike, what: str, count: int, shape: tuple[int, ...] = ()) 
     array = reals(values, what)
     if array.shape not in (shape, (1, *shape), (count, *shape)):
         raise ValueError(f"{what} must have shape {shape} or {(count, *shape)}, not {array.shape}")
-    return np.broadcast_to(array, (count, *shape))
+    return array if array.shape == (count, *shape) else np.broadcast_to(array, (count, *shape))
 
 
 def positive(values: ArrayLike, what: str, *, or_zero: bool = False) -> Floats:

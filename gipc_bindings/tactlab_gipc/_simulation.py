@@ -254,7 +254,10 @@ class Simulation:
         array = np.atleast_1d(envs)
         if array.dtype == bool and array.shape == (self._num_envs,):
             return np.flatnonzero(array).tolist()
-        chosen = checks.indices(array, "envs", (None,), self._num_envs).tolist()
+        # A coupled engine asks many times a step, so plain indices skip the full check.
+        chosen = array.tolist() if array.dtype.kind == "i" and array.ndim == 1 else []
+        if not chosen or min(chosen) < 0 or max(chosen) >= self._num_envs:
+            chosen = checks.indices(array, "envs", (None,), self._num_envs).tolist()
         if len(set(chosen)) < len(chosen):
             raise ValueError("envs must not list an environment twice")
         return chosen

@@ -6,6 +6,7 @@ from dataclasses import MISSING
 from typing import TYPE_CHECKING, Any
 
 import torch
+import warp as wp
 from isaaclab.utils.math import axis_angle_from_quat, quat_apply, quat_conjugate, quat_mul
 from torch import Tensor
 
@@ -56,6 +57,7 @@ class Arm:
         self._low, self._high = origins.new_tensor(cfg.low), origins.new_tensor(cfg.high)
         self._posture = robot.data.default_joint_pos.torch.clone()
         self._joint_target, self._joint_velocity = self._posture.clone(), torch.zeros_like(self._posture)
+        self._joint_target_view = wp.from_torch(self._joint_target)  # Isaac Lab takes this faster, at every step.
         self.travel = origins.new_zeros(len(origins), 4)
         """Of the target since the start: x, y, z [m] and yaw [rad], shape (N, 4)."""
         self.velocity = torch.zeros_like(self.travel)
@@ -116,7 +118,7 @@ class Arm:
     def advance(self, dt: float) -> None:
         """Send the joint targets for one physics step."""
         self._joint_target.add_(self._joint_velocity, alpha=dt)
-        self._robot.actuators.target_command.set_position_index(value=self._joint_target)
+        self._robot.actuators.target_command.set_position_index(value=self._joint_target_view)
 
     @property
     def _link_pose(self) -> Tensor:

@@ -50,6 +50,11 @@ def moved(pose: np.ndarray, twist: np.ndarray) -> np.ndarray:
     return np.concatenate([pose[..., :3] + twist[..., :3], _product(turn, pose[..., 3:])], -1)
 
 
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """As `np.cross`, which is many times slower on small arrays."""
+    return np.einsum("...i,...j,ijk->...k", a, b, _LEVI_CIVITA)
+
+
 def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     outer = a[..., :, None] * b[..., None, :]
     return outer.reshape(*outer.shape[:-2], 16)

@@ -2,14 +2,14 @@
 
 import gc
 import re
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import torch
 import warp as wp
 from isaaclab.assets import BaseArticulation, BaseRigidObject, BaseRigidObjectCollection
 from isaaclab.sim import SimulationContext
-from torch import Tensor
 
 
 def live_assets(num_envs: int) -> list[Any]:
@@ -45,9 +45,18 @@ def fetch(data: Any) -> np.ndarray:
     return data.torch.numpy(force=True)
 
 
-def send(asset: Any, values: Any, dtype: torch.dtype = torch.float32) -> Tensor:
-    """Values, or indices with `torch.int32`, on an asset's device."""
-    return torch.from_numpy(np.ascontiguousarray(values)).to(asset.device, dtype)
+def send(asset: Any, values: np.ndarray, dtype: Any = wp.float32) -> wp.array:
+    """Values on an asset's device. Isaac Lab's kernels take Warp's arrays much faster than torch's."""
+    return wp.array(values.astype(np.float32, order="C"), dtype, device=asset.device, copy=asset.device != "cpu")
+
+
+def send_indices(asset: Any, indices: Iterable[int]) -> wp.array:
+    return _indices(asset.device, tuple(indices))
+
+
+@lru_cache(maxsize=64)
+def _indices(device: str, indices: tuple[int, ...]) -> wp.array:
+    return wp.array(np.array(indices), wp.int32, device=device)
 
 
 def engine_friction(asset: Any) -> np.ndarray:

@@ -5,11 +5,11 @@ solver takes it from there, with its weight and its contacts, and writes the res
 """
 
 import numpy as np
-import torch
+import warp as wp
 from isaaclab.assets import BaseRigidObjectCollection
 
 from tactlab.lab import poses
-from tactlab.lab.gipc.assets import engine_friction, fetch, send
+from tactlab.lab.gipc.assets import engine_friction, fetch, send, send_indices
 from tactlab.lab.gipc.members import Member
 from tactlab_gipc import Simulation
 
@@ -54,15 +54,17 @@ class FreeBody:
         if not len(envs):
             return
         asset, name = self._asset, self._member.name
-        ids, body = send(asset, envs, torch.int32), send(asset, [self._member.index], torch.int32)
-        pose, velocity = send(asset, self._solver.pose(name, envs)), send(asset, self._solver.velocity(name, envs))
+        ids, body = send_indices(asset, envs), send_indices(asset, [self._member.index])
+        pose = send(asset, self._solver.pose(name, envs), wp.transformf)
+        velocity = send(asset, self._solver.velocity(name, envs), wp.spatial_vectorf)
         if isinstance(asset, BaseRigidObjectCollection):
-            asset.write_body_link_pose_to_sim_index(body_poses=pose[:, None], body_ids=body, env_ids=ids)
-            asset.write_body_com_velocity_to_sim_index(body_velocities=velocity[:, None], body_ids=body, env_ids=ids)
+            pose, velocity = pose.reshape((-1, 1)), velocity.reshape((-1, 1))
+            asset.write_body_link_pose_to_sim_index(body_poses=pose, body_ids=body, env_ids=ids)
+            asset.write_body_com_velocity_to_sim_index(body_velocities=velocity, body_ids=body, env_ids=ids)
         else:
             asset.write_root_link_pose_to_sim_index(root_pose=pose, env_ids=ids)
             asset.write_root_com_velocity_to_sim_index(root_velocity=velocity, env_ids=ids)
-        lift = send(asset, -(self._mass * holding)[envs, None, None] * self._gravity)
+        lift = send(asset, -(self._mass * holding)[envs, None, None] * self._gravity, wp.vec3f)
         asset.instantaneous_wrench_composer.add_forces_and_torques_index(
             forces=lift, body_ids=body, env_ids=ids, is_global=True
         )

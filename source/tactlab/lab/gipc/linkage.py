@@ -6,15 +6,16 @@ the step corrects the wrench that PhysX applies next, and its stretch is written
 """
 
 import numpy as np
-import torch
+import warp as wp
 
 from tactlab.lab import poses
-from tactlab.lab.gipc.assets import fetch, send
+from tactlab.lab.gipc.assets import fetch, send, send_indices
 from tactlab.lab.gipc.members import Member
 from tactlab_gipc import Simulation
 
 STIFFEST = np.diag([2e6] * 3 + [2e3] * 3)
 """Where the joints can't move a link [N/m], [N m/rad]. Stiffer would slow the solver, and change no steady state."""
+LEAST_COMPLIANCE = np.linalg.inv(STIFFEST)
 OVERDRIVE = 1.1
 """The most that a loaded drive is let ask for, as a share of its limit of effort."""
 SLACK = 0.02
@@ -50,7 +51,7 @@ class Linkage:
             targets = robot.actuators.target_command.position.torch, robot.actuators.output_command.position.torch
             commanded = [target.clone() for target in targets]
             for target in targets:
-                target.copy_(commanded[0] - send(robot, excess / stiffness.clip(min=1e-9)))
+                target.copy_(commanded[0] - target.new_tensor(excess / stiffness.clip(min=1e-9)))
             robot.actuators.submit_commands()
             for target, value in zip(targets, commanded, strict=True):
                 target.copy_(value)
@@ -62,7 +63,7 @@ class Linkage:
         self._envs, self._active = envs, active = np.flatnonzero(present.any(1)), np.flatnonzero(present.any(0))
         if not len(envs):
             return
-        self._present, self._goal = present[envs][:, active], goal[envs][:, self._columns[active]]
+        self._present, self._goal = present[envs[:, None], active], goal[envs[:, None], self._columns[active]]
         self._all_jacobians = fetch(self._robot.data.body_link_jacobian_w)
         rows = self._links[active] - self._robot.is_fixed_base
         self._jacobian = self._all_jacobians[envs[:, None], rows].astype(float) * (rows >= 0)[:, None, None]
@@ -71,7 +72,7 @@ class Linkage:
         loaded = self._wrenches[envs][:, active].any(-1)
         sharers = (self._jacobian.any(2) & loaded[..., None]).sum(1).clip(min=1)
         shared = self._jacobian * np.sqrt(sharers)[:, None, None]
-        self._compliance = shared @ self._mobility[:, None] @ shared.swapaxes(2, 3) + np.linalg.inv(STIFFEST)
+        self._compliance = shared @ self._mobility[:, None] @ shared.swapaxes(2, 3) + LEAST_COMPLIANCE
         self._stiffness = np.linalg.inv(self._compliance)
         for k, link in enumerate(active):
             name, here = self._members[link].name, self._present[:, k]
@@ -93,17 +94,21 @@ class Linkage:
         wrenches = (before + (self._stiffness @ stretch[..., None])[..., 0]) * touched[..., None]
         self._wrenches[envs[:, None], active] = wrenches
         self._move_joints(self._joint_change(stretch, pushed), pushed.any(1), dt)
-        robot, origins = self._robot, np.where(pushed[..., None], reached[..., :3], 0)
+        self._push_links(wrenches, reached)
+
+    def _push_links(self, wrenches: np.ndarray, pose: np.ndarray) -> None:
+        """Hand PhysX the active members' wrenches, about their links' centres of mass: it then needs no poses."""
+        robot, links = self._robot, self._links[self._active]
+        centres = poses.axes(pose) @ fetch(robot.data.body_com_pose_b)[self._envs[:, None], links, :3, None]
+        forces, torques = wrenches[..., :3], wrenches[..., 3:] - poses.cross(centres[..., 0], wrenches[..., :3])
         # Two members may be one link, and the composer takes each link once.
-        links, owner = np.unique(self._links[active], return_inverse=True)
-        merge, first = np.eye(len(links))[owner].T, np.eye(len(links))[owner].T * pushed[:, None]
-        wrenches, origins = merge @ wrenches, first @ origins / first.sum(2, keepdims=True).clip(min=1)
+        distinct = np.array(sorted(set(links.tolist())))
+        merge = distinct[:, None] == links
         robot.instantaneous_wrench_composer.add_forces_and_torques_index(
-            forces=send(robot, wrenches[..., :3]),
-            torques=send(robot, wrenches[..., 3:]),
-            positions=send(robot, origins),
-            body_ids=send(robot, links, torch.int32),
-            env_ids=send(robot, envs, torch.int32),
+            forces=send(robot, merge @ forces, wp.vec3f),
+            torques=send(robot, merge @ torques, wp.vec3f),
+            body_ids=send_indices(robot, distinct),
+            env_ids=send_indices(robot, self._envs),
             is_global=True,
         )
 
@@ -137,7 +142,7 @@ class Linkage:
     def _move_joints(self, change: np.ndarray, chosen: np.ndarray, dt: float) -> None:
         robot, data, base = self._robot, self._robot.data, self._robot.num_base_dofs
         envs, change = self._envs[chosen], change[chosen]
-        ids = send(robot, envs, torch.int32)
+        ids = send_indices(robot, envs)
         start, limits = fetch(data.joint_pos)[envs], fetch(data.joint_pos_limits)[envs]
         end = (start + change[:, base:]).clip(np.minimum(start, limits[..., 0]), np.maximum(start, limits[..., 1]))
         # PhysX takes substeps, in which a force gives up to twice the speed that its displacement implies. Where
@@ -148,6 +153,8 @@ class Linkage:
         if base:
             twist = (self._all_jacobians[envs, 0] @ change[..., None])[..., 0]
             pose, speed = poses.moved(fetch(data.root_link_pose_w)[envs], twist), fetch(data.root_link_vel_w)[envs]
-            robot.write_root_link_pose_to_sim_index(root_pose=send(robot, pose), env_ids=ids)
-            robot.write_root_link_velocity_to_sim_index(root_velocity=send(robot, speed + twist / dt), env_ids=ids)
+            robot.write_root_link_pose_to_sim_index(root_pose=send(robot, pose, wp.transformf), env_ids=ids)
+            robot.write_root_link_velocity_to_sim_index(
+                root_velocity=send(robot, speed + twist / dt, wp.spatial_vectorf), env_ids=ids
+            )
         robot.write_joint_state_to_sim_index(position=send(robot, end), velocity=send(robot, velocity), env_ids=ids)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tactlab.lab import poses
 from tactlab.lab.gipc.members import Kind, Member, can_touch
+from tactlab.simd import inline, kernel
 
 MARGIN = 2e-3
 """A body enters when its box comes this close to another's [m], and leaves at twice that."""
@@ -36,13 +37,14 @@ class Proximity:
                 ahead = solid.vertices + dt * solid.velocities
                 self._bounds[:, self._owners == column] = np.stack([ahead.min(1), ahead.max(1)], 1)[:, None]
         self.gaps[:] = np.inf
-        self._measure(pose, self._soft_pair)
+        axes = poses.axes(pose)
+        self._measure(pose, axes, self._soft_pair)
         margin = MARGIN * (1 + present[:, self._pairs].all(-1))
         wanted = self._always | ((self.gaps < margin) @ self._incidence > 0)
         # Then what those free bodies rest on, and what that rests on.
         measured = self._soft_pair.copy()
         while (pairs := (leaning := (wanted & self._free)[:, self._pairs].any(-1)).any(0)).any():
-            self._measure(pose, pairs & ~measured)
+            self._measure(pose, axes, pairs & ~measured)
             measured |= pairs
             more = ((self.gaps < margin) & leaning) @ self._incidence > 0
             if not (more & ~wanted).any():
@@ -55,13 +57,42 @@ class Proximity:
         pairs = np.flatnonzero((self._pairs == column).any(1))
         return self._pairs[pairs].sum(1) - column, self.gaps[:, pairs]
 
-    def _measure(self, pose: np.ndarray, pairs: np.ndarray) -> None:
-        """By the widest gap along any of the two boxes' six axes."""
-        if not pairs.any():
-            return
-        pose, bounds = pose[:, self._pairs[pairs].T], self._bounds[:, self._box_pairs[pairs].T]
-        axes, half = poses.axes(pose), (bounds[..., 1, :] - bounds[..., 0, :]) / 2
-        centre = pose[..., :3] + (axes @ (bounds[..., 0, :] + half)[..., None])[..., 0]
-        apart = np.abs((centre - centre[:, ::-1])[..., None, :] @ axes)[..., 0, :]
-        other_reach = (half[:, ::-1, :, None] @ np.abs(axes[:, ::-1].swapaxes(-1, -2) @ axes))[..., 0, :]
-        self.gaps[:, pairs] = np.where(self._exists[:, pairs], (apart - half - other_reach).max((1, 3)), np.inf)
+    def _measure(self, pose: np.ndarray, axes: np.ndarray, pairs: np.ndarray) -> None:
+        _box_gaps(pose, axes, self._bounds, self._owners, self._box_pairs, self._exists & pairs, self.gaps)
+
+
+@kernel
+def _box_gaps(
+    pose: np.ndarray,
+    axes: np.ndarray,
+    bounds: np.ndarray,
+    owners: np.ndarray,
+    pairs: np.ndarray,
+    chosen: np.ndarray,
+    gaps: np.ndarray,
+) -> None:
+    """The widest gap along any of two boxes' six axes, for the chosen pairs, shape (N, P), of each environment."""
+    centres, halves = np.empty((len(owners), 3)), np.empty((len(owners), 3))
+    for env in range(len(pose)):
+        for box, owner in enumerate(owners):
+            for i in range(3):
+                halves[box, i] = (bounds[env, box, 1, i] - bounds[env, box, 0, i]) / 2
+                centres[box, i] = pose[env, owner, i]
+                for k in range(3):
+                    centres[box, i] += axes[env, owner, i, k] * (bounds[env, box, 0, k] + bounds[env, box, 1, k]) / 2
+        for pair in np.flatnonzero(chosen[env]):
+            widest = -1e30
+            for side in range(2):
+                a, b = pairs[pair, side], pairs[pair, 1 - side]
+                own, other = axes[env, owners[a]], axes[env, owners[b]]
+                for i in range(3):
+                    gap = abs(_along(own, i, centres[a]) - _along(own, i, centres[b])) - halves[a, i]
+                    for k in range(3):
+                        gap -= halves[b, k] * abs(_along(own, i, other[:, k]))
+                    widest = max(widest, gap)
+            gaps[env, pair] = widest
+
+
+@inline
+def _along(axes: np.ndarray, i: int, vector: np.ndarray) -> float:
+    return axes[0, i] * vector[0] + axes[1, i] * vector[1] + axes[2, i] * vector[2]

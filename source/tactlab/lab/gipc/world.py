@@ -19,6 +19,7 @@ from tactlab.lab import poses
 from tactlab.lab.gipc.free_body import FreeBody
 from tactlab.lab.gipc.linkage import Linkage
 from tactlab.lab.gipc.members import Gel, Kind, Solid
+from tactlab.lab.gipc.physx_threads import fit_physx_threads
 from tactlab.lab.gipc.placement import Placement
 from tactlab.lab.gipc.proximity import Proximity
 from tactlab.lab.gipc.solver_scene import build_solver
@@ -43,6 +44,7 @@ class World:
     def __init__(self, sim: SimulationContext) -> None:
         if "physx" not in (engine := sim.physics_manager.__name__).lower():
             raise TactLabError(f"GIPC gels and soft objects need PhysX (OvPhysxCfg or PhysxCfg), not {engine}.")
+        fit_physx_threads(sim)
         self.gels: dict[str, Gel] = {}
         self.solids: dict[str, Solid] = {}
         self.stiffness: dict[str, np.ndarray] = {}
@@ -130,7 +132,8 @@ class World:
         self.touched = np.zeros_like(self.present)
         """Which soft bodies and links anything pushes on."""
         self._fixed = np.stack([np.broadcast_to(member.pose, (count, 7)) for member in members], 1)
-        self._rows = np.stack([np.full(count, -1) if m.rows is None else m.rows for m in members], 1)
+        rows = np.stack([np.full(count, -1) if m.rows is None else m.rows for m in members], 1)
+        self._moving, self._rows = rows >= 0, rows[rows >= 0]
         self._radii = np.array([np.linalg.norm(member.bounds, axis=1).max() for member in members])
         exists = np.stack([member.exists for member in members], 1)
         self._jumps = np.where(exists, [FREE_JUMP if m.kind == Kind.FREE else JUMP for m in members], np.inf)
@@ -195,9 +198,11 @@ class World:
         return self._transforms.transforms.numpy()
 
     def _read_poses(self) -> np.ndarray:
-        pose = np.where(self._rows[..., None] < 0, self._fixed, self._engine_poses()[self._rows])
+        pose = self._fixed.copy()
+        pose[self._moving] = self._engine_poses().take(self._rows, 0)
         if not np.isfinite(pose).all():
             env, column = np.argwhere(~np.isfinite(pose))[0, :2]
             raise TactLabError(f"The pose of {self.members[column].name} is not finite in environment {env}.")
-        pose[..., 3:] /= np.linalg.norm(pose[..., 3:], axis=2, keepdims=True)
+        turn = pose[..., 3:]
+        turn /= np.sqrt(np.einsum("...i,...i", turn, turn))[..., None]
         return pose
