@@ -1,6 +1,7 @@
 """The solver with gradients, for torch. This is the only module of the package that needs torch."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -18,6 +19,8 @@ __all__ = ["DifferentiableSimulation"]
 
 Values = Tensor | ArrayLike
 _DEFAULTS = Settings()
+_TOLERANCE = 1e-3
+"""As a share of the contact distance. The adjoint assumes a converged step, and `Simulation`'s leaves errors of 2%."""
 
 
 class DifferentiableSimulation:
@@ -28,6 +31,8 @@ class DifferentiableSimulation:
     """
 
     def __init__(self, scene: Scene, num_envs: int = 1, *, threads: int | None = None, settings: Settings = _DEFAULTS):
+        if settings.tolerance is None:
+            settings = replace(settings, tolerance=_TOLERANCE * Simulation(scene, settings=settings).contact_distance)
         self.plain = Simulation(scene, num_envs, threads=threads, settings=settings)
         """For what has no gradient, such as `set_drive`, `set_mass` and `release`. Don't step or place through it."""
         self._batch, self._bodies = self.plain._batch, self.plain._bodies

@@ -125,6 +125,22 @@ def test_a_soft_block_thrown_onto_a_gel():
     )
 
 
+def test_the_default_tolerance_is_tight_enough():
+    """Friction's gradient on a fine mesh is the most sensitive."""
+    scene, _ = press_scene(pad_mesh(PAD, (20, 16, 3)))
+    slopes = []
+    for settings in (Settings(), TIGHT):
+        sim, friction = DifferentiableSimulation(scene, settings=settings), torch.tensor(1.0, requires_grad=True)
+        sim.set_friction("gel", friction)
+        loss = 0
+        for travel in np.linspace(1e-4, 2e-3, STEPS):
+            sim.set_target("ball", pose(x=max(travel - 1e-3, 0), z=-min(travel, 1e-3)))
+            advance(sim)
+            loss = loss + sim.contact_wrench("gel")[0, :3].square().sum()
+        slopes.append(torch.autograd.grad(loss, friction)[0].item())
+    assert slopes[0] == pytest.approx(slopes[1], rel=0.002)
+
+
 def press(sim, depth, steps=4):
     sim.reset()
     for share in np.linspace(0, 1, steps + 1)[1:]:
