@@ -1,17 +1,22 @@
 """The GIPC gel in real Isaac Lab and PhysX. The tests share one simulation."""
 
-import isaaclab.sim as sim_utils
 import numpy as np
 import pytest
 import torch
-import trimesh
-from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid, squeeze, stud
+from gel_bench import (
+    TOP,
+    WEIGHT,
+    check_first_frame_clear_and_pressed,
+    check_reset_in_mid_shear,
+    grip,
+    mesh_blocks,
+    open_gel_bench,
+    rest_on_scale,
+    weights,
+)
+from rigs import GRAVITY, finger, imprint_size, squeeze
 
 from tactlab import GipcGelCfg, TactileSensorCfg
-
-TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
-OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
-WEIGHT = 0.05 * GRAVITY
 
 
 def sensor(path):
@@ -22,65 +27,18 @@ def sensor(path):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rigs")
-    members = {
-        "scale": scale(folder, (0, 0, TOP)),
-        "probe": probe(folder, (0.3, 0, 0.01)),
-        "gripper": gripper(folder, JAWS, opening=0.02),
-        "finger": finger(folder, (0, 0, TOP + 0.105)),
-        "stud": stud((0.4, 0, 0)),
-        "top": sensor("scale/sensor"),
-        "tip": sensor("probe/sensor"),
-        "left": sensor("gripper/left_sensor"),
-        "right": sensor("gripper/right_sensor"),
-    }
-    box = trimesh.creation.box((7e-3, 5e-3, 4e-3))
-    tray = trimesh.Trimesh(box.vertices, box.faces[box.face_normals[:, 2] < 0.5])
-    objects = {
-        "mass_10g": solid(sim_utils.CuboidCfg, 0.01, size=(5e-3, 5e-3, 8e-3)),
-        "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
-        "mass_1kg": solid(sim_utils.CuboidCfg, 1.0, size=(0.012, 0.012, 8e-3)),
-        "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
-        "cube": solid(sim_utils.CuboidCfg, 0.05, size=(0.02,) * 3),
-        "scaled": mesh_body(folder, "scaled", box.copy().apply_scale(100), 0.1, scale=0.01),
-        "instanced": mesh_body(folder, "instanced", box, 0.1, instanced=True),
-        "open": mesh_body(folder, "open", tray, 0.1),
-    }
-    with open_bench(members, objects, num_envs=2, dt=1 / 60) as bench:
-        bench.untouched = {name: getattr(bench["top"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    objects, other_robot = weights() | mesh_blocks(folder), finger(folder, (0, 0, TOP + 0.105))
+    with open_gel_bench(folder, sensor, objects, 1 / 60, finger=other_robot) as bench:
         yield bench
 
 
-@pytest.fixture
-def bench(running):
-    running.tidy()
-    return running
-
-
-def rest_on_scale(bench, name, height):
-    bench.place(name, (0, 0, TOP + height))
-    bench.run(0.15)
-    return bench["top"].data
-
-
-def grip(bench, force, name="cube", seconds=0.3):
-    bench.place(name, JAWS)
-    squeeze(bench, force)
-    bench.run(seconds)
-
-
 def test_the_first_frame_is_right_clear_or_pressed(bench):
-    assert not any(bench.untouched[name].any() for name in OUTPUTS)
-    bench.place("ball", [(0, 0, TOP + 0.0095), (0, 0, TOP + 0.011)])
-    data = bench["top"].data
-    assert data.height.amax((1, 2)).tolist() == pytest.approx([5e-4, 0], abs=2e-5)
-    assert 1.5 < data.normal_force[0] < 3 and torch.equal(data.rgb[1], bench.untouched["rgb"][1])
-    bench.step()
-    assert bench.position("ball")[0, 2] > TOP + 0.0095
+    check_first_frame_clear_and_pressed(bench)
 
 
 @pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
 def test_a_weight_reads_its_weight(bench, name, mass):
-    data = rest_on_scale(bench, name, 4e-3)
+    data = rest_on_scale(bench, name, 4e-3, seconds=0.15)
     assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
     assert data.force[:, :2].abs().max() < 0.01 * mass * GRAVITY
 
@@ -89,7 +47,7 @@ def test_a_weight_reads_its_weight(bench, name, mass):
     ("name", "height"), [("mass_100g", 4e-3), ("scaled", 2e-3), ("instanced", 2e-3), ("open", 2e-3)]
 )
 def test_any_block_leaves_its_imprint(bench, name, height):
-    assert imprint_size(rest_on_scale(bench, name, height)) == pytest.approx([7e-3, 5e-3], rel=0.05)
+    assert imprint_size(rest_on_scale(bench, name, height, seconds=0.15)) == pytest.approx([7e-3, 5e-3], rel=0.05)
 
 
 def test_another_robots_link_leaves_its_imprint_and_is_held_back(bench):
@@ -114,7 +72,7 @@ def test_the_floor_and_a_fixed_stud_are_felt(bench):
 
 def test_two_objects_at_once(bench):
     bench.place("mass_10g", (-6e-3, 0, TOP + 4e-3))
-    data = rest_on_scale(bench, "mass_100g", 4e-3)
+    data = rest_on_scale(bench, "mass_100g", 4e-3, seconds=0.15)
     assert data.normal_force[0].item() == pytest.approx(0.11 * GRAVITY, rel=0.02)
     assert data.pressure[0, :, :15].any() and data.pressure[0, :, 22:28].any()
 
@@ -164,11 +122,6 @@ def test_an_environment_ignores_its_neighbour(bench):
 
 
 def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
-    grip(bench, 2.0)
-    before = {name: getattr(bench["left"].data, name).clone() for name in (*OUTPUTS, "rgb")}
-    bench.scene.reset([0])
-    data = bench["left"].data
-    assert not any(getattr(data, name)[0].any() for name in OUTPUTS)
-    assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
+    before = check_reset_in_mid_shear(bench)
     bench.run(0.3)  # The cube is still between the gels, which are eased in again and hold it.
     assert torch.allclose(bench["left"].data.force, before["force"], atol=0.02)

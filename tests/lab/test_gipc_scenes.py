@@ -9,7 +9,7 @@ import pytest
 import torch
 from isaaclab.assets import RigidObjectCfg, RigidObjectCollectionCfg
 from pxr import Usd
-from rigs import GRAVITY, MINI, machine, open_bench, probe, scale, solid
+from rigs import GRAVITY, MINI, machine, open_bench, probe, scale, solid, stud
 
 from tactlab import GipcGelCfg, RandomizationCfg, SensorSpec, TactileSensorCfg
 from tactlab.usd.gel_mesh import write_gel_solid
@@ -41,6 +41,32 @@ def test_weight_and_sliding_friction_ignore_the_time_step(tmp_path, dt):
         # The mean of the gel's 0.2 and the floor's 1.
         assert (dragged.force[0, :2].norm() / dragged.normal_force).item() == pytest.approx(0.6, rel=0.05)
         assert dragged.slip.sum() > 0.9 * (dragged.pressure > 0).sum()
+
+
+def press_stud(folder, dt, depths):
+    """Each environment's normal force [N] every 20 ms, as its gel comes down on a stud by its depth [m]."""
+    folder.mkdir()
+    members = {"probe": probe(folder, (0, 0, 5e-3)), "stud": stud((0, 0, 0))}
+    members["tip"] = sensor("probe/sensor", cell_size=None)
+    with open_bench(members, {}, num_envs=len(depths), dt=dt) as bench:
+        forces, steps = [], round(0.02 / dt)
+        for share in np.linspace(0, 1.5, 30 * steps + 1)[1:].clip(max=1):
+            bench.drive("probe", [[0, -share * depth, 0] for depth in depths])
+            bench.step()
+            forces.append(bench["tip"].data.normal_force.clone())
+        return torch.stack(forces[steps - 1 :: steps]).T
+
+
+@pytest.mark.long
+def test_force_rises_smoothly_and_is_the_same_alone_and_at_any_time_step(tmp_path):
+    (alone,) = press_stud(tmp_path / "alone", 0.02, [1e-3])
+    batch = press_stud(tmp_path / "batch", 0.02, [1.5e-3, 5e-4, 1e-3])
+    (fine,) = press_stud(tmp_path / "fine", 0.005, [1e-3])
+    print(f"alone {alone[-1]:.4f} N, in a batch {batch[2, -1]:.4f} N, at 5 ms {fine[-1]:.4f} N")
+    rise = alone[:20].diff()
+    assert (rise > 0).all() and rise.diff().abs().max() < 0.02 * alone[-1]
+    assert torch.allclose(batch[2], alone, atol=1e-3 * alone[-1]) and batch[1, -1] < alone[-1] < batch[0, -1]
+    assert fine[-1].item() == pytest.approx(alone[-1].item(), rel=0.02)
 
 
 def test_a_block_of_a_collection_slips_at_the_angle_of_friction(tmp_path):

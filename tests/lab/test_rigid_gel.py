@@ -7,13 +7,20 @@ import numpy as np
 import pytest
 import torch
 import trimesh
+from gel_bench import (
+    JAWS,
+    OUTPUTS,
+    TOP,
+    grip,
+    mesh_blocks,
+    open_gel_bench,
+    reading,
+    rest_on_scale,
+)
 from presses import block, cells_of, pose, renderer_of
-from rigs import GRAVITY, finger, gripper, imprint_size, mesh_body, open_bench, probe, scale, solid, squeeze, stud
+from rigs import GRAVITY, finger, imprint_size, mesh_body, solid
 
 from tactlab import FotsCfg, PyramidCfg, RigidGelCfg, Shape, TactileSensorCfg
-
-TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
-OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
 
 
 def sensor(path, **options):
@@ -23,20 +30,10 @@ def sensor(path, **options):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rigs")
-    members = {
-        "scale": scale(folder, (0, 0, TOP)),
-        "probe": probe(folder, (0.3, 0, 0.01)),
-        "gripper": gripper(folder, JAWS, opening=0.02),
+    more = {
         "finger": finger(folder, (0, 0, TOP + 0.105)),
-        "stud": stud((0.4, 0, 0)),
-        "top": sensor("scale/sensor"),
         "twin": sensor("scale/sensor", physics=RigidGelCfg(gel=PyramidCfg()), markers=FotsCfg(), update_period=0.05),
-        "tip": sensor("probe/sensor"),
-        "left": sensor("gripper/left_sensor"),
-        "right": sensor("gripper/right_sensor"),
     }
-    box, ball = trimesh.creation.box((7e-3, 5e-3, 4e-3)), trimesh.creation.icosphere(5, 0.01)
-    tray = trimesh.Trimesh(box.vertices, box.faces[box.face_normals[:, 2] < 0.5])
     objects = {
         "mass_10g": solid(sim_utils.SphereCfg, 0.01, radius=4e-3),
         "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
@@ -44,32 +41,10 @@ def running(tmp_path_factory):
         "small_ball": solid(sim_utils.SphereCfg, 5 / GRAVITY, radius=4e-3),
         "slab": solid(sim_utils.CuboidCfg, 5 / GRAVITY, size=(0.018, 0.018, 8e-3)),
         "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
-        "mesh_ball": mesh_body(folder, "mesh_ball", ball, 0.05),
-        "scaled": mesh_body(folder, "scaled", box.copy().apply_scale(100), 0.1, scale=0.01),
-        "instanced": mesh_body(folder, "instanced", box, 0.1, instanced=True),
-        "open": mesh_body(folder, "open", tray, 0.1),
+        "mesh_ball": mesh_body(folder, "mesh_ball", trimesh.creation.icosphere(5, 0.01), 0.05),
     }
-    with open_bench(members, objects, num_envs=2, dt=0.01) as bench:
-        bench.untouched = {name: getattr(bench["top"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    with open_gel_bench(folder, sensor, objects | mesh_blocks(folder), 0.01, **more) as bench:
         yield bench
-
-
-@pytest.fixture
-def bench(running):
-    running.tidy()
-    return running
-
-
-def rest_on_scale(bench, name, height):
-    bench.place(name, (0, 0, TOP + height))
-    bench.run(0.4)
-    return bench["top"].data
-
-
-def grip(bench, force, name="ball"):
-    bench.place(name, JAWS)
-    squeeze(bench, force)
-    bench.run(0.4)
 
 
 def test_the_first_frames_are_right(bench):
@@ -149,7 +124,7 @@ def test_contact_points_lie_on_the_object_at_the_gels_depth(bench):
 
 
 def test_two_pads_share_the_weight_and_the_markers_show_it(bench):
-    grip(bench, 5.0)
+    grip(bench, 5.0, "ball", seconds=0.4)
     weight = 0.05 * GRAVITY
     for name, down in (("left", 1), ("right", -1)):
         data = bench[name].data
@@ -175,7 +150,7 @@ def test_a_mesh_ball_reads_as_the_primitive(bench):
 
 def test_twice_the_needed_grip_holds_and_half_drops(bench):
     needed = 0.05 * GRAVITY / 2
-    grip(bench, 2.0)
+    grip(bench, 2.0, "ball", seconds=0.4)
     bench.drive("gripper", efforts=[[2 * needed, -2 * needed], [needed / 2, -needed / 2]])
     bench.run(0.5)
     start = bench.position("ball")[0].clone()
@@ -185,7 +160,7 @@ def test_twice_the_needed_grip_holds_and_half_drops(bench):
 
 
 def test_slip_grows_before_the_fall(bench):
-    grip(bench, 2.0)
+    grip(bench, 2.0, "ball", seconds=0.4)
     shares = []
     for force in np.geomspace(2.0, 0.26, 60):
         bench.drive("gripper", efforts=[force, -force])
@@ -235,15 +210,15 @@ def test_an_environment_ignores_its_neighbour(bench):
     results = []
     for neighbour in (1.0, 8.0):
         bench.tidy()
-        grip(bench, [3.0, neighbour])
+        grip(bench, [3.0, neighbour], "ball", seconds=0.4)
         results.append(bench["left"].data.marker_motion.clone())
     assert torch.allclose(results[0][0], results[1][0], atol=2e-3)
     assert not torch.allclose(results[0][1], results[1][1], atol=0.1)
 
 
 def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
-    grip(bench, 2.0)
-    before = {name: getattr(bench["left"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    grip(bench, 2.0, "ball", seconds=0.4)
+    before = reading(bench["left"])
     bench["left"].reset([0])
     data = bench["left"].data
     assert not any(getattr(data, name)[0].any() for name in OUTPUTS)

@@ -1,19 +1,25 @@
 """The soft gel in real Isaac Lab and Newton. The tests share one simulation, whose kernels take minutes to compile."""
 
-import isaaclab.sim as sim_utils
 import numpy as np
 import pytest
 import torch
-from rigs import GRAVITY, gripper, imprint_size, open_bench, probe, scale, solid, squeeze, stud
+from gel_bench import (
+    OUTPUTS,
+    TOP,
+    WEIGHT,
+    check_first_frame_clear_and_pressed,
+    check_reset_in_mid_shear,
+    grip,
+    open_gel_bench,
+    rest_on_scale,
+    weights,
+)
+from rigs import GRAVITY, imprint_size, squeeze
 from scipy.spatial.transform import Rotation
 
 from tactlab import SoftGelCfg, TactileSensorCfg
 
 pytestmark = pytest.mark.long
-
-TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
-OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
-WEIGHT = 0.05 * GRAVITY
 
 
 def sensor(path):
@@ -22,57 +28,17 @@ def sensor(path):
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("rigs")
-    members = {
-        "scale": scale(folder, (0, 0, TOP)),
-        "probe": probe(folder, (0.3, 0, 0.01)),
-        "gripper": gripper(folder, JAWS, opening=0.02),
-        "stud": stud((0.4, 0, 0)),
-        "top": sensor("scale/sensor"),
-        "tip": sensor("probe/sensor"),
-        "left": sensor("gripper/left_sensor"),
-        "right": sensor("gripper/right_sensor"),
-    }
-    objects = {
-        "mass_10g": solid(sim_utils.CuboidCfg, 0.01, size=(5e-3, 5e-3, 8e-3)),
-        "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
-        "mass_1kg": solid(sim_utils.CuboidCfg, 1.0, size=(0.012, 0.012, 8e-3)),
-        "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
-        "cube": solid(sim_utils.CuboidCfg, 0.05, size=(0.02,) * 3),
-    }
-    with open_bench(members, objects, num_envs=2, dt=1 / 60) as bench:
-        bench.untouched = {name: getattr(bench["top"].data, name).clone() for name in (*OUTPUTS, "rgb")}
+    with open_gel_bench(tmp_path_factory.mktemp("rigs"), sensor, weights(), 1 / 60) as bench:
         yield bench
 
 
-@pytest.fixture
-def bench(running):
-    running.tidy()
-    return running
-
-
-def grip(bench, forces, seconds=0.3):
-    """Close on the cube with each environment's force [N]."""
-    bench.place("cube", JAWS)
-    squeeze(bench, forces)
-    bench.run(seconds)
-
-
 def test_the_first_frame_is_right_clear_or_pressed(bench):
-    assert not any(bench.untouched[name].any() for name in OUTPUTS)
-    bench.place("ball", [(0, 0, TOP + 0.0095), (0, 0, TOP + 0.011)])
-    data = bench["top"].data
-    assert data.height.amax((1, 2)).tolist() == pytest.approx([5e-4, 0], abs=2e-5)
-    assert 1.5 < data.normal_force[0] < 3 and torch.equal(data.rgb[1], bench.untouched["rgb"][1])
-    bench.step()
-    assert bench.position("ball")[0, 2] > TOP + 0.0095
+    check_first_frame_clear_and_pressed(bench)
 
 
 @pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
 def test_a_weight_reads_its_weight(bench, name, mass):
-    bench.place(name, (0, 0, TOP + 4e-3))
-    bench.run(0.4)
-    data = bench["top"].data
+    data = rest_on_scale(bench, name, 4e-3)
     assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
     if name == "mass_100g":
         assert imprint_size(data) == pytest.approx([7e-3, 5e-3], rel=0.05)
@@ -91,13 +57,7 @@ def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
 
 
 def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
-    grip(bench, [2.0, 2.0])
-    before = {name: getattr(bench["left"].data, name).clone() for name in (*OUTPUTS, "rgb")}
-    assert before["force"][:, :2].norm(dim=1).min() > 0.2
-    bench.scene.reset([0])
-    data = bench["left"].data
-    assert not any(getattr(data, name)[0].any() for name in OUTPUTS)
-    assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
+    check_reset_in_mid_shear(bench)
 
 
 def test_an_environment_ignores_its_neighbours_reset(bench):

@@ -1,0 +1,8 @@
+import pytest
+
+
+@pytest.fixture
+def bench(running):
+    """A module's one simulation, with everything back where it started."""
+    running.tidy()
+    return running
