@@ -34,7 +34,7 @@ find_python() {
 
 # Installs again only when the dependencies or the compiled sources have changed.
 prepare() {
-    local extras="$1" stamp="$venv/.tactlab-$1" wanted uv
+    local extras="$1" stamp="$venv/.tactlab-$1" wanted uv rebuild=
     wanted="$(cd "$root" && { echo "$root"; find . -maxdepth 4 \( -path ./pyproject.toml -o -path './gipc_bindings/*' \) \
         -type f \( -name '*.toml' -o -name '*.[ch]pp' -o -name CMakeLists.txt \) | sort | xargs cat; } | cksum)"
     [[ -f "$stamp" && "$(<"$stamp")" == "$wanted" ]] && return
@@ -44,7 +44,9 @@ prepare() {
             fail "Python 3.12 was not found and could not be downloaded; install it, then run this again"
     fi
     say "installing into .venv (about 8 GB, once)"
-    "$uv" pip install --python "$venv/bin/python" --reinstall-package tactlab --editable "$root[$extras]" >&2
+    # Adding the tools for development needs no second build of the solver.
+    [[ -f "$venv/.tactlab-lab" && "$(<"$venv/.tactlab-lab")" == "$wanted" ]] || rebuild=--reinstall-package=tactlab
+    "$uv" pip install --python "$venv/bin/python" $rebuild --editable "$root[$extras]" >&2
     echo "$wanted" | tee "$stamp" >"$venv/.tactlab-lab"
 }
 
@@ -60,5 +62,6 @@ case "${1:-}" in
     isaaclab | python) exec "$@" ;;
     test) cd "$root" && exec python -m pytest "${@:2}" ;;
     check) cd "$root" && ruff check . && ruff format --check . && exec mypy ;;
+    -h | --help) tactlab --help && echo -e "\nThis script also has: test [pytest options], check, python ..., isaaclab ..." ;;
     *) exec tactlab "$@" ;;
 esac
