@@ -34,7 +34,7 @@ find_python() {
 
 # Installs again only when the dependencies or the compiled sources have changed.
 prepare() {
-    local extras="$1" stamp="$venv/.tactlab-$1" wanted uv rebuild=
+    local extras="$1" stamp="$venv/.tactlab-$1" wanted uv
     wanted="$(cd "$root" && { echo "$root"; find . -maxdepth 4 \( -path ./pyproject.toml -o -path './gipc_bindings/*' \) \
         -type f \( -name '*.toml' -o -name '*.[ch]pp' -o -name CMakeLists.txt \) | sort | xargs cat; } | cksum)"
     [[ -f "$stamp" && "$(<"$stamp")" == "$wanted" ]] && return
@@ -43,10 +43,14 @@ prepare() {
         "$uv" venv --python "$(find_python)" "$venv" >&2 ||
             fail "Python 3.12 was not found and could not be downloaded; install it, then run this again"
     fi
-    say "installing into .venv (about 8 GB, once)"
-    # Adding the tools for development needs no second build of the solver.
-    [[ -f "$venv/.tactlab-lab" && "$(<"$venv/.tactlab-lab")" == "$wanted" ]] || rebuild=--reinstall-package=tactlab
-    "$uv" pip install --python "$venv/bin/python" $rebuild --editable "$root[$extras]" >&2
+    if [[ -f "$venv/.tactlab-lab" && "$(<"$venv/.tactlab-lab")" == "$wanted" ]]; then
+        # Only the requirements: naming the project would build the solver again.
+        say "adding the tools for development"
+        "$uv" pip install --python "$venv/bin/python" --requirements "$root/pyproject.toml" --all-extras >&2
+    else
+        say "installing into .venv (about 8 GB, once)"
+        "$uv" pip install --python "$venv/bin/python" --reinstall-package tactlab --editable "$root[$extras]" >&2
+    fi
     echo "$wanted" | tee "$stamp" >"$venv/.tactlab-lab"
 }
 
