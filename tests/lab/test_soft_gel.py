@@ -1,5 +1,6 @@
 """The soft gel in real Isaac Lab and Newton. The tests share one simulation, whose kernels take minutes to compile."""
 
+import isaaclab.sim as sim_utils
 import numpy as np
 import pytest
 import torch
@@ -14,7 +15,7 @@ from gel_bench import (
     rest_on_scale,
     weights,
 )
-from rigs import GRAVITY, imprint_size, squeeze
+from rigs import GRAVITY, imprint_size, solid, squeeze
 from scipy.spatial.transform import Rotation
 
 from tactlab import SoftGelCfg, TactileSensorCfg
@@ -28,7 +29,9 @@ def sensor(path):
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
-    with open_gel_bench(tmp_path_factory.mktemp("rigs"), sensor, weights(), 1 / 60) as bench:
+    shelf = solid(sim_utils.CuboidCfg, 1.0, size=(0.04, 0.04, 0.01))
+    shelf.rigid_props.kinematic_enabled = True
+    with open_gel_bench(tmp_path_factory.mktemp("rigs"), sensor, weights() | {"shelf": shelf}, 1 / 60) as bench:
         yield bench
 
 
@@ -42,6 +45,16 @@ def test_a_weight_reads_its_weight(bench, name, mass):
     assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
     if name == "mass_100g":
         assert imprint_size(data) == pytest.approx([7e-3, 5e-3], rel=0.05)
+
+
+def test_a_cube_slides_to_rest_on_a_kinematic_body(bench):
+    speed = 0.3
+    bench.place("shelf", (0, 0.5, 0.095))
+    bench.place("cube", (0, 0.5, 0.11), velocity=(speed, 0, 0, 0, 0, 0))
+    bench.run(0.3)
+    stop = speed**2 / (2 * GRAVITY)  # Friction is 1.
+    assert (bench.position("cube") - torch.tensor([stop, 0.5, 0.11])).abs().max() < 0.1 * stop
+    assert bench["cube"].data.root_com_vel_w.torch.abs().max() < 1e-3
 
 
 def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):

@@ -21,6 +21,8 @@ FIELDS = {
 """What Isaac Lab may change at run time, or between environments."""
 STABLE = 1.5
 """The largest (ω dt)² that a contact may give a joint. Explicit forces diverge at 4."""
+KINEMATIC = 1e9
+"""Newton holds a kinematic body by an armature above this."""
 
 
 class Load(NamedTuple):
@@ -114,6 +116,7 @@ class Worlds(SolverMuJoCo):
             model.geom_solref[:], model.geom_solimp[:, :3] = (2 * self._dt, 1), (0.99, 0.99, 1e-3)
             model.opt.timestep, model.opt.gravity = self._dt, template.opt.gravity
             mujoco.mj_setConst(model, mujoco.MjData(model))
+            _ignore_kinematic_inertia(model)
             # These shortcuts were found for where the first environment's parts are.
             model.body_sameframe[:], model.geom_sameframe[:] = 0, 0
             model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_MIDPHASE)
@@ -121,6 +124,14 @@ class Worlds(SolverMuJoCo):
         self._inertia = np.array([model.dof_M0 for model, _ in self._worlds])
         limits = np.append(self.model.joint_velocity_limit.numpy(), np.inf)[self.mjc_dof_to_newton_dof.numpy()]
         self._top_speed = np.where(limits > 0, limits, np.inf)
+
+
+def _ignore_kinematic_inertia(model: Any) -> None:
+    """MuJoCo's tolerance scales with the mean inertia. With a kinematic body's in it, any contact force would pass."""
+    moving = model.dof_armature < KINEMATIC
+    if moving.any() and not moving.all():
+        model.stat.meaninertia = model.dof_M0[moving].mean()
+        model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ISLAND)  # Each island would take its own mean.
 
 
 def _locate(model: Any, data: Any) -> None:
