@@ -65,7 +65,7 @@ unset PYTHONDONTWRITEBYTECODE
 case "${1:-}" in
     isaaclab | python) exec "$@" ;;
     test) cd "$root" && exec python -m pytest "${@:2}" ;;
-    check) cd "$root" && ruff check . && ruff format --check . && exec mypy ;;
+    check) cd "$root" && ruff check . && ruff format --check . && lint-imports --no-cache && exec mypy ;;
     -h | --help) tactlab --help && echo -e "\nThis script also has: test [pytest options], check, python ..., isaaclab ..." ;;
     *) exec tactlab "$@" ;;
 esac

@@ -1,9 +1,9 @@
 """Write the generated USD files of usd_assets again: ./tactlab.sh python scripts/build_assets.py"""
 
-from tactlab.paths import ASSETS, PRESETS
-from tactlab.spec import SensorSpec, presets
+from tactlab.core.spec import SensorSpec, presets
+from tactlab.io.paths import ASSETS, PRESETS
 from tactlab.usd.adapters import ADAPTERS, write_adapter
-from tactlab.usd.sensor import write_sensor
+from tactlab.usd.sensor_asset import write_sensor
 from tactlab.usd.socket import write_socket
 from tactlab_tasks.insert import parts
 

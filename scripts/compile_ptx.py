@@ -7,7 +7,7 @@ from pathlib import Path
 import warp as wp
 
 import tactlab
-from tactlab.warp_runtime import start_warp
+from tactlab.backends.warp_runtime import start_warp
 
 
 def main() -> None:

@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 
 from tactlab import cli
+from tactlab.io.paths import PRESETS
 from tactlab.optics.stored import FILE_NAME
-from tactlab.paths import PRESETS
 
 # The marker gel takes the plain gel's colours, so it comes after it.
 RECIPES = {

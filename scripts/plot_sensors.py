@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from tactlab import LightsCfg, Shape, TactileRenderer
-from tactlab.face import face_frames
+from tactlab.core.face import face_frames
 
 SHAPES = [Shape.ball(0.004), Shape.box([0.006] * 3), Shape.box((0.009, 0.002, 0.004))]
 TURNS = [Rotation.identity(), Rotation.align_vectors([0, 0, -1], [1, 1, 1])[0], Rotation.from_euler("z", 0.5)]
@@ -24,12 +24,12 @@ PLACES = {
 def image(sensor: str) -> np.ndarray:
     renderer = TactileRenderer(sensor, optics=LightsCfg(shadows=True))
     renderer.set_bodies(SHAPES)
-    sight, poses = renderer._batch.sight, []
+    camera_rays, poses = renderer._batch.camera_rays, []
     for (across, down), turn, reach, depth in zip(PLACES[sensor], TURNS, REACHES, DEPTHS, strict=True):
-        row, column = int(down * sight.pixels.rows), int(across * sight.pixels.columns)
-        frame = face_frames(renderer.spec.gel, *sight.on_map[:, row, column])
+        row, column = int(down * camera_rays.pixels.rows), int(across * camera_rays.pixels.columns)
+        frame = face_frames(renderer.spec.gel, *camera_rays.on_map[:, row, column])
         facing = Rotation.from_matrix(frame.T * [1, 1, -1]) * turn
-        poses.append([*(sight.points[row, column] + (depth - reach) * frame[2]), *facing.as_quat()])
+        poses.append([*(camera_rays.points[row, column] + (depth - reach) * frame[2]), *facing.as_quat()])
     return renderer.render_bodies(poses).rgb[0].numpy()
 
 

@@ -4,10 +4,10 @@ import argparse
 import csv
 from pathlib import Path
 
-from tactlab.wholefile import whole_file
+from tactlab.io.atomic_write import whole_file
 from tactlab_tasks import TASKS
 from tactlab_tasks.distillation import Round, distil, new_policy
-from tactlab_tasks.physics import PHYSICS
+from tactlab_tasks.physics_presets import PHYSICS
 from tactlab_tasks.task import Task
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import trimesh
 
 from tactlab import SensorSpec, Shape, TactileRenderer
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 MINI = SensorSpec.load("gelsight_mini")
 

@@ -5,7 +5,7 @@ import torch
 from presses import MINI, ball_map, pose, renderer_of
 
 from tactlab import ElasticLayerCfg, FotsCfg, PyramidCfg, Shape, SurfaceMarkersCfg, TactileRenderer, TactLabError
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 FIELDS = ("rgb", "height", "marker_motion", "force", "torque", "pressure", "shear_stress", "slip")
 BALL = ball_map(4e-3, 1e-3)

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tactlab import LightsCfg, SensorSpec, Shape, TactileRenderer, TactLabError
-from tactlab.batch import Batch
-from tactlab.face import face_frames, face_points, locate
-from tactlab.schema import as_plain
-from tactlab.solid.mesh import base_vertices, gel_mesh
+from tactlab.core.batch import Batch
+from tactlab.core.face import face_frames, face_points, locate
+from tactlab.gel.fem.pad_mesh import base_vertices, gel_mesh
+from tactlab.io.schema import as_plain
 
 DOME, OMNITACT = SensorSpec.load("dome"), SensorSpec.load("omnitact")
 ON_MAP = st.floats(-0.023, 0.023)
@@ -40,15 +40,15 @@ def test_a_capsules_mesh_fills_the_gel(spec):
 
 @pytest.mark.parametrize("spec", [DOME, OMNITACT])
 def test_what_a_pixel_sees_projects_back_onto_it(spec):
-    sight = Batch(spec, resolution=(24, 10)).sight
-    views = enumerate(torch.tensor(sight.points).split(24, dim=1))
-    found = torch.cat([sight.project(points, camera) for camera, points in views], dim=1).numpy()
+    camera_rays = Batch(spec, resolution=(24, 10)).camera_rays
+    views = enumerate(torch.tensor(camera_rays.points).split(24, dim=1))
+    found = torch.cat([camera_rays.project(points, camera) for camera, points in views], dim=1).numpy()
     pixels = np.stack(np.meshgrid(range(found.shape[1]), range(10)), axis=-1)
-    assert found[sight.sees_gel] == pytest.approx(pixels[sight.sees_gel], abs=1e-3)
+    assert found[camera_rays.sees_gel] == pytest.approx(pixels[camera_rays.sees_gel], abs=1e-3)
 
 
 def test_each_projection_has_its_law():
-    fisheye, pinhole, angle = Batch(DOME).sight, Batch(OMNITACT).sight, np.radians(30)
+    fisheye, pinhole, angle = Batch(DOME).camera_rays, Batch(OMNITACT).camera_rays, np.radians(30)
     ray = 0.01 * np.array([0, np.sin(angle), np.cos(angle)])
     assert fisheye.project(torch.tensor(fisheye.eyes[0] + ray), 0).tolist() == pytest.approx([159.5, 119.5 + 40])
     row = 79.5 + 80 * np.tan(angle) / np.tan(np.radians(35))
@@ -103,7 +103,7 @@ def test_tactos_omnitact_is_the_preset(tacto):
     spec = SensorSpec.load(tacto / "config_omnitact.yml")
     assert (spec.camera.count, len(spec.lighting.lights)) == (5, 11)
     assert (spec.gel.capsule.radius, spec.gel.capsule.length) == pytest.approx((0.015, 0.036), rel=0.01)
-    seen = (Batch(sensor, resolution=(6, 8)).sight.points for sensor in (spec, OMNITACT))
+    seen = (Batch(sensor, resolution=(6, 8)).camera_rays.points for sensor in (spec, OMNITACT))
     assert next(seen) == pytest.approx(next(seen), abs=3e-4)
 
 

@@ -9,7 +9,7 @@ import torch
 from scipy.spatial.transform import Rotation
 
 from tactlab import SensorSpec, Shape
-from tactlab.identification.fit import fit
+from tactlab.identification.material_fit import fit
 from tactlab.identification.misfit import BOUNDS, Misfit, coordinates, parameters
 from tactlab.identification.replay import Replay
 from tactlab.identification.trial import Trial

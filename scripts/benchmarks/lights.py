@@ -17,7 +17,7 @@ import trimesh
 from benchmarks.optics import BALL_RADIUS, SENSORS, milliseconds, taxim
 
 from tactlab import LightsCfg, SensorSpec, Shape, TactileRenderer
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 SIZE, FORCE, NOISE = (240, 320), 3.0, 7.0
 

@@ -14,7 +14,7 @@ from benchmarks import peers
 from torch import Tensor
 
 from tactlab import MlpOpticsCfg, PyramidCfg, RandomizationCfg, SensorSpec, TactileRenderer, TaximCfg
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 SENSORS = 64
 PEER_BATCHES = (1, 8)

@@ -17,10 +17,10 @@ from benchmarks import peers
 
 from tactlab import ElasticLayerCfg, PyramidCfg, SensorSpec
 from tactlab.calibration.ball import Placement
-from tactlab.calibration.fit import Bench
+from tactlab.calibration.ball_detection import Press
+from tactlab.calibration.frame_folder import read_recording
 from tactlab.calibration.metrics import mean_error, psnr, ssim
-from tactlab.calibration.presses import Press
-from tactlab.calibration.recording import read_recording
+from tactlab.calibration.optics_fit import Bench
 
 RECORDINGS = {"gelsight_mini": ("mini-presses", 6.31e-3), "digit": ("digit-presses", 6e-3)}
 GELS = {"elastic": ElasticLayerCfg(), "pyramid": PyramidCfg()}

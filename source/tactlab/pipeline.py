@@ -1,16 +1,15 @@
 """From a gel's state to what its camera sees."""
 
-from typing import Any
-
 from torch import Tensor
 
-from tactlab.batch import Batch, SensorIds
+from tactlab.core.batch import Batch, SensorIds
+from tactlab.core.plugin import build
+from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.markers.base import Markers, MarkersCfg
 from tactlab.markers.dots import draw_dots
 from tactlab.optics.base import Optics, OpticsCfg
-from tactlab.randomization import RandomizationCfg, Variation
-from tactlab.state import GelState
+from tactlab.optics.randomization import RandomizationCfg, Variation
 
 OUT_OF_SIGHT = -1e4
 """Where lost markers are drawn [px]."""
@@ -75,12 +74,3 @@ class Pipeline:
         if self.variation:
             self.variation.disturb(image)
         return image
-
-
-def build(name: str, cfg: Any, kind: type, batch: Batch) -> Any:
-    """The model that a config describes, or None for None."""
-    if cfg is None:
-        return None
-    if not isinstance(cfg, kind):
-        raise TactLabError(f"{name} must be an instance of {kind.__name__}, such as the default, got {cfg!r}.")
-    return cfg.class_type(cfg, batch)  # type: ignore[attr-defined]

@@ -8,21 +8,23 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from tactlab.batch import Batch, SensorIds
-from tactlab.data import TactileData
+from tactlab.core.batch import Batch, SensorIds
+from tactlab.core.plugin import build
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.gel.elastic import ElasticLayer, ElasticLayerCfg
-from tactlab.geometry.bodies import BodyTouch, ShapeSet
-from tactlab.geometry.frames import in_frame, rotated, undone
+from tactlab.gel.layer.cfg import ElasticLayerCfg
+from tactlab.gel.layer.model import ElasticLayer
+from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.geometry.touch import ImageTouch
+from tactlab.geometry.transforms import in_frame, rotated, undone
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
 from tactlab.optics.auto import AutoOpticsCfg
 from tactlab.optics.base import OpticsCfg
-from tactlab.pipeline import Pipeline, build
-from tactlab.randomization import RandomizationCfg
-from tactlab.spec import SensorSpec
+from tactlab.optics.randomization import RandomizationCfg
+from tactlab.outputs import TactileData
+from tactlab.pipeline import Pipeline
 
 _OPTICS, _MARKERS, _GEL = AutoOpticsCfg(), SurfaceMarkersCfg(), ElasticLayerCfg()
 

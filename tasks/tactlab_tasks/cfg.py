@@ -14,9 +14,9 @@ from isaaclab_physx.sim.schemas import PhysxCollisionCfg, PhysxRigidBodyCfg
 from isaaclab_tasks.utils import preset
 
 from tactlab import SurfaceMarkersCfg, TactileSensorCfg, TaximCfg
-from tactlab.warp_runtime import start_warp
+from tactlab.backends.warp_runtime import start_warp
 from tactlab_tasks.arm import ArmCfg
-from tactlab_tasks.physics import EnginePresets, gel_presets
+from tactlab_tasks.physics_presets import EnginePresets, gel_presets
 
 DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
 RESOLUTION = (80, 60)

@@ -14,7 +14,7 @@ from rich.console import Console
 
 from tactlab.errors import unknown
 from tactlab_tasks.cfg import TactileEnvCfg
-from tactlab_tasks.physics import PHYSICS
+from tactlab_tasks.physics_presets import PHYSICS
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv

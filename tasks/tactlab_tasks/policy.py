@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from tactlab.arrayfile import read_arrays
 from tactlab.errors import TactLabError
-from tactlab.wholefile import whole_file
+from tactlab.io.arrays import read_arrays
+from tactlab.io.atomic_write import whole_file
 
 FORMAT_VERSION = 1
 HIDDEN = (128, 128)

@@ -9,9 +9,9 @@ import torch
 from isaaclab.utils.math import subtract_frame_transforms
 
 from tactlab import AutoOpticsCfg, SensorSpec, TactileSensorCfg
+from tactlab.io.schema import as_plain
 from tactlab.recording.frames import derived_seed, readings
 from tactlab.recording.writer import Recorder
-from tactlab.schema import as_plain
 from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.evaluation import Agent, open_agent
 from tactlab_tasks.task import Task

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from presses import MINI
 
-from tactlab.calibration.fit import Bench
-from tactlab.calibration.recording import read_recording
+from tactlab.calibration.frame_folder import read_recording
+from tactlab.calibration.optics_fit import Bench
 from tactlab.calibration.report import Report
 from tactlab.cli import main
 

@@ -14,13 +14,13 @@ from scipy.spatial.transform import Rotation
 
 from tactlab import SensorSpec
 from tactlab.cli import main
-from tactlab.paths import ASSETS
+from tactlab.io.paths import ASSETS
 from tactlab.usd.equip import find_links, mounted_sensors
 from tactlab.usd.faces import FACES, snap_pose
 from tactlab.usd.franka import franka_usd
 from tactlab.usd.placed_gel import placed_gels
 from tactlab.usd.robot_layer import RobotLayer
-from tactlab.usd.shapes import world_matrix
+from tactlab.usd.surfaces import world_matrix
 
 MINI = SensorSpec.load("gelsight_mini")
 STYLES = {

@@ -4,9 +4,9 @@ from PIL import Image
 from presses import ball_map
 
 from tactlab import MlpOpticsCfg, SensorSpec, TactileRenderer, TaximCfg
-from tactlab.calibration.dots import find_dots
+from tactlab.calibration.dot_detection import find_dots
 from tactlab.cli import main
-from tactlab.imagefile import read_image
+from tactlab.io.images import read_image
 
 
 def image(sensor, depth, **options):

@@ -9,8 +9,8 @@ from PIL import Image
 from tactlab import MlpOpticsCfg, SensorSpec, Shape, TactileRenderer, TaximCfg
 from tactlab.calibration.labels import read_labels
 from tactlab.cli import main
-from tactlab.grid import Grid
-from tactlab.imagefile import read_image
+from tactlab.core.grid import Grid
+from tactlab.io.images import read_image
 
 PIXELS = Grid((0.0192, 0.0144), 160, 120)
 OPTIONS = ["--ball-diameter-mm", "5", "--mm-per-pixel", "0.12"]

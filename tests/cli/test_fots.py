@@ -8,7 +8,7 @@ from presses import MINI, ball_map
 from tactlab import FotsCfg, SensorSpec, TactileRenderer
 from tactlab.calibration.tracks import read_tracks
 from tactlab.cli import main
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 REAL_SENSOR = """
 gel: {size: [0.025, 0.02], thickness: 0.004}

@@ -12,7 +12,7 @@ import trimesh
 
 from tactlab import Recording, SensorSpec, TactileRenderer
 from tactlab.cli import main
-from tactlab.geometry.mesh_file import read_mesh
+from tactlab.geometry.shapes import Shape
 
 SMALL = ["--resolution", "40", "30", "--depth-mm", "0.5", "--slide-mm", "0.2"]
 COMMAND = [sys.executable, "-m", "tactlab.cli", "record"]
@@ -48,7 +48,7 @@ def test_the_stored_spec_and_poses_give_the_stored_readings(meshes, tmp_path):
     renderer = TactileRenderer(recording.specs["sensor"], resolution=recording.config["resolution"], optics=None)
     for number in recording.episodes:
         episode = {key.split("/")[-1]: value for key, value in recording.read(number).items()}
-        renderer.set_bodies([read_mesh(meshes / recording.attributes(number)["object"])])
+        renderer.set_bodies([Shape.load(meshes / recording.attributes(number)["object"])])
         for pose in episode["object_pose"]:
             data = renderer.render_bodies(pose[None, None])
         np.testing.assert_allclose(data.force[0], episode["force"][-1], atol=1e-3)

@@ -8,10 +8,10 @@ from presses import MINI, block, pose
 from scipy.spatial.transform import Rotation
 
 from tactlab import Shape, TactLabError
-from tactlab.batch import Batch
-from tactlab.gel.contact import NOTHING
-from tactlab.geometry.bodies import BodyTouch, ShapeSet
+from tactlab.core.batch import Batch
+from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.motion import motion_between
+from tactlab.geometry.touch import NOTHING
 
 
 def cast(shapes, poses, numba=True):

@@ -10,12 +10,12 @@ import torch
 from pxr import Usd
 
 from tactlab import SensorSpec, TactLabError, soft_engine
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.gel.fem.pad_mesh import base_vertices, gel_mesh
 from tactlab.lab.soft.authoring import add_deformable
 from tactlab.lab.soft.engine import check_engine
 from tactlab.lab.soft.strain import Strain, vertex_stiffness
-from tactlab.solid.mesh import base_vertices, gel_mesh
-from tactlab.usd.sensor import sensor_usd
+from tactlab.usd.sensor_asset import sensor_usd
 from tactlab_gipc import pad_mesh
 
 MINI = SensorSpec.load("gelsight_mini")

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from tactlab import FotsCfg, Shape, SurfaceMarkersCfg, TactileRenderer, TactLabError
-from tactlab.calibration.dots import find_dots
+from tactlab.calibration.dot_detection import find_dots
 from tactlab.markers.dots import draw_dots
 from tactlab.markers.fots import shear_motion, twist_motion
 

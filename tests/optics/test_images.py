@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from tactlab import MlpOpticsCfg, SensorSpec, Shape, TactileRenderer, TaximCfg
+from tactlab.core.state import GelState
 from tactlab.optics.stored import Calibration
-from tactlab.state import GelState
 
 OPTICS = [TaximCfg, MlpOpticsCfg]
 PRESETS = ["gelsight_mini", "digit"]

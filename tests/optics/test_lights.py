@@ -7,8 +7,8 @@ from PIL import Image
 from presses import MINI, pose, renderer_of, with_gel
 
 from tactlab import LightsCfg, LightSpec, Shape, TactileRenderer, TactLabError, TaximCfg
-from tactlab.grid import Grid
-from tactlab.state import GelState
+from tactlab.core.grid import Grid
+from tactlab.core.state import GelState
 
 FLAT, SIZE = with_gel(dome_radii=None), (160, 120)
 PIXELS = Grid(MINI.camera.field_of_view, *SIZE)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from tactlab import MlpOpticsCfg, SensorSpec, TactileRenderer, TactLabError, TaximCfg
-from tactlab.arrayfile import read_arrays
+from tactlab.io.arrays import read_arrays
 from tactlab.optics.stored import Calibration
 
 MINI = SensorSpec.load("gelsight_mini").folder

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tactlab_tasks import TASKS
-from tactlab_tasks.physics import PHYSICS
+from tactlab_tasks.physics_presets import PHYSICS
 
 pytestmark = pytest.mark.long
 BIN, SCRIPTS = Path(sys.executable).parent, Path(__file__).parents[2] / "scripts"

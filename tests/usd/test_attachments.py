@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from pxr import Usd, UsdGeom
 
 from tactlab import SensorSpec, Shape, TactLabError
-from tactlab.solid.mesh import base_vertices, gel_mesh
+from tactlab.gel.fem.pad_mesh import base_vertices, gel_mesh
 from tactlab.usd.attachments import PREFIX, find_attachment, is_near, read_attachment
 from tactlab.usd.gel_mesh import read_gel_solid, write_gel_solid
 from tactlab.usd.prims import Pose, place
-from tactlab.usd.sensor import sensor_usd
+from tactlab.usd.sensor_asset import sensor_usd
 
 MINI = SensorSpec.load("gelsight_mini")
 COARSE = 4e-3

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.gel.elastic import ElasticLayerCfg
+from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.geometry.shapes import Shape
-from tactlab.grid import Grid
 from tactlab.renderer import TactileRenderer
-from tactlab.spec import SensorSpec
 
 DEPTHS = 32
 SAMPLES_PER_PIXEL = 2

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.spec import SensorSpec
 
 VIEW_RANGE = (2e-3, 0.3)
 """No camera of this kind sees less or more of its gel [m]."""

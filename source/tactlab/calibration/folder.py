@@ -9,10 +9,10 @@ from pathlib import Path
 
 import yaml
 
+from tactlab.core.spec import FORMAT_VERSION, SensorSpec
 from tactlab.errors import TactLabError
+from tactlab.io.schema import as_plain
 from tactlab.optics import stored
-from tactlab.schema import as_plain
-from tactlab.spec import FORMAT_VERSION, SensorSpec
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 
 from tactlab.calibration.ball import Placement
 from tactlab.calibration.tracks import Tracks
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
+from tactlab.core.spec import FotsSpec
 from tactlab.markers.fots import dilate_motion
-from tactlab.spec import FotsSpec
 
 PRIOR_WEIGHT = 1.0
 """A decay e times the sensor's own costs as much as one marker that is this many pixels off."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from tactlab.errors import TactLabError
-from tactlab.tablefile import read_table, write_table
+from tactlab.io.tables import read_table, write_table
 
 
 class Circle(NamedTuple):

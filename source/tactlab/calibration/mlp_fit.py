@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from tactlab.calibration.bake import ColourModel
-from tactlab.calibration.recording import Track, silent
+from tactlab.calibration.frame_folder import Track, silent
 from tactlab.calibration.samples import Samples
 from tactlab.calibration.taxim_fit import TaximFit
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from tactlab.calibration.fit import Bench
+from tactlab.calibration.ball_detection import REACH, Press
+from tactlab.calibration.frame_folder import Track, silent
 from tactlab.calibration.metrics import mean_error
-from tactlab.calibration.presses import REACH, Press
-from tactlab.calibration.recording import Track, silent
+from tactlab.calibration.optics_fit import Bench
 
 HOLD_OUT_EVERY = 4
 SHOWN = 8

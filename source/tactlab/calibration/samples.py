@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tactlab.calibration.presses import Press
-from tactlab.grid import Grid
+from tactlab.calibration.ball_detection import Press
+from tactlab.core.grid import Grid
 from tactlab.optics.table import unit_positions
 
 PIXELS = 80_000

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from tactlab.arrayfile import read_arrays
 from tactlab.calibration.bake import ColourModel, bake, find_lights
-from tactlab.calibration.recording import files_by_name
+from tactlab.calibration.frame_folder import files_by_name
+from tactlab.core.grid import Grid
 from tactlab.errors import TactLabError
-from tactlab.grid import Grid
-from tactlab.imagefile import SUFFIXES, read_image
-from tactlab.optics.background import Background
+from tactlab.io.arrays import read_arrays
+from tactlab.io.images import SUFFIXES, read_image
+from tactlab.io.text import read_text
+from tactlab.optics.background_image import Background
 from tactlab.optics.stored import Calibration
-from tactlab.textfile import read_text
 
 TOLERANCE = 0.5
 SKIPPED = {

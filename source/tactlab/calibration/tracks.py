@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tactlab.calibration.ball import Ball, Placement
-from tactlab.calibration.dots import MIN_DOTS, find_dots, spacing
+from tactlab.calibration.ball_detection import Press
+from tactlab.calibration.dot_detection import MIN_DOTS, find_dots, spacing
+from tactlab.calibration.frame_folder import files_by_name, working_size
 from tactlab.calibration.labels import read_labels
-from tactlab.calibration.presses import Press
-from tactlab.calibration.recording import files_by_name, working_size
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.grid import Grid
-from tactlab.spec import SensorSpec
-from tactlab.tablefile import read_table
+from tactlab.io.tables import read_table
 
 MAX_DOTS = 2000
 

@@ -113,7 +113,7 @@ def _mount(stage: "Usd.Stage", args: argparse.Namespace) -> None:
 
 
 def _pose(link: "Usd.Prim", face: str | None, args: argparse.Namespace) -> "Pose":
-    from tactlab.spec import SensorSpec
+    from tactlab.core.spec import SensorSpec
     from tactlab.usd.faces import closing_face, snap_pose
     from tactlab.usd.prims import Pose
 

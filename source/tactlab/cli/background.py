@@ -23,12 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.calibration.camera import with_camera
-    from tactlab.calibration.dots import find_dots, with_dots, without_dots
+    from tactlab.calibration.dot_detection import find_dots, with_dots, without_dots
     from tactlab.calibration.folder import sensor_folder
-    from tactlab.calibration.recording import working_size
-    from tactlab.grid import Grid
-    from tactlab.imagefile import read_image, resized
-    from tactlab.optics.background import Background
+    from tactlab.calibration.frame_folder import working_size
+    from tactlab.core.grid import Grid
+    from tactlab.io.images import read_image, resized
+    from tactlab.optics.background_image import Background
     from tactlab.optics.stored import Calibration
 
     base, photo = load_base(args.base), read_image(args.frame)

@@ -23,8 +23,8 @@ from tactlab.cli._sensor_folder import (
 
 if TYPE_CHECKING:
     from tactlab import SensorSpec
-    from tactlab.calibration.fit import Bench
-    from tactlab.calibration.presses import Press
+    from tactlab.calibration.ball_detection import Press
+    from tactlab.calibration.optics_fit import Bench
 
 ENOUGH_PRESSES = 15
 
@@ -41,16 +41,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.calibration.camera import with_camera
-    from tactlab.calibration.recording import read_recording
+    from tactlab.calibration.frame_folder import read_recording
 
     radius, base = ball_radius(args.ball_diameter_mm), load_base(args.base)
     recording = read_recording(args.frames, progress)
     spec = with_camera(base, recording.resolution, metres(args.mm_per_pixel))
 
     # These bring torch, which takes seconds to import: a mistake in the frames shouldn't wait for that.
-    from tactlab.calibration.fit import Bench
     from tactlab.calibration.folder import check_destination, sensor_folder
     from tactlab.calibration.labels import write_labels
+    from tactlab.calibration.optics_fit import Bench
     from tactlab.calibration.report import Report
 
     check_destination(args.out, args.force)
@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 def _with_markers(bench: "Bench", presses: "list[Press]") -> "SensorSpec":
     """The sensor with the dots that the frames show, if any, and FOTS fitted to their motion."""
-    from tactlab.calibration.dots import with_dots
+    from tactlab.calibration.dot_detection import with_dots
     from tactlab.calibration.fots_fit import fit_fots
     from tactlab.calibration.tracks import track_dots
 

@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
     from tactlab import SensorSpec
     from tactlab.calibration.folder import check_destination, sensor_folder
-    from tactlab.identification.fit import fit
+    from tactlab.identification.material_fit import fit
     from tactlab.identification.misfit import BOUNDS, NAMES, Misfit, coordinates_of, parameters
     from tactlab.identification.plot import plot_fit
     from tactlab.identification.replay import Replay
@@ -107,12 +107,11 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 def _read(args: argparse.Namespace, spec: "SensorSpec") -> list["Trial"]:
     from tactlab import Shape
-    from tactlab.geometry.mesh_file import read_mesh
     from tactlab.identification.sources import read_csv, read_recording
 
     shape = None if args.ball_diameter_mm is None else Shape.ball(ball_radius(args.ball_diameter_mm))
     if args.mesh:
-        shape = read_mesh(args.mesh, args.mesh_unit)
+        shape = Shape.load(args.mesh, args.mesh_unit)
     if not args.file.exists():
         raise TactLabError(f"There is no file at {args.file}.")
     if args.file.is_dir() or args.file.suffix.lower() in (".hdf5", ".h5"):

@@ -80,8 +80,8 @@ def _press_solid(args: argparse.Namespace, spec: "SensorSpec", shape: "Shape", p
     from rich.progress import track
 
     from tactlab import TactileData
+    from tactlab.gel.fem.gipc_press import GipcPress
     from tactlab.pipeline import Pipeline
-    from tactlab.solid.press import GipcPress
 
     if args.gel != "elastic":
         raise TactLabError(f"--gel {args.gel} is a model for --physics rigid. GIPC simulates the gel itself.")
@@ -95,11 +95,10 @@ def _press_solid(args: argparse.Namespace, spec: "SensorSpec", shape: "Shape", p
 
 def _shape(args: argparse.Namespace) -> "Shape":
     from tactlab import Shape
-    from tactlab.geometry.mesh_file import read_mesh
 
     if args.mesh is None:
         return Shape.ball(args.ball_diameter_mm / 2e3)
-    triangles = read_mesh(args.mesh, args.mesh_unit).triangles * ([1, -1, -1] if args.flip else 1)
+    triangles = Shape.load(args.mesh, args.mesh_unit).triangles * ([1, -1, -1] if args.flip else 1)
     low, high = Shape(triangles).bounds
     if not 1e-4 < (length := (high - low).max()) < 2:
         raise TactLabError(f"{args.mesh.name} would be {length:g} m long. Is --mesh-unit right?")

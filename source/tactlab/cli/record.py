@@ -116,7 +116,7 @@ def _names_a_task(source: str | None) -> bool:
 
 
 def _meshes_in(folder: Path) -> list[Path]:
-    from tactlab.geometry.mesh_file import FORMATS
+    from tactlab.io.meshes import FORMATS
 
     return sorted(file for file in folder.glob("[!.]*") if file.suffix.lower().removeprefix(".") in FORMATS)
 
@@ -146,8 +146,8 @@ def _task(args: argparse.Namespace) -> Source:
 
 def _presses(args: argparse.Namespace) -> Source:
     from tactlab import RandomizationCfg, SensorSpec, Shape, TactileRenderer
+    from tactlab.io.schema import as_plain
     from tactlab.recording.presses import SENSOR, PressLimits, record_presses
-    from tactlab.schema import as_plain
 
     _refuse(args, _add_task_options, "presses")
     spec = SensorSpec.load(args.sensor)
@@ -178,7 +178,7 @@ def _presses(args: argparse.Namespace) -> Source:
 
 def _mesh_files(path: Path, unit: str | None) -> list[Path]:
     """Each is read once here, so that a bad one is named before the work starts."""
-    from tactlab.geometry.mesh_file import FORMATS
+    from tactlab.io.meshes import FORMATS
 
     if not path.exists():
         raise TactLabError(f"There is no mesh or folder at {path}.")
@@ -190,9 +190,9 @@ def _mesh_files(path: Path, unit: str | None) -> list[Path]:
 
 
 def _mesh(file: Path, unit: str | None) -> "Shape":
-    from tactlab.geometry.mesh_file import read_mesh
+    from tactlab.geometry.shapes import Shape
 
-    shape = read_mesh(file, unit)
+    shape = Shape.load(file, unit)
     if not 1e-4 < (length := (shape.bounds[1] - shape.bounds[0]).max()) < 2:
         raise TactLabError(f"{file.name} would be {length:g} m long. Is --mesh-unit right?")
     return shape

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from tactlab.gel import surface_cpu, surface_torch
-from tactlab.gel.drape import pixel_taps
-from tactlab.gel.elastic import ElasticLayer, ElasticLayerCfg, LayerState
+from tactlab.gel.layer.cfg import ElasticLayerCfg
+from tactlab.gel.layer.model import ElasticLayer, LayerState
+from tactlab.gel.surface_detail import pixel_taps
 
 
 class Pyramid(ElasticLayer):

@@ -7,8 +7,7 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
-from tactlab.gel.surface_torch import Taps
-from tactlab.simd import (
+from tactlab.backends.simd import (
     LANES,
     any_above,
     kernel,
@@ -20,11 +19,12 @@ from tactlab.simd import (
     store,
     store_first,
 )
+from tactlab.gel.surface_torch import Taps
 
 Box = tuple[int, int, int, int]
 
 
-def drape(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
     down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
     _drape_all(imprint.numpy(), relaxed.numpy(), down, across, *softening)
     return imprint

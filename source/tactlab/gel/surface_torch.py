@@ -8,7 +8,7 @@ from torch.nn import functional
 Taps = tuple[np.ndarray, np.ndarray]
 
 
-def drape(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
     """The coarse surface, pushed further in wherever the object is deeper."""
     base = spline[0] @ relaxed @ spline[1].T
     return base + blur((imprint - base).clamp(min=0), softening)

@@ -3,7 +3,7 @@
 import warp as wp
 from torch import Tensor
 
-from tactlab.warp_runtime import launch
+from tactlab.backends.warp_runtime import launch
 
 wp.set_module_options({"enable_backward": False})
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.gel.contact import NOTHING
-from tactlab.geometry.bodies import ShapeSet
+from tactlab.geometry.body_touch import ShapeSet
 from tactlab.geometry.shapes import Shape
-from tactlab.grid import Grid
-from tactlab.spec import SensorSpec
+from tactlab.geometry.touch import NOTHING
 
 STEP = 5e-5
 """How far the object moves in one step [m]. Friction follows the path, so it is taken in small ones."""

@@ -1,25 +1,22 @@
 """Penetration maps by rasterising, in Numba. On a CPU that is far faster than a ray for each pixel."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numba import prange
 from torch import Tensor
 
-from tactlab.gel.contact import NOTHING
+from tactlab.backends.simd import kernel, parallel_kernel
+from tactlab.geometry.rays import View
 from tactlab.geometry.shapes import PackedShapes
-from tactlab.simd import kernel, parallel_kernel
-
-if TYPE_CHECKING:
-    from tactlab.geometry.bodies import View
+from tactlab.geometry.touch import NOTHING
 
 SEAM = 1e-4
 """Triangles overlap by this many pixels, so that rounding opens no crack between them."""
 
 
 def cast(
-    shapes: PackedShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: "View", out: Tensor, owner: Tensor
+    shapes: PackedShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: View, out: Tensor, owner: Tensor
 ) -> None:
     _cast_all(shapes, shape_ids.numpy(), poses.numpy(), sink.numpy(), view, out.numpy(), owner.numpy())
 
@@ -30,7 +27,7 @@ def _cast_all(
     shape_ids: np.ndarray,
     poses: np.ndarray,
     sink: np.ndarray,
-    view: "View",
+    view: View,
     out: np.ndarray,
     owner: np.ndarray,
 ) -> None:
@@ -44,7 +41,7 @@ def _cast_one(
     shape_ids: np.ndarray,
     poses: np.ndarray,
     sink: np.ndarray,
-    view: "View",
+    view: View,
     out: np.ndarray,
     owner: np.ndarray,
 ) -> None:
@@ -75,7 +72,7 @@ def _cast_one(
 
 
 @kernel
-def _to_pixels(pose: np.ndarray, sink: float, view: "View", rows: int, columns: int) -> tuple:
+def _to_pixels(pose: np.ndarray, sink: float, view: View, rows: int, columns: int) -> tuple:
     """The rows of the map from a body's frame to (column, row, z)."""
     x, y, z, w = np.float64(pose[3]), np.float64(pose[4]), np.float64(pose[5]), np.float64(pose[6])
     u, v = 2 / view.pitch_x, 2 / view.pitch_y
@@ -104,7 +101,7 @@ def _span(low: float, high: float, count: int) -> range:
 
 @kernel
 def _draw_triangle(
-    a: tuple, b: tuple, c: tuple, view: "View", sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
+    a: tuple, b: tuple, c: tuple, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
 ) -> None:
     rows, columns = out.shape
     area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
@@ -133,7 +130,7 @@ def _draw_triangle(
 
 @kernel
 def _draw_sphere(
-    centre: tuple, radius: float, view: "View", sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
+    centre: tuple, radius: float, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
 ) -> None:
     rows, columns = out.shape
     for row in _span(centre[1] - radius / view.pitch_y, centre[1] + radius / view.pitch_y, rows):

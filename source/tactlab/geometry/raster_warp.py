@@ -1,19 +1,17 @@
 """Penetration maps by a ray for each pixel, in Warp."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 import warp as wp
 from torch import Tensor
 
-from tactlab.gel.contact import NOTHING
+from tactlab.backends.warp_runtime import launch, start_warp
+from tactlab.geometry.rays import Rays, View
 from tactlab.geometry.shapes import Shape, pack
-from tactlab.warp_runtime import launch, start_warp
-
-if TYPE_CHECKING:
-    from tactlab.geometry.bodies import Rays, View
+from tactlab.geometry.touch import NOTHING
 
 wp.set_module_options({"enable_backward": False})
 
@@ -41,13 +39,13 @@ def _mesh(triangles: np.ndarray) -> wp.Mesh:
 
 
 def cast(
-    shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: "View", out: Tensor, owner: Tensor
+    shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: View, out: Tensor, owner: Tensor
 ) -> None:
     launch(_cast, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *view, out, owner], out.device)
 
 
 def cast_rays(
-    shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, rays: "Rays", out: Tensor, owner: Tensor
+    shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, rays: Rays, out: Tensor, owner: Tensor
 ) -> None:
     launch(_cast_rays, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *rays, out, owner], out.device)
 

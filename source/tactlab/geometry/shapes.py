@@ -49,11 +49,11 @@ class Shape:
     @classmethod
     def load(cls, file: str | Path, unit: str | None = None) -> "Shape":
         """An STL, OBJ, PLY, OFF or GLB file, in "m" or "mm". Without a unit, a mesh over one unit long is in mm."""
-        from tactlab.geometry.mesh_file import UNITS, read_mesh  # It imports this module.
+        from tactlab.io.meshes import UNITS, read_triangles  # trimesh is slow to import.
 
         if unit is not None and unit not in UNITS:
             raise unknown("unit", unit, UNITS)
-        return read_mesh(Path(file), unit)
+        return cls(read_triangles(Path(file), unit))
 
     @classmethod
     def mesh(cls, vertices: np.ndarray, faces: np.ndarray) -> "Shape":

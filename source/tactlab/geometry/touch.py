@@ -7,11 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.camera_rays import CameraRays
+from tactlab.core.grid import Grid
 from tactlab.errors import TactLabError
-from tactlab.gel.contact import NOTHING
-from tactlab.grid import Grid
-from tactlab.sight import Sight
+
+NOTHING = -1.0
+"""The penetration [m] where there is no object."""
 
 
 class Touch(ABC):
@@ -48,7 +50,7 @@ class ImageTouch(Touch):
         self.image = torch.threshold(penetration, floor, NOTHING, out=batch.empty(*batch.pixels.shape))
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
-        corners, weights = _bilinear(self.batch.sight, cells, self.batch.device)
+        corners, weights = _bilinear(self.batch.camera_rays, cells, self.batch.device)
         values = self.image.flatten(1).index_select(1, corners).view(-1, *weights.shape)
         weights = weights * (values > NOTHING)
         # Blending with empty pixels would bevel a sharp edge, so only the others count.
@@ -61,9 +63,9 @@ class ImageTouch(Touch):
 
 
 @lru_cache(maxsize=16)
-def _bilinear(sight: Sight, cells: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
+def _bilinear(camera_rays: CameraRays, cells: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
     """Flat indices of the four pixels around each cell, and their weights, shape (4, h, w); zero out of view."""
-    pixels, (position, seen) = sight.pixels, sight.pixels_of(*np.meshgrid(cells.x, cells.y))
+    pixels, (position, seen) = camera_rays.pixels, camera_rays.pixels_of(*np.meshgrid(cells.x, cells.y))
     last = np.array([pixels.columns, pixels.rows]) - 1
     low = np.minimum(position.astype(int), last - 1)
     corners = low + np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:, None, None]

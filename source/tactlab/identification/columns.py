@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from tactlab.errors import TactLabError
-from tactlab.tablefile import _number, read_table
-from tactlab.textfile import read_text
+from tactlab.io.tables import _number, read_table
+from tactlab.io.text import read_text
 
 _LENGTH = {"mm": 1e-3, "m": 1.0, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
 _FORCE = {"n": 1.0, "mn": 1e-3}

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tactlab.core.gel_spec import GelSpec
 from tactlab.errors import TactLabError
+from tactlab.gel.fem.gipc_bodies import MAX_POISSON_RATIO
 from tactlab.identification.replay import Replay
 from tactlab.identification.trial import ARM
-from tactlab.solid.gipc import MAX_POISSON_RATIO
-from tactlab.spec import GelSpec
 
 NAMES = ("shear_modulus", "poisson_ratio", "friction")
 MODEL_ERROR = 0.03

@@ -5,16 +5,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
+from tactlab.gel.fem import gipc_press
+from tactlab.gel.fem.face_fields import MeshFace
+from tactlab.gel.fem.gipc_bodies import add_gel, contact_distance, surface_of
+from tactlab.gel.fem.mesh_state import SolidState
+from tactlab.gel.fem.pad_mesh import gel_mesh
 from tactlab.identification.trial import STEP, Trial, steps_through
 from tactlab.markers.surface import SurfaceMarkers, SurfaceMarkersCfg
-from tactlab.solid import press
-from tactlab.solid.face import MeshFace
-from tactlab.solid.gipc import add_gel, contact_distance, surface_of
-from tactlab.solid.mesh import gel_mesh
-from tactlab.solid.state import SolidState
-from tactlab.spec import SensorSpec
 from tactlab_gipc import Material, Scene, Settings
 from tactlab_gipc.autograd import DifferentiableSimulation
 
@@ -57,7 +57,7 @@ class Replay:
         vertices, forces = [], []
         for step, pose in enumerate(self._path):
             solver.set_target("object", pose)
-            if not solver.step(press.STEP).converged.all():
+            if not solver.step(gipc_press.STEP).converged.all():
                 where = ", ".join(f"{1e3 * value:.3g}" for value in pose[:3])
                 raise NoEquilibrium(
                     f"The solver found no equilibrium with the object at ({where}) mm. Is that too deep?"

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tactlab.batch import Batch
-from tactlab.geometry.bodies import ShapeSet
-from tactlab.grid import Grid
+from tactlab.core.batch import Batch
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
+from tactlab.gel.fem.pad_mesh import DEFAULT_CELLS
+from tactlab.geometry.body_touch import ShapeSet
 from tactlab.identification.trial import Trial
-from tactlab.solid.mesh import DEFAULT_CELLS
-from tactlab.spec import SensorSpec
 
 CELLS_IN_RADIUS = 2
 FINEST = 32

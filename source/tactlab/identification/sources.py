@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.geometry.press_path import press_path
 from tactlab.geometry.shapes import Shape
-from tactlab.grid import Grid
 from tactlab.identification.columns import read_columns
 from tactlab.identification.trial import Trial
 from tactlab.recording.reader import Recording
-from tactlab.spec import SensorSpec
 
 Columns = dict[str, np.ndarray]
 

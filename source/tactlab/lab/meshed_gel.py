@@ -6,14 +6,14 @@ import numpy as np
 from pxr import Gf, Usd, UsdPhysics
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.gel_spec import GelSpec
+from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
+from tactlab.gel.fem.face_fields import MeshFace
+from tactlab.gel.fem.mesh_state import SolidState
 from tactlab.lab.physics import GelPhysics
-from tactlab.solid.face import MeshFace
-from tactlab.solid.state import SolidState
-from tactlab.spec import GelSpec
-from tactlab.state import GelState
-from tactlab.usd.shapes import is_collider
+from tactlab.usd.surfaces import is_collider
 from tactlab_gipc import TetMesh
 
 

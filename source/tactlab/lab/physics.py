@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.spec import SensorSpec
+from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
-from tactlab.spec import SensorSpec
-from tactlab.state import GelState
 
 
 @dataclass

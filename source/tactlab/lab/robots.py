@@ -10,7 +10,7 @@ from isaaclab.assets import ArticulationCfg
 from isaaclab.utils import configclass, replace
 from isaaclab_physx.sim.schemas import PhysxArticulationCfg, PhysxRigidBodyCfg
 
-from tactlab.spec import SensorSpec
+from tactlab.core.spec import SensorSpec
 
 __all__ = ["FRANKA_GRIPPER_CFG", "FRANKA_SENSOR_CFG"]
 

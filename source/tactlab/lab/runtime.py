@@ -33,8 +33,8 @@ def simulation(cfg: "SimulationCfg") -> Iterator["SimulationContext"]:
     require_isaac_lab()
     from isaaclab.app import launch_simulation
 
-    from tactlab.batch import checked_device
-    from tactlab.warp_runtime import start_warp
+    from tactlab.backends.device import checked_device
+    from tactlab.backends.warp_runtime import start_warp
 
     checked_device(cfg.device)
     start_warp()

@@ -12,7 +12,7 @@ from isaaclab.sim import SimulationContext, resolve_matching_prims_from_source
 from pxr import Gf, Usd
 
 from tactlab.errors import TactLabError
-from tactlab.usd.shapes import collider_prims, is_body, own_prims, surface_prims, world_matrix
+from tactlab.usd.surfaces import collider_prims, is_body, own_prims, surface_prims, world_matrix
 
 
 @dataclass(eq=False)

@@ -1,6 +1,7 @@
 """The tactile pipeline as an Isaac Lab sensor."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Any, ClassVar
 from weakref import WeakSet
 
@@ -11,13 +12,13 @@ from isaaclab.sensors import SensorBase
 from isaaclab.sim import PreviewSurfaceCfg, SimulationContext, SphereCfg
 from isaaclab.utils.string import string_to_callable
 
-from tactlab.batch import Batch
-from tactlab.data import TactileData
+from tactlab.core.batch import Batch
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.lab.physics import GelPhysics, GelPhysicsCfg
 from tactlab.lab.sensor_cfg import HeldSpec, TactileSensorCfg
+from tactlab.outputs import TactileData
 from tactlab.pipeline import Pipeline
-from tactlab.spec import SensorSpec
 
 
 class TactileSensor(SensorBase):
@@ -30,6 +31,8 @@ class TactileSensor(SensorBase):
     _steps: int
     started: ClassVar[WeakSet["TactileSensor"]] = WeakSet()
     """Every sensor that has joined a simulation, for the Isaac Sim panel."""
+    viewer: ClassVar[str] = "tactlab.ui.live_page:LivePage.show"
+    """What `debug_vis=True` calls with the sensor after each step. It is named, so that it loads only when used."""
 
     def __init__(self, cfg: TactileSensorCfg) -> None:
         self._dots: VisualizationMarkers | None = None
@@ -55,9 +58,7 @@ class TactileSensor(SensorBase):
             self.physics.step(dt)
         super().update(dt, force_recompute)
         if self._is_visualizing and self._is_initialized:
-            from tactlab.ui.live_page import LivePage  # viser is slow to import.
-
-            LivePage.show(self)
+            resolve_name(self.viewer)(self)
 
     def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
         env_mask = self._resolve_indices_and_mask(env_ids, env_mask)

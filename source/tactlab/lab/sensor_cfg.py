@@ -7,15 +7,15 @@ require_isaac_lab()
 from isaaclab.sensors import SensorBaseCfg
 from isaaclab.utils import configclass
 
+from tactlab.backends.warp_runtime import start_warp
+from tactlab.core.spec import SensorSpec
 from tactlab.lab.physics import GelPhysicsCfg
-from tactlab.lab.rigid_cfg import RigidGelCfg
+from tactlab.lab.rigid.cfg import RigidGelCfg
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
 from tactlab.optics.auto import AutoOpticsCfg
 from tactlab.optics.base import OpticsCfg
-from tactlab.randomization import RandomizationCfg
-from tactlab.spec import SensorSpec
-from tactlab.warp_runtime import start_warp
+from tactlab.optics.randomization import RandomizationCfg
 
 # A config is made before the simulation, which cannot start on a CPU without this.
 start_warp()

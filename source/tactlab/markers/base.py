@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from torch import Tensor
 
-from tactlab.batch import Batch
-from tactlab.state import GelState
+from tactlab.core.batch import Batch
+from tactlab.core.state import GelState
 
 
 @dataclass

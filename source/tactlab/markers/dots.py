@@ -7,8 +7,8 @@ import torch
 from numba import prange
 from torch import Tensor
 
-from tactlab.batch import Batch
-from tactlab.simd import parallel_kernel
+from tactlab.backends.simd import parallel_kernel
+from tactlab.core.batch import Batch
 
 OPACITY = 0.75
 RIM = 0.35

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.grid import Grid
+from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
-from tactlab.grid import Grid
 from tactlab.markers.base import Markers, MarkersCfg
-from tactlab.state import GelState
 
 
 class Fots(Markers):

@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from tactlab.batch import Batch
-from tactlab.face import face_frames, face_points, on_gel
+from tactlab.core.batch import Batch
+from tactlab.core.face import face_frames, face_points, on_gel
+from tactlab.core.state import GelState
 from tactlab.markers.base import Markers, MarkersCfg
-from tactlab.state import GelState
 
 
 class SurfaceMarkers(Markers):
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         super().__init__(cfg, batch)
-        gel, (x, y) = batch.spec.gel, batch.sight.trace(*np.moveaxis(self.rest.double().cpu().numpy(), -1, 0))
+        gel, (x, y) = batch.spec.gel, batch.camera_rays.trace(*np.moveaxis(self.rest.double().cpu().numpy(), -1, 0))
         self._on_gel = batch.tensor(2 * np.stack([x, y], axis=-1) / gel.size).expand(batch.num_sensors, -1, -1, -1)
         self._places = batch.tensor(face_points(gel, x, y))
         self._frames = batch.tensor(face_frames(gel, x, y) * on_gel(gel, x, y)[..., None, None])
@@ -33,7 +33,7 @@ class SurfaceMarkers(Markers):
 
     def _project(self, places: Tensor) -> Tensor:
         by_camera = enumerate(places.chunk(self.batch.spec.camera.count, dim=-2))
-        return torch.cat([self.batch.sight.project(points, camera) for camera, points in by_camera], dim=-2)
+        return torch.cat([self.batch.camera_rays.project(points, camera) for camera, points in by_camera], dim=-2)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
 from tactlab.optics.base import Optics, OpticsCfg
 from tactlab.optics.stored import FILE_NAME
 from tactlab.optics.taxim import Taxim, TaximCfg

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from tactlab.batch import Batch
-from tactlab.state import GelState
+from tactlab.core.batch import Batch
+from tactlab.core.state import GelState
 
 
 @dataclass

@@ -6,13 +6,13 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.optics import shade_cpu, shade_torch
 from tactlab.optics.base import Optics, OpticsCfg
 from tactlab.optics.shadows import plan_scan
 from tactlab.optics.stored import Calibration
-from tactlab.state import GelState
 
 
 @dataclass

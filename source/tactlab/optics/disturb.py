@@ -5,8 +5,8 @@ import torch
 from numba import prange
 from torch import Tensor
 
-from tactlab.batch import Batch
-from tactlab.simd import parallel_kernel
+from tactlab.backends.simd import parallel_kernel
+from tactlab.core.batch import Batch
 
 NOISE_STARTS = 2**16
 """Drawing noise takes longer than shading, so each row copies its own from a random place in a bank."""

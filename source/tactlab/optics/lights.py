@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.spec import LightingSpec, LightSpec
+from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
-from tactlab.imagefile import read_image, resized
+from tactlab.io.images import read_image, resized
 from tactlab.optics import lights_cpu, lights_torch
 from tactlab.optics.base import Optics, OpticsCfg
 from tactlab.optics.disturb import NOISE_STARTS, noise_bank
 from tactlab.optics.lights_stage import OFFSET, SCALE, Stage, shadow_rays, stage_of
-from tactlab.spec import LightingSpec, LightSpec
-from tactlab.state import GelState
 
 
 class Lights(Optics):
@@ -30,7 +30,7 @@ class Lights(Optics):
             )
         if not 0 <= cfg.contrast <= 100:
             raise TactLabError(f"contrast must be 0 to 100, got {cfg.contrast}.")
-        self._stage = self._exposed(stage_of(batch.sight, lighting), lighting.brightness)
+        self._stage = self._exposed(stage_of(batch.camera_rays, lighting), lighting.brightness)
         no_rays = np.zeros((batch.spec.camera.count, 0, 3, 0, 0), np.float32)
         self._rays = np.ascontiguousarray(shadow_rays(self._stage)) if lighting.shadows else no_rays
         self._noise = lighting.noise * noise_bank(batch.pixels.columns, cfg.seed)
@@ -56,11 +56,11 @@ class Lights(Optics):
 
     def _exposed(self, stage: Stage, brightness: float) -> Stage:
         """Scale the untouched gel's image to the brightness, or cancel it against a photograph."""
-        cfg, sight = self.cfg, self.batch.sight
+        cfg, camera_rays = self.cfg, self.batch.camera_rays
         assert isinstance(cfg, LightsCfg)
-        on_cpu, flat = Stage(*map(torch.tensor, stage)), torch.zeros(1, self.batch.pixels.rows, sight.width)
-        rest = np.stack([lights_torch.response(flat, on_cpu, camera)[0] for camera in range(len(sight.eyes))])
-        pixels = stage.pixels[..., : sight.width]
+        on_cpu, flat = Stage(*map(torch.tensor, stage)), torch.zeros(1, self.batch.pixels.rows, camera_rays.width)
+        rest = np.stack([lights_torch.response(flat, on_cpu, camera)[0] for camera in range(len(camera_rays.eyes))])
+        pixels = stage.pixels[..., : camera_rays.width]
         seen = pixels[:, :, SCALE]
         if not (mean := (rest.mean(-1) * seen).sum() / max(seen.sum(), 1)) > 0:
             raise TactLabError("No light reaches the gel that the camera sees. Lights go behind the face, at z < 0.")
@@ -83,7 +83,7 @@ class Lights(Optics):
         if abs(views / camera.count - 1) < 0.05:
             return np.stack(np.split(resized(photo, (pixels.columns, pixels.rows)), camera.count, axis=1))
         if abs(views - 1) < 0.05:
-            return resized(photo, (self.batch.sight.width, pixels.rows))[None]
+            return resized(photo, (self.batch.camera_rays.width, pixels.rows))[None]
         raise TactLabError(
             f"The background is {photo.shape[1]} × {photo.shape[0]} pixels, which is not the shape of the camera's "
             f"{camera.resolution[0]} × {camera.resolution[1]}. Is it turned?"

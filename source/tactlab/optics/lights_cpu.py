@@ -3,6 +3,20 @@
 import numpy as np
 from numba import prange
 
+from tactlab.backends.simd import (
+    LANES,
+    Pack,
+    any_above,
+    inline,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    parallel_kernel,
+    splat,
+    square_root,
+    store_interleaved,
+)
 from tactlab.optics.lights_stage import (
     AIM,
     COLOUR,
@@ -20,20 +34,6 @@ from tactlab.optics.lights_stage import (
     Stage,
 )
 from tactlab.optics.shade_cpu import BAND
-from tactlab.simd import (
-    LANES,
-    Pack,
-    any_above,
-    inline,
-    kernel,
-    load,
-    maximum,
-    minimum,
-    parallel_kernel,
-    splat,
-    square_root,
-    store_interleaved,
-)
 
 Vector = tuple[Pack, Pack, Pack]
 

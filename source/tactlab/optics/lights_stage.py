@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tactlab.backends.simd import LANES
+from tactlab.core.camera_rays import CameraRays
+from tactlab.core.face import face_frames
+from tactlab.core.spec import LightingSpec, LightSpec
 from tactlab.errors import TactLabError
-from tactlab.face import face_frames
-from tactlab.sight import Sight
-from tactlab.simd import LANES
-from tactlab.spec import LightingSpec, LightSpec
 
 # Planes of `Stage.pixels`. Lengths are from the pixel's own lens.
 POINT, INWARD, NORMAL, PER_COLUMN, PER_ROW, OFFSET, SCALE = range(0, 21, 3)
@@ -35,26 +35,26 @@ class Stage(NamedTuple):
     """Ambient red, green and blue; the diffuse and specular shares; shininess."""
 
 
-def stage_of(sight: Sight, lighting: LightingSpec) -> Stage:
-    cameras = len(sight.eyes)
+def stage_of(camera_rays: CameraRays, lighting: LightingSpec) -> Stage:
+    cameras = len(camera_rays.eyes)
 
     def by_camera(field: np.ndarray) -> np.ndarray:
         return np.stack(np.split(field, cameras, axis=1))
 
-    points = by_camera(sight.points) - sight.eyes[:, None, None]
-    inward = by_camera(face_frames(sight.spec.gel, *sight.on_map)[..., 2, :])
-    seen = by_camera(sight.sees_gel)[..., None]
+    points = by_camera(camera_rays.points) - camera_rays.eyes[:, None, None]
+    inward = by_camera(face_frames(camera_rays.spec.gel, *camera_rays.on_map)[..., 2, :])
+    seen = by_camera(camera_rays.sees_gel)[..., None]
     down, across = np.gradient(points, axis=(1, 2))
     area = np.cross(down, across)
     size = np.linalg.norm(area, axis=-1, keepdims=True).clip(1e-20)
     normal = area / size
     duals = np.cross(normal, down) / size * seen, np.cross(across, normal) / size * seen
     planes = np.concatenate([points, inward, normal, *duals, np.zeros_like(points), seen], axis=-1).swapaxes(2, 3)
-    pixels = np.pad(planes, [(0, 0)] * 3 + [(0, -sight.width % LANES)], mode="edge")
+    pixels = np.pad(planes, [(0, 0)] * 3 + [(0, -camera_rays.width % LANES)], mode="edge")
 
-    lights = np.array([[_row(light, eye) for light in lighting.lights] for eye in sight.eyes])
-    for index, lens in enumerate(sight.lenses):
-        if lens.lights is not None and lighting.lights == sight.spec.lighting.lights:
+    lights = np.array([[_row(light, eye) for light in lighting.lights] for eye in camera_rays.eyes])
+    for index, lens in enumerate(camera_rays.lenses):
+        if lens.lights is not None and lighting.lights == camera_rays.spec.lighting.lights:
             lights[index, np.setdiff1d(range(lights.shape[1]), lens.lights), COLOUR : COLOUR + 3] = 0
     if not seen.any():
         raise TactLabError("The camera doesn't see the gel. Check each lens's 'position' and 'forward'.")

@@ -3,9 +3,7 @@
 import numpy as np
 from numba import prange
 
-from tactlab.optics.shadows import PENUMBRA, Scan
-from tactlab.optics.table import BINS, FLAT, KNEE, Shading
-from tactlab.simd import (
+from tactlab.backends.simd import (
     LANES,
     Pack,
     any_above,
@@ -21,6 +19,8 @@ from tactlab.simd import (
     store_rgb,
     sum_quarters,
 )
+from tactlab.optics.shadows import PENUMBRA, Scan
+from tactlab.optics.table import BINS, FLAT, KNEE, Shading
 
 BAND = 4
 """Rows that are shaded for every sensor in turn, while their part of the basis is in the cache."""

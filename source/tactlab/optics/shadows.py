@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 PENUMBRA = 2e-4
 """How far below the horizon a shadow is full [m]. The lights are wide, so shadows fade in."""

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from tactlab.arrayfile import read_arrays
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.grid import Grid
-from tactlab.imagefile import read_image
-from tactlab.optics.background import Background
+from tactlab.io.arrays import read_arrays
+from tactlab.io.images import read_image
+from tactlab.optics.background_image import Background
 from tactlab.optics.table import ColourTable, Shading
-from tactlab.spec import SensorSpec
 
 FORMAT_VERSION = 1
 FILE_NAME = "calibration.npz"

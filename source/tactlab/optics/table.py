@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from tactlab.grid import Grid
+from tactlab.core.grid import Grid
 
 KNEE = 0.5
 BINS = 127

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tactlab.data import TactileData
+from tactlab.outputs import TactileData
 
 
 def readings(sensor: str, data: TactileData, fields: Sequence[str]) -> dict[str, np.ndarray]:

@@ -58,7 +58,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise TactLabError(f"{path} is damaged, or is not an HDF5 file: {error}") from None
 
 
-def survey(path: Path) -> tuple[dict[str, Any] | None, dict[int, tuple[Path, int]]]:
+def scan_folder(path: Path) -> tuple[dict[str, Any] | None, dict[int, tuple[Path, int]]]:
     """The config of a folder or a file, if it holds anything, and each episode's file and number of frames."""
     config, episodes = None, {}
     for name in _files(path):

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from tactlab.core.spec import SensorSpec
 from tactlab.geometry.press_path import STEP, press_path
 from tactlab.geometry.shapes import Shape
 from tactlab.recording.frames import derived_seed, readings
 from tactlab.recording.writer import Recorder
 from tactlab.renderer import TactileRenderer
-from tactlab.spec import SensorSpec
 
 SENSOR = "sensor"
 SHALLOWEST = 0.3

@@ -9,9 +9,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError, unknown
 from tactlab.recording import layout
-from tactlab.spec import SensorSpec
 
 
 class Recording:
@@ -19,7 +19,7 @@ class Recording:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
-        config, self._places = layout.survey(self.path)
+        config, self._places = layout.scan_folder(self.path)
         if config is None or not self._places:
             raise TactLabError(f"There is no recording at {self.path}. Make one with `tactlab record`.")
         self.config: dict[str, Any] = config
@@ -67,6 +67,6 @@ class Recording:
                 f"from {self.episodes[0]} to {self.episodes[-1]}."
             )
         if not self._places[episode][0].exists():  # It has been packed into a shard since.
-            self._places |= layout.survey(self.path)[1]
+            self._places |= layout.scan_folder(self.path)[1]
         with layout.opened(self._places[episode][0]) as file:
             yield file[layout.group_name(episode)]

@@ -15,8 +15,8 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from tactlab.errors import TactLabError
+from tactlab.io.atomic_write import whole_file
 from tactlab.recording import layout
-from tactlab.wholefile import whole_file
 
 SHARD_BYTES, SHARD_EPISODES = 2**30, 1000
 """A shard is closed when it reaches either."""
@@ -92,7 +92,7 @@ class Recorder:
         """The share's episodes that the folder lacked at the start."""
 
     def __enter__(self) -> "Recorder":
-        found, done = layout.survey(self._folder)
+        found, done = layout.scan_folder(self._folder)
         if found not in (None, self._config):
             raise TactLabError(
                 f"{self._folder} holds a recording with {layout.differences(self._config, found)}. "

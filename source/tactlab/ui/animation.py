@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tactlab.data import TactileData
+from tactlab.outputs import TactileData
 from tactlab.ui.panels import draw_image, draw_markers
 
 SCENE_SIZE, CLOSE_UP_SIZE = (300, 380), (228, 171)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from tactlab.core.spec import SensorSpec, presets
 from tactlab.errors import TactLabError
-from tactlab.spec import SensorSpec, presets
 from tactlab.ui.attach_scene import AttachScene
 from tactlab.ui.browser import start_server
 from tactlab.usd.attachments import DISTANCE

@@ -11,7 +11,7 @@ from tactlab.ui.browser import add_geometry, look_at, move
 from tactlab.usd.attachments import Attachment, vertices_in
 from tactlab.usd.equip import Mounted
 from tactlab.usd.prims import Pose
-from tactlab.usd.shapes import collider_prims, own_prims, visible_prims, world_matrix
+from tactlab.usd.surfaces import collider_prims, own_prims, visible_prims, world_matrix
 
 CHOSEN, ATTACHED, FREE = (255, 170, 60), (230, 0, 0), (40, 110, 220)
 SEE_THROUGH = 0.25

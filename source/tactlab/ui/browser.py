@@ -12,8 +12,7 @@ import viser
 from pxr import Gf, Usd
 
 from tactlab.errors import TactLabError
-from tactlab.ui.scene import colour_of
-from tactlab.usd.shapes import triangles_of
+from tactlab.usd.surfaces import colour_of, triangles_of
 
 LOOPBACK = "127.0.0.1"
 

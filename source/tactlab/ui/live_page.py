@@ -12,7 +12,7 @@ from tactlab.lab.body_poses import body_poses
 from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.ui.browser import add_geometry, look_at, move, start_server
 from tactlab.ui.sensor_card import SensorCard
-from tactlab.usd.shapes import visible_prims
+from tactlab.usd.surfaces import visible_prims
 
 if TYPE_CHECKING:
     from tactlab.lab.sensor import TactileSensor

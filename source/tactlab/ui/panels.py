@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from tactlab.data import TactileData
-from tactlab.grid import Grid
-from tactlab.spec import SensorSpec
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
+from tactlab.outputs import TactileData
 
 ARROW_GAIN = 2
 

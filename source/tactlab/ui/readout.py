@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
-from tactlab.data import TactileData
+from tactlab.outputs import TactileData
 from tactlab.ui.panels import ARROW_GAIN
 
 HEIGHT = 240

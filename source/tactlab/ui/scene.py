@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import trimesh
-from pxr import Usd, UsdGeom, UsdShade
+from pxr import Usd
 from scipy.spatial.transform import Rotation
 
-from tactlab.usd.shapes import shape_of, visible_prims, world_matrix
+from tactlab.usd.surfaces import colour_of, shape_of, visible_prims, world_matrix
 
-SKY, GREY = (0.93, 0.95, 0.97), (0.7, 0.7, 0.7)
+SKY = (0.93, 0.95, 0.97)
 LIGHT = np.array([0.36, -0.48, 0.8])  # Towards it.
 SUPERSAMPLING = 2
 
@@ -78,17 +78,6 @@ def _read_part(prim: Usd.Prim, frame: Usd.Prim) -> _Part:
         colours = np.concatenate([colours, np.where(unit.mean(1).prod(1, keepdims=True) > 0, colour_of(prim), 0.95)])
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return _Part(corners, normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30), colours)
-
-
-def colour_of(prim: Usd.Prim) -> np.ndarray:
-    """Its material's diffuse colour, or else its display colour."""
-    material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]
-    shader = material.ComputeSurfaceSource()[0] if material else None
-    if shader and (diffuse := shader.GetInput("diffuseColor")):
-        for source in diffuse.GetValueProducingAttributes():
-            if source.Get() is not None:
-                return np.array(source.Get())
-    return np.array((UsdGeom.Gprim(prim).GetDisplayColorAttr().Get() or [GREY])[0])
 
 
 @numba.njit(cache=True)

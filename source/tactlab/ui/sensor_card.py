@@ -6,7 +6,7 @@ import numpy as np
 import viser
 from viser import uplot
 
-from tactlab.data import TactileData
+from tactlab.outputs import TactileData
 from tactlab.ui.panels import ARROW_GAIN
 from tactlab.ui.readout import pressure_picture, touch_picture
 

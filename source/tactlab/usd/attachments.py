@@ -8,7 +8,7 @@ from pxr import Sdf, Usd, UsdGeom, Vt
 
 from tactlab.errors import TactLabError
 from tactlab.geometry.shapes import Shape
-from tactlab.usd.shapes import collider_prims, own_prims, shape_of, world_matrix
+from tactlab.usd.surfaces import collider_prims, own_prims, shape_of, world_matrix
 
 FORMAT_VERSION = 1
 PREFIX = "tactlab:attachment"

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from filelock import FileLock
 
-from tactlab.paths import cache_folder
+from tactlab.io.paths import cache_folder
 
 
 def cached_asset(name: str, inputs: Iterable[str | Path], build: Callable[[Path], object]) -> Path:

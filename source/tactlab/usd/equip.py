@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from pxr import Usd, UsdPhysics
 
+from tactlab.core.spec import SensorSpec, presets
 from tactlab.errors import unknown
-from tactlab.spec import SensorSpec, presets
 from tactlab.usd.attachments import DISTANCE
-from tactlab.usd.burial import burial_warnings
+from tactlab.usd.case_overlap import burial_warnings
 from tactlab.usd.gel_mesh import write_gel_solid
 from tactlab.usd.links import all_prims, identifier, match_prims, welded_to
 from tactlab.usd.mount import mount_sensor
 from tactlab.usd.prims import Pose
-from tactlab.usd.shapes import triangles_of, visible_prims, world_matrix
+from tactlab.usd.surfaces import triangles_of, visible_prims, world_matrix
 
 PHYSICS_CFGS = {"rigid": "RigidGelCfg", "soft": "SoftGelCfg", "gipc": "GipcGelCfg"}
 _KEY = "tactlab"

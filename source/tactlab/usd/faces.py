@@ -5,11 +5,11 @@ from pxr import Gf, Usd, UsdPhysics
 from scipy.spatial.transform import Rotation
 from trimesh.intersections import slice_faces_plane
 
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import unknown
-from tactlab.spec import SensorSpec
 from tactlab.usd.links import joined_bodies, joint_limits, joints, welded_to
 from tactlab.usd.prims import Pose, Vector
-from tactlab.usd.shapes import collider_prims, own_prims, triangles_of, visible_prims, world_matrix
+from tactlab.usd.surfaces import collider_prims, own_prims, triangles_of, visible_prims, world_matrix
 
 FACES = {f"{sign}{name}": float(f"{sign}1") * np.eye(3)[i] for i, name in enumerate("xyz") for sign in "+-"}
 

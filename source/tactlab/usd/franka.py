@@ -5,14 +5,14 @@ from pathlib import Path
 
 from pxr import Usd, UsdGeom
 
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import unknown
-from tactlab.paths import ASSETS
-from tactlab.spec import SensorSpec
+from tactlab.io.paths import ASSETS
 from tactlab.usd.adapters import ADAPTERS
 from tactlab.usd.cache import cached_asset
 from tactlab.usd.mount import find_link, mount_sensor
 from tactlab.usd.prims import Pose, add_child, new_asset, place
-from tactlab.usd.sensor import sensor_usd
+from tactlab.usd.sensor_asset import sensor_usd
 from tactlab.usd.urdf import make_drivable, urdf_usd
 
 FLANGE = Pose((0, 0, 0.107))  # In the frame of panda_link7.

@@ -3,9 +3,9 @@
 import numpy as np
 from pxr import Usd, UsdGeom, Vt
 
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.solid.mesh import base_vertices, gel_mesh
-from tactlab.spec import SensorSpec
+from tactlab.gel.fem.pad_mesh import base_vertices, gel_mesh
 from tactlab.usd.attachments import DISTANCE, find_attachment, read_attachment, vertices_in, write_attachment
 from tactlab.usd.prims import add_child
 from tactlab_gipc import TetMesh

@@ -2,10 +2,10 @@
 
 from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError, unknown
-from tactlab.spec import SensorSpec
 from tactlab.usd.prims import Pose, add_child, add_fixed_joint, place
-from tactlab.usd.sensor import sensor_usd
+from tactlab.usd.sensor_asset import sensor_usd
 
 
 def find_link(stage: Usd.Stage, link: str) -> Usd.Prim:

@@ -7,7 +7,7 @@ from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 
 from tactlab.errors import TactLabError
 from tactlab.usd.attachments import PREFIX, Attachment, find_attachment, read_attachment, vertices_in, write_attachment
-from tactlab.usd.burial import burial_warnings
+from tactlab.usd.case_overlap import burial_warnings
 from tactlab.usd.equip import mounted_sensors
 from tactlab.usd.links import all_prims, body_above, match_prims
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from pxr import Gf, Sdf, Tf, Usd, UsdGeom, UsdPhysics, UsdUtils
 
 from tactlab.errors import TactLabError
+from tactlab.io.atomic_write import whole_file
 from tactlab.usd.diagnostics import quiet
 from tactlab.usd.links import all_prims
 from tactlab.usd.metres import Units, convert_to_metres
-from tactlab.usd.shapes import world_matrix
+from tactlab.usd.surfaces import world_matrix
 from tactlab.usd.urdf import excuse_near_links, make_drivable, urdf_usd
-from tactlab.wholefile import whole_file
 
 FORMAT_VERSION = 1
 VERSION_KEY = "tactlab_attach_version"

@@ -11,7 +11,7 @@ import urdf_usd_converter
 from pxr import Sdf, Tf, Usd, UsdPhysics
 
 from tactlab.errors import TactLabError
-from tactlab.textfile import read_text
+from tactlab.io.text import read_text
 from tactlab.usd.cache import cached_asset
 from tactlab.usd.diagnostics import quiet
 from tactlab.usd.links import identifier, joined_bodies, joint_limits, joints

@@ -1,7 +1,5 @@
 """Frames of the first environment, from its meshes and simulated poses."""
 
-from typing import TYPE_CHECKING
-
 import torch
 from pxr import Usd
 from torch import Tensor
@@ -9,17 +7,15 @@ from torch import Tensor
 from tactlab.lab.gipc.soft_mesh import pose_of
 from tactlab.ui.animation import CLOSE_UP_SIZE, SCENE_SIZE, Animation
 from tactlab.ui.scene import ScenePainter, View
-from tactlab.usd.shapes import is_body
+from tactlab.usd.surfaces import is_body
+from tactlab_tasks.demos.demo import Demo
 from tactlab_tasks.env import TactileEnv
-
-if TYPE_CHECKING:
-    from tactlab_tasks.demos.runner import Demo
 
 WHOLE_ROBOT = View((0.24, 0.0, 0.3), width=0.72, azimuth=-62.0)
 
 
 class Film:
-    def __init__(self, demo: "Demo", env: TactileEnv, period: float) -> None:
+    def __init__(self, demo: Demo, env: TactileEnv, period: float) -> None:
         self._env = env
         self._close_up = View(demo.close_up, demo.close_up_width, demo.close_up_azimuth, elevation=12.0)
         self._root = env.sim.stage.GetPrimAtPath(env.scene.env_prim_paths[0])

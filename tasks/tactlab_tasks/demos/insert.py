@@ -1,6 +1,7 @@
 """The expert of the Insert task feels its way down the chamfer of a hole."""
 
-from tactlab_tasks.demos.runner import Demo, expert_script
+from tactlab_tasks.demos.demo import Demo
+from tactlab_tasks.demos.runner import expert_script
 from tactlab_tasks.insert.cfg import InsertEnvCfg
 from tactlab_tasks.insert.expert import act
 

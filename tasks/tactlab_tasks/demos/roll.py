@@ -11,7 +11,7 @@ from torch import Tensor
 from tactlab.lab.robots import FRANKA_SENSOR_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
-from tactlab_tasks.demos.runner import Demo, Script
+from tactlab_tasks.demos.demo import Demo, Script
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv

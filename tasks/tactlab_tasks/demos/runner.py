@@ -1,7 +1,6 @@
 """Playing a demo, and filming its first environment."""
 
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from collections.abc import Callable
 from importlib import import_module
 from itertools import count
 from pathlib import Path
@@ -13,32 +12,14 @@ from rich.progress import Progress
 from torch import Tensor
 
 from tactlab import AutoOpticsCfg, TactileSensorCfg, TactLabError
-from tactlab_tasks.cfg import TactileEnvCfg
+from tactlab_tasks.demos.demo import Demo, Script
 from tactlab_tasks.launch import configure, running
-from tactlab_tasks.physics import PHYSICS
+from tactlab_tasks.physics_presets import PHYSICS
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
 
-Script = Generator[Tensor, None, Tensor]
-"""Yields the actions for each step, and returns which environments succeeded."""
 STEPS_PER_FRAME = 2
-
-
-@dataclass(frozen=True)
-class Demo:
-    title: str
-    env: str
-    """The environment's class, as `module:Class`."""
-    cfg: type[TactileEnvCfg]
-    script: Callable[[Any], Script]
-    """Drives the environment."""
-    close_up: tuple[float, float, float]
-    """The point that the close-up looks at [m]."""
-    close_up_width: float = 0.1
-    close_up_azimuth: float = -55.0
-    physics: tuple[str, ...] = tuple(PHYSICS)
-    """Those that can run it. The first is the default."""
 
 
 def run_demo(name: str, physics: str | None, num_envs: int, folder: Path) -> dict[str, Any]:

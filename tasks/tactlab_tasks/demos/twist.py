@@ -11,8 +11,8 @@ from tactlab import SoftObjectCfg
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, touch_sensor
+from tactlab_tasks.demos.demo import Demo, Script
 from tactlab_tasks.demos.grasp import glide, grip_forces, gripping, wait
-from tactlab_tasks.demos.runner import Demo, Script
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv

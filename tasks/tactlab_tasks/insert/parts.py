@@ -1,6 +1,6 @@
 """The dimensions of the peg and its socket [m]. After a change, run scripts/build_assets.py."""
 
-from tactlab.paths import ASSETS
+from tactlab.io.paths import ASSETS
 
 PEG_WIDTH = 0.012
 PEG_LENGTH = 0.044

@@ -10,7 +10,7 @@ from isaaclab.assets import BaseRigidObjectCollection
 
 from tactlab.lab import poses
 from tactlab.lab.gipc.assets import engine_friction, fetch, send, send_indices
-from tactlab.lab.gipc.members import Member
+from tactlab.lab.gipc.bodies import Member
 from tactlab_gipc import Simulation
 
 

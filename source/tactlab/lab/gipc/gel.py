@@ -4,18 +4,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.geometry.bodies import MAX_BODIES, BodyTouch, ShapeSet
+from tactlab.gel.fem.mesh_state import SolidState
+from tactlab.geometry.body_touch import MAX_BODIES, BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
-from tactlab.lab.gipc.members import Gel
+from tactlab.lab.gel_prims import find_gels
+from tactlab.lab.gipc.bodies import Gel
+from tactlab.lab.gipc.cfg import GipcGelCfg
 from tactlab.lab.gipc.world import World
-from tactlab.lab.gipc_cfg import GipcGelCfg
 from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
-from tactlab.lab.rigid import find_gels
-from tactlab.solid.state import SolidState
-from tactlab.spec import SensorSpec
 from tactlab.usd.gel_mesh import read_gel_solid
 
 

@@ -10,7 +10,7 @@ import warp as wp
 
 from tactlab.lab import poses
 from tactlab.lab.gipc.assets import fetch, send, send_indices
-from tactlab.lab.gipc.members import Member
+from tactlab.lab.gipc.bodies import Member
 from tactlab_gipc import Simulation
 
 STIFFEST = np.diag([2e6] * 3 + [2e3] * 3)

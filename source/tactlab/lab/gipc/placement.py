@@ -8,8 +8,8 @@ import numpy as np
 
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
+from tactlab.lab.gipc.bodies import Kind, Member
 from tactlab.lab.gipc.linkage import STIFFEST
-from tactlab.lab.gipc.members import Kind, Member
 from tactlab_gipc import Simulation
 
 _DIRECTIONS = np.array([way for way in product((0, 1, -1), repeat=3) if np.count_nonzero(way) in (1, 3)], float)

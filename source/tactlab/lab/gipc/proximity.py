@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
+from tactlab.backends.simd import inline, kernel
 from tactlab.lab import poses
-from tactlab.lab.gipc.members import Kind, Member, can_touch
-from tactlab.simd import inline, kernel
+from tactlab.lab.gipc.bodies import Kind, Member, can_touch
 
 MARGIN = 2e-3
 """A body enters when its box comes this close to another's [m], and leaves at twice that."""

@@ -7,7 +7,7 @@ from isaaclab.utils.warp import ProxyArray
 from scipy.spatial.transform import Rotation
 
 from tactlab.lab import poses
-from tactlab.lab.gipc.members import Solid
+from tactlab.lab.gipc.bodies import Solid
 
 
 class SoftObjectData:

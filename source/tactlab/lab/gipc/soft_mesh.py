@@ -7,13 +7,12 @@ from pxr import Usd, UsdGeom, UsdPhysics
 
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
-from tactlab.lab.gipc.members import Anchor
-from tactlab.lab.soft_object_cfg import SoftObjectCfg
-from tactlab.ui.scene import colour_of
+from tactlab.lab.gipc.bodies import Anchor
+from tactlab.lab.gipc.soft_object_cfg import SoftObjectCfg
 from tactlab.usd.attachments import find_attachment, read_attachment
 from tactlab.usd.gel_mesh import read_tets
 from tactlab.usd.prims import Pose, add_mesh, place
-from tactlab.usd.shapes import is_body, is_collider, triangles_of, visible_prims, world_matrix
+from tactlab.usd.surfaces import colour_of, is_body, is_collider, triangles_of, visible_prims, world_matrix
 from tactlab_gipc import TetMesh, pad_mesh, tetrahedralize
 
 SURFACE = "soft_surface"

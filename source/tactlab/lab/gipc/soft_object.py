@@ -13,11 +13,11 @@ from torch import Tensor
 
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
-from tactlab.lab.gipc.members import Solid
+from tactlab.lab.gipc.bodies import Solid
 from tactlab.lab.gipc.soft_data import SoftObjectData
 from tactlab.lab.gipc.soft_mesh import SURFACE, anchors_of, only_prim, pose_of, soften
+from tactlab.lab.gipc.soft_object_cfg import SoftObjectCfg
 from tactlab.lab.gipc.world import World
-from tactlab.lab.soft_object_cfg import SoftObjectCfg
 from tactlab_gipc import Material
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 
 from tactlab.errors import TactLabError
+from tactlab.gel.fem.gipc_bodies import add_gel, contact_distance, surface_of
 from tactlab.lab import poses
 from tactlab.lab.gipc.assets import fetch
-from tactlab.lab.gipc.members import Kind, Member, can_touch
-from tactlab.solid.gipc import add_gel, contact_distance, surface_of
+from tactlab.lab.gipc.bodies import Kind, Member, can_touch
 from tactlab_gipc import Scene, Settings, Simulation
 
 PARKING = 1e3

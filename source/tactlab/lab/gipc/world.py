@@ -15,16 +15,16 @@ from isaaclab.scene_data import SceneDataFormat
 from isaaclab.sim import SimulationContext
 
 from tactlab.errors import TactLabError
+from tactlab.gel.fem.gipc_bodies import gel_material
 from tactlab.lab import poses
+from tactlab.lab.gipc.bodies import Gel, Kind, Solid
 from tactlab.lab.gipc.free_body import FreeBody
 from tactlab.lab.gipc.linkage import Linkage
-from tactlab.lab.gipc.members import Gel, Kind, Solid
 from tactlab.lab.gipc.physx_threads import fit_physx_threads
 from tactlab.lab.gipc.placement import Placement
 from tactlab.lab.gipc.proximity import Proximity
+from tactlab.lab.gipc.scene_scan import SceneScan
 from tactlab.lab.gipc.solver_scene import build_solver
-from tactlab.lab.gipc.survey import Survey
-from tactlab.solid.gipc import gel_material
 
 JUMP, FREE_JUMP = 3e-3, 1e-5
 """A body that is put further than this between two steps [m] has been teleported. Kinematic ones move by less."""
@@ -115,7 +115,7 @@ class World:
         count, gravity = self.num_envs, self._sim.cfg.gravity
         if not count:
             return
-        self.members = Survey(count, self._engine_poses).members([*self.gels.values()], [*self.solids.values()])
+        self.members = SceneScan(count, self._engine_poses).members([*self.gels.values()], [*self.solids.values()])
         members, self._warned = self.members, False
         self.solver, self.rest = build_solver(members, gravity)
         self._free = {

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom, UsdPhysics, UsdShade, Vt
 
+from tactlab.core.gel_spec import GelSpec
 from tactlab.errors import TactLabError
-from tactlab.solid.gipc import contact_distance, gel_material
-from tactlab.spec import GelSpec
+from tactlab.gel.fem.gipc_bodies import contact_distance, gel_material
 from tactlab.usd.gel_mesh import SOLID
 from tactlab.usd.prims import add_child
-from tactlab.usd.sensor import GEL_DENSITY
+from tactlab.usd.sensor_asset import GEL_DENSITY
 from tactlab_gipc import TetMesh
 
 BODY = "soft_gel"

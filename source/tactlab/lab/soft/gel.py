@@ -7,16 +7,16 @@ from isaaclab.sim import SimulationContext
 from isaaclab.utils.math import matrix_from_quat
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
+from tactlab.core.spec import SensorSpec
+from tactlab.gel.fem.mesh_state import SolidState
+from tactlab.lab.gel_prims import find_gels
 from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
-from tactlab.lab.rigid import find_gels
 from tactlab.lab.soft.authoring import BODY, add_deformable, compensate_gravity, lame
+from tactlab.lab.soft.cfg import SoftGelCfg
 from tactlab.lab.soft.engine import check_engine
 from tactlab.lab.soft.neighbours import Neighbours
 from tactlab.lab.soft.strain import Strain, vertex_stiffness
-from tactlab.lab.soft_cfg import SoftGelCfg
-from tactlab.solid.state import SolidState
-from tactlab.spec import SensorSpec
 from tactlab.usd.gel_mesh import SOLID, read_gel_solid
 
 PAD_CELLS, CAPSULE_CELLS = 12, 5

@@ -8,11 +8,11 @@ from isaaclab.sim import SimulationContext
 from isaaclab.utils.math import quat_apply_inverse, subtract_frame_transforms
 from torch import Tensor
 
-from tactlab.batch import Batch
-from tactlab.geometry.bodies import BodyTouch, ShapeSet
-from tactlab.grid import Grid
+from tactlab.core.batch import Batch
+from tactlab.core.grid import Grid
+from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.lab.scene_bodies import SceneBodies
-from tactlab.usd.shapes import friction_against, shape_of
+from tactlab.usd.surfaces import friction_against, shape_of
 
 NEAREST = 6
 """How many bodies can show in one image."""

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tactlab.batch import Batch
+from tactlab.core.batch import Batch
 from tactlab_gipc import TetMesh
 
 

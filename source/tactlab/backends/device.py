@@ -1,0 +1,15 @@
+"""Choosing the torch device that sensors are computed on."""
+
+import torch
+
+from tactlab.errors import TactLabError
+
+
+def checked_device(name: str | torch.device) -> torch.device:
+    """The torch device of that name, or an error that names it and those present."""
+    present = ["cpu", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
+    if str(name) == "cuda" and len(present) > 1:
+        return torch.device("cuda", torch.cuda.current_device())
+    if str(name) not in present:
+        raise TactLabError(f"The device '{name}' is not available. This machine has: {', '.join(present)}.")
+    return torch.device(name)

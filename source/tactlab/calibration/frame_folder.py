@@ -1,0 +1,142 @@
+"""A folder of real frames, as people have them."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tactlab.errors import TactLabError
+from tactlab.io.images import SUFFIXES, ImageTooLargeError, image_size, read_image, resized
+
+WORKING_SIDE = 400
+"""Larger frames are shrunk by a whole factor for the fit, whose result is smooth anyway."""
+MAX_FRAMES = 500
+MEDIAN_FRAMES = (5, 31)
+"""The fewest frames whose median shows the untouched gel, and the most that are worth reading for it."""
+_BACKGROUND = re.compile(r"(^|[^a-z])(background|bg|ref|reference|blank|empty|no.?contact|no.?touch)([^a-z]|$)")
+
+Track = Callable[[Sequence[Any], str], Iterable[Any]]
+"""Iterates over the items of a named stage, and may show the progress."""
+
+
+def silent(items: Sequence[Any], stage: str) -> Iterable[Any]:
+    return items
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    name: str
+    """Its path inside the folder."""
+    image: np.ndarray
+    """uint8, shape (H, W, 3), at the working size."""
+    background: np.ndarray
+    """The same view with no contact."""
+
+
+@dataclass
+class Recording:
+    resolution: tuple[int, int]
+    """Of the files."""
+    frames: list[Frame]
+    background: np.ndarray
+    """At the files' size. Of several, the one that most frames share."""
+    background_source: str
+    set_aside: dict[str, str] = field(default_factory=dict)
+    """Why each unused frame is unused, by its name."""
+
+
+def read_recording(folder: Path, track: Track = silent) -> Recording:
+    """Read every frame under a folder. Each gets the nearest background above it, or else the frames' median."""
+    files, set_aside = _image_files(folder), {}
+    names = {file: file.relative_to(folder).as_posix() for file in files}
+    resolution = _common_size(names)
+    working = working_size(resolution)
+    images = {}
+    for file in track(files, "Reading frames"):
+        try:
+            images[file] = resized(read_image(file), working)
+        except TactLabError:
+            set_aside[names[file]] = "the file is damaged"
+    blanks = [file for file in images if _BACKGROUND.search(_label(file, folder))]
+    presses = [file for file in images if file not in blanks]
+    if not presses:
+        raise TactLabError(f"{folder} has no readable frame of a press, only backgrounds or damaged files.")
+    if blanks:
+        chosen = {file: max(blanks, key=lambda blank: _kinship(file, blank)) for file in presses}
+        main = Counter(chosen.values()).most_common(1)[0][0]
+        frames = [Frame(names[file], images[file], images[chosen[file]]) for file in presses]
+        return Recording(resolution, frames, read_image(main), names[main], set_aside)
+    median = _median(presses, folder)
+    small = resized(median, working)
+    frames = [Frame(names[file], images[file], small) for file in presses]
+    return Recording(resolution, frames, median, "the median of the frames", set_aside)
+
+
+def working_size(resolution: tuple[int, int]) -> tuple[int, int]:
+    factor = -(-max(resolution) // WORKING_SIDE)
+    return max(resolution[0] // factor, 1), max(resolution[1] // factor, 1)
+
+
+def files_by_name(folder: Path) -> dict[str, Path]:
+    """A folder's visible files, by their names in lower case."""
+    if not folder.is_dir():
+        raise TactLabError(f"{folder} is not a folder." if folder.exists() else f"The folder {folder} does not exist.")
+    return {file.name.lower(): file for file in sorted(folder.iterdir()) if file.is_file() and file.name[0] != "."}
+
+
+def _image_files(folder: Path) -> list[Path]:
+    files_by_name(folder)
+    files = []
+    for parent, folders, names in folder.walk():
+        # An earlier result may lie among the frames.
+        folders[:] = [
+            n for n in folders if n[0] != "." and n != "__MACOSX" and not (parent / n / "sensor.yaml").exists()
+        ]
+        files += [parent / name for name in names if name[0] != "." and name.lower().endswith(SUFFIXES)]
+        if len(files) > MAX_FRAMES:
+            raise TactLabError(f"{folder} has over {MAX_FRAMES} images. Give a folder with one frame for each press.")
+    if not files:
+        raise TactLabError(f"{folder} has no images: it is empty of PNG and JPEG frames.")
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file).lower()))
+
+
+def _common_size(names: dict[Path, str]) -> tuple[int, int]:
+    examples: dict[tuple[int, int], list[str]] = {}
+    for file, name in names.items():
+        try:
+            size = image_size(file)
+        except ImageTooLargeError:
+            raise
+        except TactLabError:
+            continue
+        examples.setdefault(size, []).append(name)
+    if len(examples) > 1:
+        sizes = [f"{len(found)} of {w} × {h} (such as {found[0]})" for (w, h), found in examples.items()]
+        raise TactLabError(f"The frames are of mixed sizes: {', '.join(sizes[:4])}. Keep those of one size.")
+    return next(iter(examples), (1, 1))
+
+
+def _label(file: Path, folder: Path) -> str:
+    """The part of a path that may call it a background: `bg.png`, or `background/gelsight.png`."""
+    parent = file.parent.name.lower() if file.parent != folder else ""
+    return parent if _BACKGROUND.fullmatch(parent) else file.stem.lower()
+
+
+def _kinship(file: Path, blank: Path) -> tuple[int, int]:
+    """Greater for a background in a closer folder."""
+    return len(set(file.parents) & set(blank.parents)), -len(blank.parts)
+
+
+def _median(files: list[Path], folder: Path) -> np.ndarray:
+    fewest, most = MEDIAN_FRAMES
+    if len(files) < fewest:
+        raise TactLabError(
+            f"{folder} has too few frames ({len(files)}) to find the background. "
+            "Add a background.png with no contact, and press about thirty times."
+        )
+    stack = np.stack([read_image(file) for file in files[:: -(-len(files) // most)]])
+    return np.median(stack, axis=0, overwrite_input=True).round().astype(np.uint8)

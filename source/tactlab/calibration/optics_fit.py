@@ -1,0 +1,115 @@
+"""From a folder of ball presses to a calibration."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from tactlab.calibration.bake import bake, find_lights
+from tactlab.calibration.ball import Ball
+from tactlab.calibration.ball_detection import Press, UnusableFrameError, find_press
+from tactlab.calibration.dot_detection import Dots, find_dots, without_dots
+from tactlab.calibration.frame_folder import Recording, Track, files_by_name, silent
+from tactlab.calibration.labels import Circle, read_labels
+from tactlab.calibration.mlp_fit import MlpFit
+from tactlab.calibration.samples import Samples
+from tactlab.calibration.taxim_fit import TaximFit
+from tactlab.core.grid import Grid
+from tactlab.core.spec import SensorSpec
+from tactlab.errors import TactLabError
+from tactlab.gel.layer.cfg import ElasticLayerCfg
+from tactlab.io.images import resized
+from tactlab.optics import shade_cpu
+from tactlab.optics.background_image import Background
+from tactlab.optics.shadows import plan_scan
+from tactlab.optics.stored import Calibration
+
+MIN_PRESSES = 4
+
+_shading = lru_cache(maxsize=2)(Calibration.shading)
+
+
+@dataclass
+class Bench:
+    """A sensor, a ball and a recording of it: what every step of a calibration shares."""
+
+    spec: SensorSpec
+    recording: Recording
+    ball_radius: float
+    gel: ElasticLayerCfg | None = None
+
+    @cached_property
+    def pixels(self) -> Grid:
+        """The working size."""
+        rows, columns, _ = self.recording.frames[0].image.shape
+        return Grid(self.spec.camera.field_of_view, columns, rows)
+
+    @cached_property
+    def scale(self) -> float:
+        """The files' size over the working size."""
+        return self.recording.resolution[0] / self.pixels.columns
+
+    @cached_property
+    def ball(self) -> Ball:
+        return Ball(self.spec, self.pixels, self.ball_radius, self.gel)
+
+    @cached_property
+    def dots(self) -> Dots | None:
+        """The markers at rest, at the working size."""
+        return find_dots(resized(self.recording.background, (self.pixels.columns, self.pixels.rows)))
+
+    @cached_property
+    def background(self) -> Background:
+        photo = self.recording.background
+        return Background.of(photo if self.dots is None else without_dots(photo, self.dots.radius * self.scale))
+
+    def read_labels(self, folder: Path) -> dict[str, Circle]:
+        """The circles of the folder's labels.csv, if it has one, at the working size."""
+        if (file := files_by_name(folder).get("labels.csv")) is None:
+            return {}
+        names = [frame.name for frame in self.recording.frames]
+        circles, unmatched = read_labels(file, [*names, *self.recording.set_aside])
+        self.recording.set_aside |= dict.fromkeys(unmatched, f"{file.name} names it, but there is no such frame")
+        return {name: circle.scaled(1 / self.scale) for name, circle in circles.items()}
+
+    def find_presses(self, labels: dict[str, Circle], track: Track = silent) -> list[Press]:
+        """The ball in every frame that shows it. The others are set aside."""
+        presses, set_aside, gain = [], self.recording.set_aside, self.background.gain(self.pixels)
+        dot_radius = self.dots.radius if self.dots else None
+        for frame in track(self.recording.frames, "Finding the ball"):
+            try:
+                presses.append(find_press(frame, self.ball, gain, dot_radius, labels.get(frame.name)))
+            except UnusableFrameError as reason:
+                set_aside[frame.name] = str(reason)
+        if len(presses) < MIN_PRESSES:
+            reasons = "".join(f" {count} set aside: {why}." for why, count in Counter(set_aside.values()).most_common())
+            raise TactLabError(
+                f"Only {len(presses)} frames show a usable press: at least {MIN_PRESSES} are needed, and thirty are "
+                f"good.{reasons} Check the ball's diameter and the scale."
+            )
+        return presses
+
+    def heights(self, presses: Sequence[Press]) -> np.ndarray:
+        return self.ball.heights([press.placement for press in presses])
+
+    def fit(self, presses: Sequence[Press], track: Track = silent) -> Calibration:
+        samples = Samples.of(presses, self.heights(presses), self.pixels, self.background.gain(self.pixels))
+        taxim = TaximFit(samples)
+        tables = {"taxim": bake(taxim), "mlp": bake(MlpFit(samples, taxim, track))}
+        return Calibration(self.recording.resolution, self.background, find_lights(tables["taxim"]), tables)
+
+    def render(
+        self, calibration: Calibration, model: str, heights: np.ndarray, over: np.ndarray, shadows: bool = False
+    ) -> np.ndarray:
+        """What the sensor's optics make of height maps, shape (N, H, W), over a given background."""
+        background = np.pad(over.astype(np.float32), [(0, 0), (0, 0), (0, 1)])
+        shading = _shading(calibration, model, self.pixels)._replace(background=background)
+        images = np.empty((*heights.shape, 3), np.uint8)
+        shade_cpu.shade(heights, self.pixels.pitch, shading, images)
+        if shadows:
+            scan = plan_scan(calibration.lights, self.pixels, self.spec.gel.thickness)
+            shade_cpu.cast_shadows(heights, scan, shading.background, images)
+        return images

@@ -1,0 +1,65 @@
+"""The shape and material of a sensor's gel, which is the `gel` of a `SensorSpec`. Lengths are in metres."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from tactlab.errors import TactLabError
+from tactlab.io.schema import UNSET, Checked, Range
+
+Extent = Annotated[float, Range(1e-3, 0.5, "m")]
+Radius = Annotated[float, Range(2e-3, np.inf, "m")]
+
+
+@dataclass(frozen=True)
+class CapsuleSpec(Checked):
+    """A fingertip: a hemisphere on a tube along z, with its apex at the origin."""
+
+    radius: Extent
+    length: Extent
+    """From the apex to the case. If it equals the radius, the gel is a dome."""
+
+
+@dataclass(frozen=True)
+class GelSpec(Checked):
+    """An elastic pad bonded to a rigid plate, or a capsule bonded to a rigid core."""
+
+    size: tuple[Extent, Extent] = UNSET
+    """Along x and y. A capsule derives it: the extent of the map of its face (`face.py`)."""
+    thickness: Annotated[float, Range(1e-4, 0.2, "m")] = UNSET
+    dome_radii: tuple[Radius, Radius] | None = None
+    """Radii of curvature of the face along x and y. None is flat."""
+    youngs_modulus: Annotated[float, Range(1e3, 1e9, "Pa")] = 0.435e6
+    poisson_ratio: Annotated[float, Range(0.0, 0.5)] = 0.49
+    friction: Annotated[float, Range(0.0, 10.0)] = 1.0
+    capsule: CapsuleSpec | None = None
+
+    def __post_init__(self) -> None:
+        if self.capsule is not None:
+            object.__setattr__(self, "size", 0.01)
+        super().__post_init__()
+        if self.capsule is None:
+            return
+        if self.dome_radii is not None:
+            raise TactLabError("A gel has 'dome_radii' or a 'capsule', not both.")
+        if not self.thickness < self.capsule.radius <= self.capsule.length:
+            raise TactLabError(
+                "A capsule needs thickness < radius <= length, "
+                f"got {self.thickness:g}, {self.capsule.radius:g} and {self.capsule.length:g} m."
+            )
+        object.__setattr__(self, "size", (float(np.sqrt(8 * self.capsule.radius * self.capsule.length)),) * 2)
+
+    @property
+    def height(self) -> float:
+        """From the case's front to the centre of the face [m]."""
+        return self.thickness if self.capsule is None else self.capsule.length
+
+    @property
+    def shear_modulus(self) -> float:
+        return self.youngs_modulus / (2 * (1 + self.poisson_ratio))
+
+    def rest_height(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """z of the face at rest [m]: zero at the centre, negative where a dome falls away. x and y are the map's."""
+        along, across = (self.capsule.radius,) * 2 if self.capsule else self.dome_radii or (np.inf, np.inf)
+        return -(x**2 / along + y**2 / across) / 2

@@ -1,0 +1,241 @@
+"""The hardware, as data. Lengths are in metres; `docs/sensor-folder.md` describes each key."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+
+from tactlab.core.face import locate
+from tactlab.core.gel_spec import Extent, GelSpec
+from tactlab.errors import TactLabError, unknown
+from tactlab.io.paths import PRESETS
+from tactlab.io.schema import UNSET, Checked, Range, read_yaml, yaml_entries
+
+FORMAT_VERSION = 1
+
+# The ranges are wide enough for any sensor, and narrow enough to catch a value in the wrong unit.
+Count = Annotated[int, Range(1, 256)]
+Pixels = Annotated[int, Range(8, 8192, "px")]
+PixelSize = Annotated[float, Range(1e-6, 2e-3, "m")]
+Spacing = Annotated[float, Range(5e-5, 0.05, "m")]
+Offset = Annotated[float, Range(-0.02, 0.02, "m")]
+Decay = Annotated[float, Range(1e2, 1e9, "1/m²")]
+Coordinate = Annotated[float, Range(-0.5, 0.5, "m")]
+Component = Annotated[float, Range(-1e3, 1e3)]
+Share = Annotated[float, Range(0.0, 1.0)]
+Point = tuple[Coordinate, Coordinate, Coordinate]
+Direction = tuple[Component, Component, Component]
+
+
+@dataclass(frozen=True)
+class LensSpec(Checked):
+    """A camera at any place behind the face."""
+
+    position: Point
+    fov_deg: Annotated[float, Range(5.0, 360.0, "degrees")]
+    """Over the image's height."""
+    forward: Direction = (0.0, 0.0, 1.0)
+    right: Direction = (1.0, 0.0, 0.0)
+    projection: Literal["pinhole", "fisheye"] = "pinhole"
+    """A fisheye is equidistant: the distance from the image's centre grows as the angle."""
+    lights: tuple[Annotated[int, Range(0, 255)], ...] | None = None
+    """Indices of the lights that reach what it sees. None is all."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if np.linalg.norm(np.cross(self.forward, self.right)) < 1e-6:
+            raise TactLabError(f"'forward' {self.forward} and 'right' {self.right} must be two different directions.")
+        if self.projection == "pinhole" and self.fov_deg > 170:
+            raise TactLabError(f"A pinhole can't see {self.fov_deg:g} degrees: use 'projection: fisheye'.")
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Rows: the image's right, down the image, and forward."""
+        down = np.cross(self.forward, self.right)
+        axes = np.array([np.cross(down, self.forward), down, self.forward])
+        return axes / np.linalg.norm(axes, axis=1, keepdims=True)
+
+    @property
+    def span(self) -> float:
+        """The image's height in focal lengths."""
+        angle = float(np.radians(self.fov_deg))
+        return 2 * float(np.tan(angle / 2)) if self.projection == "pinhole" else angle
+
+
+@dataclass(frozen=True)
+class CameraSpec(Checked):
+    """One camera behind a pad, looking along +z; or, with `lenses`, any number of cameras anywhere."""
+
+    resolution: tuple[Pixels, Pixels]
+    """Width and height, of each camera."""
+    pixel_size: tuple[PixelSize, PixelSize] = UNSET
+    """What one pixel covers on the gel's face, along x and y."""
+    distance: Extent = 0.022
+    """From the lens to the gel's face."""
+    lenses: tuple[LensSpec, ...] = ()
+    """With these, `pixel_size` and `distance` are derived: they are those of the first lens, at the origin."""
+
+    def __post_init__(self) -> None:
+        if self.lenses:
+            object.__setattr__(self, "pixel_size", 1e-4)
+        super().__post_init__()
+        if self.lenses:
+            distance = max(float(np.linalg.norm(self.lenses[0].position)), 1e-3)
+            object.__setattr__(self, "distance", distance)
+            object.__setattr__(self, "pixel_size", (distance * self.lenses[0].span / self.resolution[1],) * 2)
+
+    @property
+    def count(self) -> int:
+        return len(self.lenses) or 1
+
+    @property
+    def field_of_view(self) -> tuple[float, float]:
+        """The part of the face in the image [m]."""
+        return self.resolution[0] * self.pixel_size[0], self.resolution[1] * self.pixel_size[1]
+
+
+@dataclass(frozen=True)
+class LightSpec(Checked):
+    """A small light behind the face."""
+
+    position: Point
+    colour: tuple[Share, Share, Share] = (1.0, 1.0, 1.0)
+    intensity: Annotated[float, Range(0.0, 1e6)] = 1.0
+    """Relative to the other lights: the camera's exposure is automatic."""
+    direction: Direction | None = None
+    """Where a spotlight points. None shines all around."""
+    cone_deg: Annotated[float, Range(1.0, 180.0, "degrees")] = 60.0
+    """The angle from `direction` at which a spotlight has faded out."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.direction is not None and not any(self.direction):
+            raise TactLabError("A light's 'direction' must not be zero. Leave it out to shine all around.")
+
+
+@dataclass(frozen=True)
+class LightingSpec(Checked):
+    """What `LightsCfg` draws from: the lights, the gel's coating and the camera's response."""
+
+    lights: tuple[LightSpec, ...] = ()
+    ambient: Share = 0.1
+    """The share of the light that comes from no direction."""
+    specular: Share = 0.15
+    """The share of the rest that the coating reflects as a highlight."""
+    shininess: Annotated[float, Range(1.0, 1e3)] = 8.0
+    brightness: Annotated[float, Range(1.0, 255.0, "levels")] = 120.0
+    """The mean level of the untouched gel."""
+    noise: Annotated[float, Range(0.0, 128.0, "levels")] = 0.0
+    """Its standard deviation."""
+    shadows: bool = False
+
+
+@dataclass(frozen=True)
+class FotsSpec(Checked):
+    """Coefficients of the FOTS marker model. The decays are its own, in SI; the gain is fitted to its real frames."""
+
+    dilate_gain: Annotated[float, Range(0.0, 1e12, "1/m³")] = 6.0e7
+    dilate_decay: Decay = 0.479e6
+    shear_decay: Decay = 0.0805e6
+    twist_decay: Decay = 0.1457e6
+    max_shear: Annotated[float, Range(0.0, 0.02, "m")] = 0.5e-3
+    max_twist: Annotated[float, Range(0.0, np.pi, "rad")] = 0.5
+
+
+@dataclass(frozen=True)
+class MarkerSpec(Checked):
+    """A grid of dots on the gel's face. A gel without printed dots still reports how these points move."""
+
+    grid: tuple[Count, Count] = (9, 7)
+    """Columns and rows."""
+    spacing: tuple[Spacing, Spacing] | None = None
+    """None spreads the grid over the image."""
+    offset: tuple[Offset, Offset] = (0.0, 0.0)
+    """Of the grid's centre from the image's."""
+    radius: Annotated[float, Range(1e-5, 5e-3, "m")] = 0.35e-3
+    printed: bool = False
+    """Whether the dots show in the image."""
+    fots: FotsSpec = FotsSpec()
+
+
+@dataclass(frozen=True)
+class CaseSpec(Checked):
+    """The rigid housing behind the gel."""
+
+    size: tuple[Extent, Extent, Extent] = (0.032, 0.028, 0.024)
+    mass: Annotated[float, Range(1e-4, 5.0, "kg")] = 0.02
+
+
+@dataclass(frozen=True)
+class SensorSpec(Checked):
+    """One model of sensor: its gel, camera, markers and case, and the folder that holds its calibration."""
+
+    gel: GelSpec
+    camera: CameraSpec
+    markers: MarkerSpec = MarkerSpec()
+    case: CaseSpec = CaseSpec()
+    name: str = "sensor"
+    calibration: str | None = None
+    """A preset whose optics stand in for a calibration of this sensor's own, stretched over its image."""
+    lighting: LightingSpec = LightingSpec()
+    link_pose: tuple[Coordinate, Coordinate, Coordinate, Component, Component, Component, Component] | None = None
+    """Position and xyzw quaternion of the sensor frame in the link whose pose an engine gives. None is the link's."""
+    folder: Path | None = field(default=None, metadata={"stored": False})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.calibration is not None and self.calibration not in presets():
+            raise unknown("preset for 'calibration'", self.calibration, presets())
+        if self.link_pose is not None and abs(np.linalg.norm(self.link_pose[3:]) - 1) > 0.01:
+            raise TactLabError(f"'link_pose' must end in a unit quaternion, xyzw, got {self.link_pose[3:]}.")
+        if self.camera.lenses:
+            self._check_lenses()
+        else:
+            self._check_view()
+
+    def _check_lenses(self) -> None:
+        if self.calibration is not None:
+            raise TactLabError("A sensor with 'lenses' can't borrow a 'calibration': give it 'lighting'.")
+        if (capsule := self.gel.capsule) and capsule.length + self.case.size[2] < 2 * capsule.radius - 1e-9:
+            raise TactLabError(
+                f"The case must be at least {2 * capsule.radius - capsule.length:g} m deep for this gel."
+            )
+        for index, lens in enumerate(self.camera.lenses):
+            if locate(self.gel, np.array(lens.position))[2] <= 0:
+                raise TactLabError(f"Lens {index} at {lens.position} is outside the gel's face. Behind it, z < 0.")
+            if max(lens.lights or [-1]) >= (count := len(self.lighting.lights)):
+                raise TactLabError(f"Lens {index} lists the lights {lens.lights}, but there are {count}, from 0.")
+
+    def _check_view(self) -> None:
+        if self.gel.capsule is not None:
+            raise TactLabError("A capsule's camera needs 'lenses', each with a 'position' and a 'fov_deg'.")
+        view, gel = np.array(self.camera.field_of_view), np.array(self.gel.size)
+        if (view > 1.02 * gel).any():
+            raise TactLabError(
+                f"The camera sees {view[0] * 1e3:.4g} × {view[1] * 1e3:.4g} mm (resolution × pixel_size), "
+                f"but the gel is only {gel[0] * 1e3:.4g} × {gel[1] * 1e3:.4g} mm."
+            )
+
+    @classmethod
+    def load(cls, sensor: "str | Path | SensorSpec") -> "SensorSpec":
+        """Open a preset by its name, a folder that holds a `sensor.yaml`, or one of TACTO's YAML files."""
+        if isinstance(sensor, SensorSpec):
+            return sensor
+        path = PRESETS / sensor if sensor in presets() else Path(sensor).expanduser()
+        if not path.exists():
+            raise unknown("sensor (neither a preset nor a folder)", str(sensor), presets())
+        file = path if path.is_file() else path / "sensor.yaml"
+        if not file.is_file():
+            raise TactLabError(f"{path} is not a sensor folder: it has no sensor.yaml.")
+        with yaml_entries(file) as entries:
+            if "sensor" in entries:
+                from tactlab.io.tacto_config import spec_keys  # SciPy is slow to import.
+
+                return cls(**spec_keys(entries["sensor"], file))
+        return read_yaml(cls, file, FORMAT_VERSION, folder=file.parent.resolve())
+
+
+def presets() -> list[str]:
+    """Names of the sensors that ship with TactLab."""
+    return sorted(file.parent.name for file in PRESETS.glob("*/sensor.yaml"))

@@ -1,0 +1,114 @@
+"""The record that passes from physics to optics and markers."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.core.batch import Batch
+from tactlab.core.face import rest_cells
+from tactlab.core.grid import Grid
+from tactlab.core.resample import at_pixels
+
+
+class GelState:
+    """What has happened to a batch of gels, at one instant.
+
+    A physics gives `traction` and `displacement` on cells that cover the whole gel. Everything else follows from
+    those when it is first read; a subclass that knows better overrides it. The three channels are x, y and *inward*,
+    so pressure and indentation are positive. On a capsule, the cells lie on its map and the channels turn with its
+    face (`face.py`); cells beside the gel hold zero.
+
+    Args:
+        traction: Shear along x and y, and pressure [Pa], shape (N, 3, h, w).
+        displacement: Motion of the face along x and y, and inward [m], shape (N, 3, h, w).
+    """
+
+    def __init__(self, batch: Batch, traction: Tensor, displacement: Tensor | None = None) -> None:
+        self.batch = batch
+        self.cells = Grid(batch.spec.gel.size, traction.shape[3], traction.shape[2])
+        self.traction = traction
+        self._displacement = displacement
+
+    @cached_property
+    def displacement(self) -> Tensor:
+        """Motion of the face [m], shape (N, 3, h, w)."""
+        if self._displacement is None:
+            raise NotImplementedError(f"{type(self).__name__} was given no displacement and doesn't compute one.")
+        return self._displacement
+
+    @cached_property
+    def height(self) -> Tensor:
+        """How far the face is pushed in at each pixel [m], shape (N, H, W)."""
+        return at_pixels(self.batch, self.displacement[:, 2])
+
+    @cached_property
+    def overlap(self) -> Tensor:
+        """How far objects reach past the face at rest [m], shape (N, h, w)."""
+        return self.displacement[:, 2] * (self.traction[:, 2] > 0)
+
+    @cached_property
+    def friction(self) -> Tensor | float:
+        """Coulomb's coefficient at each cell."""
+        return self.batch.spec.gel.friction
+
+    @cached_property
+    def slip(self) -> Tensor:
+        """Where the contact is at Coulomb's limit, shape (N, h, w)."""
+        shear, pressure = torch.hypot(self.traction[:, 0], self.traction[:, 1]), self.traction[:, 2]
+        return (pressure > 0) & (shear >= 0.999 * self.friction * pressure)
+
+    @cached_property
+    def force(self) -> Tensor:
+        """What the world exerts on the gel, sensor frame [N], shape (N, 3)."""
+        if self.batch.spec.gel.capsule:
+            return self.in_sensor_frame(self.traction).sum((2, 3)) * self.cells.cell_area
+        return self.traction.sum((2, 3)) * self.batch.tensor(np.array([1, 1, -1]) * self.cells.cell_area)
+
+    @cached_property
+    def torque(self) -> Tensor:
+        """Its moment about the sensor's origin [N m], shape (N, 3)."""
+        forces = self.in_sensor_frame(self.traction) * self.cells.cell_area
+        return torch.linalg.cross(self.contact_surface, forces, dim=1).sum((2, 3))
+
+    @cached_property
+    def contact_surface(self) -> Tensor:
+        """Where each cell in contact is, sensor frame [m], shape (N, 3, h, w)."""
+        return self.rest_surface + self.in_sensor_frame(self.displacement)
+
+    @cached_property
+    def rest_surface(self) -> Tensor:
+        """Centres of the cells at rest, sensor frame [m], shape (3, h, w)."""
+        return self.batch.tensor(np.moveaxis(rest_cells(self.batch.spec.gel, self.cells)[0], -1, 0))
+
+    def under_face(self, depth: Tensor) -> Tensor:
+        """The points at a depth [m], shape (N, h, w), under the cells at rest; sensor frame, shape (N, 3, h, w)."""
+        return self.rest_surface + self.in_sensor_frame(depth[:, None] * self.batch.tensor([0, 0, 1])[:, None, None])
+
+    def in_sensor_frame(self, field: Tensor) -> Tensor:
+        """A field in the channels x, y and inward, shape (N, 3, h, w), along the sensor's axes."""
+        gel = self.batch.spec.gel
+        if gel.capsule is None:
+            return torch.cat([field[:, :2], -field[:, 2:]], dim=1)
+        frames = self.batch.tensor(rest_cells(gel, self.cells)[1]).permute(2, 3, 0, 1)
+        return field[:, 0, None] * frames[0] + field[:, 1, None] * frames[1] + field[:, 2, None] * frames[2]
+
+    @cached_property
+    def pressure_centre(self) -> Tensor:
+        """x and y of the centre of pressure [m], shape (N, 2); zero without contact."""
+        pressure = self.traction[:, 2].flatten(1)
+        return pressure @ self.rest_surface[:2].flatten(1).T / pressure.sum(1, keepdim=True).clamp(min=1e-20)
+
+    @cached_property
+    def drag(self) -> Tensor:
+        """How far the object has slid along x and y [m] and turned about z [rad] since first touch, shape (N, 3).
+
+        By default, the rigid motion that best fits the face under the contact.
+        """
+        weight, moved = self.traction[:, 2:], self.displacement[:, :2]
+        arm = self.rest_surface[:2] - self.pressure_centre[:, :, None, None]
+        slide = (weight * moved).sum((2, 3)) / weight.sum((2, 3)).clamp(min=1e-20)
+        swirl = arm[:, :1] * moved[:, 1:] - arm[:, 1:] * moved[:, :1]
+        inertia = (weight * arm.square().sum(1, keepdim=True)).sum((2, 3))
+        return torch.cat([slide, (weight * swirl).sum((2, 3)) / inertia.clamp(min=1e-20)], dim=1)

@@ -1,0 +1,112 @@
+"""Smooth fields on the gel's cells, from values at the vertices of any mesh of it."""
+
+import numpy as np
+import torch
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from torch import Tensor
+
+from tactlab.core.batch import Batch
+from tactlab.core.face import face_frames, face_points, locate, on_gel
+from tactlab.core.gel_spec import GelSpec
+from tactlab.core.grid import Grid
+from tactlab_gipc import TetMesh
+
+CELLS = 50
+"""Along the gel's length, as in the elastic layer."""
+# As shares of the mesh's pitch: the widths of three Gaussians. Narrower ones would show the mesh.
+FIT_WIDTH, FORCE_WIDTH, SPREAD_WIDTH = 0.8, 0.6, 0.9
+NEIGHBOURS = 48
+
+
+class MeshFace:
+    """Fixed linear maps from vertices, shape (N, V, 3) in the sensor frame, to `GelState`'s cells and channels."""
+
+    def __init__(self, batch: Batch, mesh: TetMesh) -> None:
+        gel = batch.spec.gel
+        self.batch, self.cells = batch, Grid.with_pitch(gel.size, max(gel.size) / CELLS)
+        self.rest = batch.tensor(mesh.vertices)
+        top, outer, pitch = _face_of(gel, mesh)
+        self.compliance = 0.5 * pitch / gel.youngs_modulus
+        """How far a pressure dents one cell of the mesh [m/Pa]."""
+
+        x, y = np.meshgrid(self.cells.x, self.cells.y)
+        squash, present = [1, 1, 1 if gel.capsule else 0], on_gel(gel, x, y).ravel()
+        centres, frames = face_points(gel, x, y).reshape(-1, 3) * squash, face_frames(gel, x, y).reshape(-1, 3, 3)
+        vertices = mesh.vertices * squash
+        self._top, self._outer = (batch.tensor(ids, torch.long) for ids in (top, outer))
+        self._frames = batch.tensor(frames * present[:, None, None]).permute(2, 1, 0)
+        self._fit = batch.tensor(_quadratic_fit(vertices[top], centres, frames, FIT_WIDTH * pitch))
+        distance = np.where(present, cdist(vertices[outer], centres), np.inf)
+        pitch = max(pitch, *self.cells.pitch, distance.min(1).max())
+        self._near = batch.tensor(_shares(distance / (FORCE_WIDTH * pitch), reach=2.2))
+        self._wide = batch.tensor(_shares(distance / (SPREAD_WIDTH * pitch), reach=4.0))
+        nudged = np.stack(locate(gel, centres[:, None] + 1e-6 * frames[:, :2])[:2]).transpose(2, 0, 1)
+        self._to_map = batch.tensor((nudged - [x.ravel(), y.ravel()]) / 1e-6).unflatten(2, self.cells.shape)
+
+    def on_map(self, displacement: Tensor) -> Tensor:
+        """How far a displacement, shape (N, 3, h, w), carries each cell over the gel's map [m], shape (N, 2, h, w)."""
+        if self.batch.spec.gel.capsule is None:
+            return displacement[:, :2]
+        return displacement[:, :1] * self._to_map[0] + displacement[:, 1:2] * self._to_map[1]
+
+    def displacement(self, moved: Tensor) -> Tensor:
+        """Motion of the face along x and y, and inward [m], shape (N, 3, h, w)."""
+        return self._on_cells(self._of(moved, self._top) @ self._fit)
+
+    def traction(self, forces: Tensor, touched: Tensor | None = None) -> Tensor:
+        """Shear and pressure [Pa], shape (N, 3, h, w). Each vertex's force goes to the cells around it.
+
+        Args:
+            touched: Weights from 0 to 1, shape (N, h, w). A vertex near cells that are touched loads only those.
+        """
+        loads = self._of(forces, self._outer) / self.cells.cell_area
+        if touched is None:
+            return self._on_cells(loads @ self._near)
+        weights = touched.flatten(1)[:, None]
+        share = weights @ self._near.T
+        found = share > 1e-3
+        inside = (loads * found / share.clamp(min=1e-3)) @ self._near * weights
+        return self._on_cells(inside + (loads * ~found) @ self._near)
+
+    def spread(self, forces: Tensor) -> Tensor:
+        """The traction, blurred until no vertex shows in it."""
+        return self._on_cells(self._of(forces, self._outer) @ self._wide) / self.cells.cell_area
+
+    def _of(self, vectors: Tensor, vertices: Tensor) -> Tensor:
+        return vectors[:, vertices].mT.contiguous()
+
+    def _on_cells(self, flat: Tensor) -> Tensor:
+        """From vectors in the sensor frame, shape (N, 3, cells), to the channels."""
+        if self.batch.spec.gel.capsule is None:
+            return (flat * self._frames.sum(0)).unflatten(2, self.cells.shape)
+        return (flat[:, :, None] * self._frames).sum(1).unflatten(2, self.cells.shape)
+
+
+def _face_of(gel: GelSpec, mesh: TetMesh) -> tuple[np.ndarray, np.ndarray, float]:
+    """The vertices of the face, those that can be touched, and how far apart the first are [m]."""
+    triangles = mesh.surface()
+    corners = mesh.vertices[triangles]
+    areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+    outward = -(areas * face_frames(gel, *locate(gel, corners.mean(1))[:2])[:, 2]).sum(1)
+    facing = outward > (0.5 if gel.capsule else 1e-3) * np.linalg.norm(areas, axis=1)
+    top = np.unique(triangles[facing])
+    return top, top if gel.capsule else np.unique(triangles), np.sqrt(2 * outward[facing].mean())
+
+
+def _shares(distance: np.ndarray, reach: float) -> np.ndarray:
+    """Gaussians of a distance in sigmas, lowered to end at `reach`. Each row sums to one."""
+    weights = np.maximum(np.exp(-0.5 * distance**2) - np.exp(-0.5 * reach**2), 0)
+    return weights / weights.sum(1, keepdims=True)
+
+
+def _quadratic_fit(points: np.ndarray, centres: np.ndarray, frames: np.ndarray, sigma: float) -> np.ndarray:
+    """Moving least squares: the matrix, shape (points, centres), that gives each centre its own best quadratic."""
+    distance, near = KDTree(points).query(centres, min(NEIGHBOURS, len(points)))
+    x, y = np.moveaxis((points[near] - centres[:, None]) @ frames[:, :2].mT / sigma, -1, 0)
+    basis = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+    weighted = basis * np.exp(-0.5 * (distance**2 - distance[:, :1] ** 2) / sigma**2)[:, None]
+    gram = weighted @ basis.swapaxes(1, 2) + 1e-6 * np.diag([0, 1, 1, 1, 1, 1])
+    matrix = np.zeros((len(points), len(centres)))
+    matrix[near, np.arange(len(centres))[:, None]] = np.linalg.solve(gram, weighted)[:, 0]
+    return np.where(np.abs(matrix) > 1e-9, matrix, 0)  # Denormal floats are slow.

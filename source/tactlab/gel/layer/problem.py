@@ -1,0 +1,53 @@
+"""The contact problem that both back ends solve, and its tuning.
+
+For each body on each gel, pressure p minimises ½ pᵀCp - pᵀd over p ≥ 0, where C is the compliance and d the
+penetration. Shear q then minimises ½ ΔqᵀCΔq - Δqᵀm over |q| ≤ μp, where Δq is its change in this step and m how far
+the body moved over each cell: a cell follows the body until Coulomb's limit, then slides (Kalker's principle).
+Under a given load the sums of p and q are fixed too, and their multipliers are how far the body sinks and shifts.
+
+Both are solved by projected gradients with Barzilai–Borwein steps, from the last step's traction.
+"""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+MAX_ITERATIONS = 200
+LOOSE_TOLERANCE, TIGHT_TOLERANCE = 2e-4, 2e-5
+"""Bounds on the last step's size, relative to the traction's. Between them, a hundredth of the first step's: an
+error in shear is remembered, so a small motion must be solved more finely than a large one."""
+SLACK_DECAY = 0.8
+"""A step may raise the energy by what recent steps gained, which fades at this rate (Zhang and Hager)."""
+MIN_REACH = 2e-5
+"""Only cells within some reach [m] of the body's lowest point can touch. It grows until it is wide enough."""
+GROSS_SLIP = 0.998
+"""The share of Coulomb's limit from which the whole contact slides."""
+MAX_PROJECTION_STEPS = 30
+
+
+class Problem(NamedTuple):
+    """One step for N gels of h × w cells, each touched by up to B bodies."""
+
+    penetration: Tensor
+    """Of the nearest body, past the face at rest [m], shape (N, h, w)."""
+    owner: Tensor
+    """Which body that is, or -1; int8, shape (N, h, w)."""
+    motion: Tensor
+    """Each body's shift at the origin [m] and turn [rad] in this step, sensor frame, shape (N, B, 6)."""
+    friction: Tensor
+    """Shape (N, B)."""
+    load: Tensor
+    """Each body's shear along x and y and its normal force [N], shape (N, B, 3), if driven by load."""
+    stiffness: Tensor
+    """A factor on each gel's modulus, shape (N,)."""
+
+
+class Solution(NamedTuple):
+    traction: Tensor
+    """Shear along x and y, and pressure [Pa], shape (N, 3, h, w)."""
+    depth: Tensor
+    """How deep each body's lowest point is [m], shape (N, B)."""
+    sink: Tensor
+    """What to add to each body's penetration to get there [m], shape (N, B); zero if driven by depth."""
+    drag: Tensor
+    """Slide along x and y [m] and turn [rad] since first touch, shape (N, 3)."""

@@ -1,0 +1,96 @@
+"""Penetration from the shapes and poses of rigid bodies."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.core.batch import Batch
+from tactlab.core.face import face_frames, face_points, on_gel
+from tactlab.core.grid import Grid
+from tactlab.errors import TactLabError
+from tactlab.geometry import raster_cpu
+from tactlab.geometry.rays import Rays, View
+from tactlab.geometry.shapes import Shape, pack
+from tactlab.geometry.touch import Touch
+
+MAX_BODIES = 127
+"""An owner map holds one signed byte a cell."""
+
+
+class ShapeSet:
+    """The shapes that may touch a batch of gels."""
+
+    def __init__(self, batch: Batch, shapes: Sequence[Shape]) -> None:
+        self.batch = batch
+        self._raster: Any
+        self._shapes: Any
+        self._rays: dict[Grid, Rays] = {}
+        if batch.use_numba and not batch.spec.camera.lenses:
+            self._raster, self._shapes = raster_cpu, pack(shapes)
+        else:
+            from tactlab.geometry import raster_warp
+
+            self._raster, self._shapes = raster_warp, raster_warp.upload(shapes, batch.device)
+
+    def cast(self, grid: Grid, shape_ids: Tensor, poses: Tensor, sink: Tensor, owner: Tensor | None = None) -> Tensor:
+        """The penetration on a grid, shape (N, rows, columns). It also fills `owner`, if given."""
+        spec, out = self.batch.spec, self.batch.empty(*grid.shape)
+        owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device) if owner is None else owner
+        if spec.camera.lenses:
+            self._raster.cast_rays(self._shapes, shape_ids, poses, sink, self._rays_of(grid), out, owner)
+            return out
+        along, across = (1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))).tolist()
+        # Nothing can be inside the case, so a surface behind it belongs to a body that wraps around the sensor.
+        view = View(*grid.pitch, along, across, -spec.gel.thickness - spec.case.size[2], spec.gel.thickness)
+        self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, owner)
+        return out
+
+    def _rays_of(self, grid: Grid) -> Rays:
+        """Through what the pixels see, or else through cells on the gel's map."""
+        if grid not in self._rays:
+            batch, gel = self.batch, self.batch.spec.gel
+            x, y = batch.camera_rays.on_map if grid is batch.pixels else np.meshgrid(grid.x, grid.y)
+            normals = -face_frames(gel, x, y)[..., 2, :] * on_gel(gel, x, y)[..., None]
+            inside = gel.capsule.radius if gel.capsule else gel.thickness + batch.spec.case.size[2]
+            self._rays[grid] = Rays(batch.tensor(face_points(gel, x, y)), batch.tensor(normals), inside, gel.thickness)
+        return self._rays[grid]
+
+
+class BodyTouch(Touch):
+    """Up to B bodies a gel.
+
+    Args:
+        shape_ids: Each body's index in the shape set, or -1 to leave it out; int32, shape (N, B).
+        poses: Position [m] and xyzw quaternion in the sensor frame, shape (N, B, 7).
+        groups: If fewer than B, the last bodies press and sink together as one.
+    """
+
+    def __init__(self, shapes: ShapeSet, shape_ids: Tensor, poses: Tensor, groups: int | None = None) -> None:
+        if shape_ids.shape[1] > MAX_BODIES:
+            raise TactLabError(f"A gel can follow at most {MAX_BODIES} bodies, got {shape_ids.shape[1]}.")
+        self.shapes, self.shape_ids, self.poses = shapes, shape_ids, poses
+        self._last_group = (groups or shape_ids.shape[1]) - 1
+        self._samples: dict[Grid, tuple[Tensor, Tensor]] = {}
+
+    def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
+        if cells not in self._samples:
+            batch = self.shapes.batch
+            owner, unmoved = batch.empty(*cells.shape, dtype=torch.int8), batch.zeros(self.poses.shape[1])
+            penetration = self.shapes.cast(cells, self.shape_ids, self.poses, unmoved, owner)
+            self._samples[cells] = penetration, owner.clamp_(max=self._last_group)
+        return self._samples[cells]
+
+    def moved(self, shift: Tensor) -> "BodyTouch":
+        poses = self.poses.clone()
+        poses[..., :3] += shift.index_select(1, self._groups())
+        return BodyTouch(self.shapes, self.shape_ids, poses, self._last_group + 1)
+
+    def _groups(self) -> Tensor:
+        return torch.arange(self.poses.shape[1], device=self.poses.device).clamp(max=self._last_group)
+
+    def imprint(self, sink: Tensor) -> Tensor:
+        sink = sink.index_select(1, self._groups())
+        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink)

@@ -1,0 +1,26 @@
+"""The configuration of the rigid gel."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tactlab.gel.layer.cfg import ElasticLayerCfg
+from tactlab.lab.physics import GelPhysicsCfg
+
+
+@dataclass
+class RigidGelCfg(GelPhysicsCfg):
+    """A PhysX pad with compliant contact. PhysX says where and how hard, and the gel model says how deep."""
+
+    class_type: type | str = "tactlab.lab.rigid.gel:RigidGel"
+    gel: ElasticLayerCfg = field(default_factory=ElasticLayerCfg)
+    """The gel model: `ElasticLayerCfg()` or `PyramidCfg()`."""
+    friction: float | None = None
+    """Of the pad's material, which PhysX combines with the object's. None is the sensor's own."""
+    stiffness: float = 1e4
+    """Of each of PhysX's contact points [N/m]. It shapes the dynamics, and not the imprint."""
+    damping: float = 10.0
+    """Of each contact point [N s/m]."""
+    max_bodies: int = 4
+    """How many moving bodies can leave an imprint on one gel at once. Any more still count in the force."""
+    depth_camera: Any = None
+    """The config of an Isaac Lab camera at the sensor's lens. Its depth image then replaces the scene's geometry."""

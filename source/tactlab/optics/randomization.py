@@ -1,0 +1,118 @@
+"""Differences between sensors, drawn again at each reset, so that a policy doesn't learn one simulated unit."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tactlab.core.batch import Batch, SensorIds
+from tactlab.io.schema import Checked, Range
+from tactlab.optics.disturb import NOISE_STARTS, disturb, noise_bank
+from tactlab.optics.table import unit_positions
+
+Share = Annotated[float, Range(0.0, 0.9)]
+Levels = Annotated[float, Range(0.0, 128.0, "levels")]
+WAVES = 3
+"""Cosines along each side of the image in the background's change."""
+
+
+@dataclass
+class RandomizationCfg(Checked):
+    """How much sensors differ. Each value is the most that a sensor is off, either way; zero leaves it alone."""
+
+    seed: Annotated[int, Range(0, 2**53)] = 0
+    light_strength: Share = 0.15
+    """A factor on all lights together, as a share."""
+    light_colour: Share = 0.08
+    """A factor on each of red, green and blue."""
+    background: Levels = 10.0
+    """A smooth change of colour across the image, of 255."""
+    camera_noise: Levels = 2.0
+    """The greatest standard deviation of a sensor's noise, which is new in every image."""
+    marker_jitter: Annotated[float, Range(0.0, 2e-3, "m")] = 1e-4
+    """How far each marker is printed from its place on the grid, along x and y [m]."""
+    marker_dropout: Annotated[float, Range(0.0, 1.0)] = 0.02
+    """The chance that a marker is lost: it isn't drawn, and reports no motion."""
+    gel_stiffness: Share = 0.2
+    """A factor on the gel's modulus."""
+
+
+class Variation:
+    """What was drawn for each sensor. A redraw replaces the tensors, as earlier gel states hold `stiffness`.
+
+    A sensor's values depend only on the seed, its index and how often it has been reset.
+    """
+
+    def __init__(self, cfg: RandomizationCfg, batch: Batch, marker_shape: tuple[int, ...]) -> None:
+        cfg.__post_init__()  # Isaac Lab's configs are edited after they are made.
+        self.cfg, self._batch, self._marker_shape = cfg, batch, marker_shape
+        self._resets = np.zeros(batch.num_sensors, int)
+        self._images = np.zeros(batch.num_sensors, int)
+        self._across, self._down = (
+            batch.tensor(np.cos(np.outer((at + 1) / 2, np.pi * np.arange(WAVES))))
+            for at in unit_positions(batch.pixels)
+        )
+        self._bank = batch.tensor(noise_bank(batch.pixels.columns, cfg.seed))
+        self.gain, self.noise, self.stiffness = batch.zeros(3), batch.zeros(), batch.zeros()
+        self.waves = batch.zeros(WAVES, WAVES, 3)
+        self.jitter = batch.zeros(*marker_shape, 2)
+        """[px]"""
+        self.seen = batch.zeros(*marker_shape, 1)
+        """One, or zero for a lost marker."""
+        self._draw(np.arange(batch.num_sensors))
+
+    def redraw(self, sensor_ids: SensorIds) -> None:
+        ids = sensor_ids.cpu().numpy() if isinstance(sensor_ids, Tensor) else sensor_ids
+        chosen = np.atleast_1d(np.arange(self._batch.num_sensors)[ids])
+        self._resets[chosen] += 1
+        self._images[chosen] = 0
+        if len(chosen):
+            self._draw(chosen)
+
+    def disturb(self, image: Tensor) -> None:
+        """Change the lights and the background of an image, shape (N, H, W, 3), and add noise."""
+        cfg, (count, rows, columns, _) = self.cfg, image.shape
+        if not (cfg.light_strength or cfg.light_colour or cfg.background or cfg.camera_noise):
+            return
+        self._images += 1
+        keys = np.array([np.full(count, cfg.seed), np.arange(count), self._resets, self._images], np.uint64)
+        starts = self._batch.tensor(
+            _hash(keys[..., None], np.arange(rows, dtype=np.uint64)) % NOISE_STARTS, torch.int64
+        )
+        patterns = torch.einsum("xi,njic->njxc", self._across, self.waves).reshape(count, WAVES, 3 * columns)
+        disturb(self._batch, image, self.gain, self._down, patterns.contiguous(), self.noise, self._bank, starts)
+
+    def _draw(self, ids: np.ndarray) -> None:
+        drawn = [self._draw_one(np.random.default_rng([self.cfg.seed, i, int(self._resets[i])])) for i in ids.tolist()]
+        index = self._batch.tensor(ids, torch.int64)
+        for name in drawn[0]:
+            values = self._batch.tensor(np.stack([sensor[name] for sensor in drawn]))
+            setattr(self, name, getattr(self, name).index_copy(0, index, values))
+
+    def _draw_one(self, random: np.random.Generator) -> dict[str, np.ndarray]:
+        cfg = self.cfg
+
+        def within(limit: float, *shape: int) -> np.ndarray:
+            return limit * random.uniform(-1, 1, shape)
+
+        waves = within(1, WAVES, WAVES, 3)
+        return {
+            "gain": (1 + within(cfg.light_strength)) * (1 + within(cfg.light_colour, 3)),
+            "waves": cfg.background * waves / abs(waves).sum((0, 1)),
+            "noise": abs(within(cfg.camera_noise)),
+            "stiffness": 1 + within(cfg.gel_stiffness),
+            "jitter": within(cfg.marker_jitter, *self._marker_shape, 2) / self._batch.pixels.pitch,
+            "seen": random.random((*self._marker_shape, 1)) >= cfg.marker_dropout,
+        }
+
+
+def _hash(keys: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Random bits from keys, for a whole batch at once; the steps are SplitMix64's."""
+    for key in keys:
+        value = value + key + np.uint64(0x9E3779B97F4A7C15)
+        value = (value ^ value >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+        value = (value ^ value >> 27) * np.uint64(0x94D049BB133111EB)
+        value ^= value >> 31
+    return (value >> 1).astype(np.int64)

@@ -1,0 +1,146 @@
+"""The surfaces and materials of a stage's bodies."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import trimesh
+from pxr import Gf, Usd, UsdGeom, UsdPhysics, UsdShade
+
+from tactlab.geometry.shapes import Shape
+
+SEGMENTS = 128
+"""Around a cylinder, a cone or a capsule: fine enough that no facet shows."""
+PLANE_HALF_SIZE = 2000.0
+COMBINE_RULES: dict[str, Any] = {"average": np.mean, "min": np.min, "multiply": np.prod, "max": np.max}
+"""PhysX's rules for two materials' friction. The later of the two materials' rules wins."""
+
+
+def is_body(prim: Usd.Prim) -> bool:
+    return prim.HasAPI(UsdPhysics.RigidBodyAPI) and UsdPhysics.RigidBodyAPI(prim).GetRigidBodyEnabledAttr().Get()
+
+
+def is_collider(prim: Usd.Prim) -> bool:
+    return prim.HasAPI(UsdPhysics.CollisionAPI) and UsdPhysics.CollisionAPI(prim).GetCollisionEnabledAttr().Get()
+
+
+def own_prims(root: Usd.Prim) -> tuple[list[Usd.Prim], list[Usd.Prim]]:
+    """The prims from `root` down that no deeper rigid body owns, and the bodies at which the search stopped."""
+    own, bodies = [], []
+    prims = iter(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))
+    for prim in prims:
+        if prim != root and is_body(prim):
+            bodies.append(prim)
+            prims.PruneChildren()
+        else:
+            own.append(prim)
+    return own, bodies
+
+
+def surface_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
+    """What a gel feels of a body: its visible geometry, which has the detail, or else its colliders."""
+    colliders = collider_prims(prims)
+    return (visible_prims(prims) or colliders) if colliders else []
+
+
+def visible_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
+    return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and _is_visible(UsdGeom.Imageable(prim))]
+
+
+def collider_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
+    """The geometry that collides, by its own API or an ancestor's."""
+    roots = [prim.GetPath() for prim in prims if is_collider(prim)]
+    return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and any(prim.GetPath().HasPrefix(root) for root in roots)]
+
+
+def world_matrix(prim: Usd.Prim) -> Gf.Matrix4d:
+    return UsdGeom.Xformable(prim).ComputeLocalToWorldTransform(Usd.TimeCode.Default())
+
+
+def shape_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> Shape:
+    """The prims' geometry, scale included, in a frame given by its world matrix."""
+    to_frame = frame.RemoveScaleShear().GetInverse()
+    return Shape.union([_prim_shape(prim, np.array(world_matrix(prim) * to_frame)) for prim in prims])
+
+
+def triangles_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> np.ndarray:
+    """The same with spheres as triangles too, shape (T, 3, 3)."""
+    shape, ball = shape_of(prims, frame), trimesh.creation.icosphere(3).triangles
+    return np.concatenate([shape.triangles, *(sphere[:3] + sphere[3] * ball for sphere in shape.spheres)])
+
+
+def friction_against(prims: Sequence[Usd.Prim], own: float, default: float) -> float:
+    """PhysX's sliding friction between a material that averages, of friction `own`, and the first collider."""
+    for prim in collider_prims(prims)[:1]:
+        material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial("physics")[0].GetPrim()
+        if material and material.HasAPI(UsdPhysics.MaterialAPI):
+            rule = material.GetAttribute("physxMaterial:frictionCombineMode")
+            other = UsdPhysics.MaterialAPI(material).GetDynamicFrictionAttr().Get()
+            return float(COMBINE_RULES[(rule and rule.Get()) or "average"]([own, other]))
+    return (own + default) / 2
+
+
+def _is_visible(prim: UsdGeom.Imageable) -> bool:
+    return prim.ComputeVisibility() != "invisible" and prim.ComputePurpose() in ("default", "render")
+
+
+def _prim_shape(prim: Usd.Prim, matrix: np.ndarray) -> Shape:
+    linear, origin = matrix[:3, :3], matrix[3, :3]
+    scales = np.linalg.svd(linear, compute_uv=False)
+    if prim.IsA(UsdGeom.Sphere) and np.ptp(scales) < 1e-4 * scales[0]:
+        return Shape(spheres=np.array([[*origin, scales[0] * prim.GetAttribute("radius").Get()]]))
+    if prim.IsA(UsdGeom.Capsule) and np.ptp(scales) < 1e-4 * scales[0]:
+        # A tube between two spheres is exact at its ends, and has far fewer triangles.
+        radius, height, axis = (prim.GetAttribute(name).Get() for name in ("radius", "height", "axis"))
+        ends = np.outer([-height / 2, height / 2], np.eye(3)["XYZ".index(axis)])
+        tube = trimesh.creation.cylinder(radius, sections=SEGMENTS, segment=ends).triangles
+        return Shape(tube @ linear + origin, np.column_stack([ends @ linear + origin, [scales[0] * radius] * 2]))
+    return Shape(_triangles(prim) @ linear + origin)
+
+
+def _triangles(prim: Usd.Prim) -> np.ndarray:
+    def value(name: str) -> float:
+        return prim.GetAttribute(name).Get()
+
+    match prim.GetTypeName():
+        case "Mesh":
+            return _mesh_triangles(UsdGeom.Mesh(prim))
+        case "Cube":
+            return trimesh.creation.box([value("size")] * 3).triangles
+        case "Sphere":
+            return trimesh.creation.icosphere(5, value("radius")).triangles
+        case "Cylinder":
+            along_z = trimesh.creation.cylinder(value("radius"), value("height"), SEGMENTS).triangles
+        case "Capsule":
+            along_z = trimesh.creation.capsule(value("height"), value("radius"), [SEGMENTS // 2] * 2).triangles
+        case "Cone":
+            cone = trimesh.creation.cone(value("radius"), value("height"), SEGMENTS)
+            along_z = cone.triangles - [0, 0, value("height") / 2]
+        case "Plane":
+            along_z = PLANE_HALF_SIZE * np.array(
+                [[(-1, -1, 0), (1, -1, 0), (1, 1, 0)], [(-1, -1, 0), (1, 1, 0), (-1, 1, 0)]]
+            )
+        case _:
+            return np.empty((0, 3, 3))
+    return np.roll(along_z, "ZXY".index(str(value("axis"))), axis=-1)
+
+
+def _mesh_triangles(mesh: UsdGeom.Mesh) -> np.ndarray:
+    """Each polygon as a fan."""
+    points = np.array(mesh.GetPointsAttr().Get() or [], float).reshape(-1, 3)
+    counts = np.array(mesh.GetFaceVertexCountsAttr().Get() or [], int)
+    indices = np.array(mesh.GetFaceVertexIndicesAttr().Get() or [], int)
+    first = np.repeat(np.cumsum(counts) - counts, counts)
+    corner = np.flatnonzero(np.arange(len(indices)) - first >= 2)
+    return points[indices[np.stack([first[corner], corner - 1, corner], axis=1)]]
+
+
+def colour_of(prim: Usd.Prim) -> np.ndarray:
+    """Its material's diffuse colour, or else its display colour."""
+    material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]
+    shader = material.ComputeSurfaceSource()[0] if material else None
+    if shader and (diffuse := shader.GetInput("diffuseColor")):
+        for source in diffuse.GetValueProducingAttributes():
+            if source.Get() is not None:
+                return np.array(source.Get())
+    return np.array((UsdGeom.Gprim(prim).GetDisplayColorAttr().Get() or [(0.7, 0.7, 0.7)])[0])
