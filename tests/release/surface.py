@@ -28,8 +28,18 @@ SHOWN = (
     "tactlab.usd.attachments:read_attachment",
     "tactlab_gipc.autograd:DifferentiableSimulation",
     "tactlab_tasks:TASKS",
+    # A new task starts as a copy of the push task, which imports these.
+    "tactlab_tasks.arm:ArmCfg",
+    "tactlab_tasks.arm:flange_at",
+    "tactlab_tasks.cfg:TableSceneCfg",
+    "tactlab_tasks.cfg:TactileEnvCfg",
+    "tactlab_tasks.cfg:franka",
+    "tactlab_tasks.cfg:loose_object",
+    "tactlab_tasks.cfg:touch_sensor",
+    "tactlab_tasks.env:TactileEnv",
 )
 PROTOCOLS = ("__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__")
+TASK_HOOKS = ("_achieved", "_act", "_draw", "_failed", "_place", "_start", "_state")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -67,10 +77,10 @@ def describe_parameters(function):
 
 def describe_class(cls):
     """Its constructor, what a subclass must define, and the public members that TactLab gives it."""
-    members = {}
+    members, hooks = {}, TASK_HOOKS if cls.__name__ == "TactileEnv" else ()
     for base in filter(is_ours, cls.__mro__):
         for name in [*vars(base), *inspect.get_annotations(base)]:
-            if not name.startswith("_") or name in PROTOCOLS:
+            if not name.startswith("_") or name in PROTOCOLS + hooks:
                 member = getattr(cls, name, None)
                 is_method = inspect.isroutine(member) and callable(member) and name != "class_type"
                 members[name] = describe(member) if is_method else {"kind": "value"}
