@@ -12,8 +12,8 @@ from tactlab.core.batch import Batch, SensorIds
 from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
+from tactlab.gel.base import GelModel, GelModelCfg
 from tactlab.gel.layer.cfg import ElasticLayerCfg
-from tactlab.gel.layer.model import ElasticLayer
 from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.geometry.touch import ImageTouch
@@ -50,7 +50,7 @@ class TactileRenderer:
         markers: MarkersCfg | None = _MARKERS,
         device: str | torch.device = "cpu",
         *,
-        gel: ElasticLayerCfg = _GEL,
+        gel: GelModelCfg = _GEL,
         friction: float | None = None,
         randomization: RandomizationCfg | None = None,
     ) -> None:
@@ -59,7 +59,7 @@ class TactileRenderer:
         if not 0 <= self._friction < np.inf:
             raise TactLabError(f"friction must be a finite number of at least 0, got {friction}.")
         self._batch = Batch(self.spec, num_sensors, resolution, device)
-        self._layer: ElasticLayer = build("gel", gel, ElasticLayerCfg, self._batch)
+        self._layer: GelModel = build("gel", gel, GelModelCfg, self._batch)
         self._pipeline = Pipeline(self._batch, optics, markers, randomization)
         self._vary_gels()
         self._shapes: ShapeSet | None = None

@@ -6,11 +6,12 @@ from torch import Tensor
 
 from tactlab.gel import surface_cpu, surface_torch
 from tactlab.gel.layer.cfg import ElasticLayerCfg
-from tactlab.gel.layer.model import ElasticLayer, LayerState
+from tactlab.gel.layer.flat import FlatLayer
+from tactlab.gel.layer.model import LayerState
 from tactlab.gel.surface_detail import pixel_taps
 
 
-class Pyramid(ElasticLayer):
+class Pyramid(FlatLayer):
     """Blurs the imprint ever less, and puts its deepest part back each time.
 
     That gives a surface and no mechanics, so forces, friction and the depth under a load are still the layer's.
@@ -19,7 +20,7 @@ class Pyramid(ElasticLayer):
     cfg: "PyramidCfg"
 
     def surface(self, state: LayerState, imprint: Tensor) -> Tensor:
-        backend = surface_cpu if self.batch.use_numba else surface_torch
+        backend = surface_cpu if self.batch.use_numba and not imprint.requires_grad else surface_torch
         levels = [pixel_taps(self.batch.pixels, sigma) for sigma in (*self.cfg.sigmas, self.cfg.softening)]
         return backend.pyramid(imprint, self.cfg.contact_share, levels[:-1], levels[-1])
 

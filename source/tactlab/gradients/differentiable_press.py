@@ -5,8 +5,6 @@ plane carries the whole imprint along, sharp edges included. What is left, seen 
 changes the depth d at each point, and with it the pressure by C δp = δd on the cells in contact.
 """
 
-from copy import copy
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -17,8 +15,8 @@ from tactlab.core.grid import Grid
 from tactlab.core.plugin import build
 from tactlab.core.state import GelState
 from tactlab.gel.layer.cfg import ElasticLayerCfg
-from tactlab.gel.layer.compliance import compliance_table
-from tactlab.gel.layer.model import ElasticLayer, LayerState
+from tactlab.gel.layer.flat import FlatLayer
+from tactlab.gel.layer.model import LayerState
 from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.geometry.touch import NOTHING
@@ -29,18 +27,11 @@ STEEPEST = 10.0
 
 
 class PosedPress:
+    """Presses one shape into each gel of a batch, and gives a state that torch can differentiate by the poses."""
+
     def __init__(self, batch: Batch, gel: ElasticLayerCfg) -> None:
         self.batch = batch
-        self.layer: ElasticLayer = build("gel", gel, ElasticLayerCfg, batch)
-        rows, columns = self.layer.cells.shape
-        table = compliance_table(batch.spec.gel, self.layer.cells)
-        self._compliance = batch.tensor(table[:, 2, :, : 2 * columns - 1], torch.float64)
-        self._spectrum = torch.fft.rfft2(self._compliance, (2 * rows, 2 * columns))
-        # The same gel model, held to its torch back end.
-        self._in_torch = copy(self.layer)
-        self._in_torch.batch = copy(batch)
-        self._in_torch.batch.use_numba = False
-        self._in_torch.displace = self._displace  # type: ignore[method-assign]
+        self.layer: FlatLayer = build("gel", gel, ElasticLayerCfg, batch)
         self._shapes: tuple[Shape, ShapeSet] | None = None
 
     def __call__(self, shape: Shape, poses: Tensor) -> GelState:
@@ -59,9 +50,9 @@ class PosedPress:
         traction = torch.cat([solved.traction[:, :2], pressure[:, None]], dim=1)
         imprint = touch.imprint(solved.sink)
         varied = LayerState(layer, touch, solved.problem, solved.solution._replace(traction=traction), by_load=False)
-        height = self._in_torch.surface(varied, imprint + motion.deepening(imprint, batch.pixels))
+        height = layer.surface(varied, imprint + motion.deepening(imprint, batch.pixels))
 
-        displacement = self._displace(traction, layer.stiffness)
+        displacement = layer.displace(traction, layer.stiffness)
         turned = torch.stack([-displacement[:, 1], displacement[:, 0], 0 * displacement[:, 2]], dim=1)
         displacement = motion.carry(displacement, cells) + turn[:, 2, None, None, None] * turned
         state = GelState(batch, motion.carry(traction, cells), displacement)
@@ -76,17 +67,10 @@ class PosedPress:
         pressures = []
         for pressure, change in zip(solved, deepening, strict=True):
             row, column = pressure.nonzero(as_tuple=True)
-            matrix = self._compliance[2, height - 1 + row[:, None] - row, width - 1 + column[:, None] - column]
-            response = torch.linalg.solve(matrix, change[row, column].double())
+            matrix = self.layer.table[2, 2, height - 1 + row[:, None] - row, width - 1 + column[:, None] - column]
+            response = torch.linalg.solve(matrix.double(), change[row, column].double())
             pressures.append(pressure.index_put((row, column), response.float(), accumulate=True))
         return torch.stack(pressures)
-
-    def _displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
-        """`ElasticLayer.displace` for pressure alone, as a convolution."""
-        rows, columns = traction.shape[2:]
-        size = 2 * rows, 2 * columns
-        moved = torch.fft.irfft2(torch.fft.rfft2(traction[:, 2:].double(), size) * self._spectrum[first:], size)
-        return moved[..., rows - 1 : -1, columns - 1 : -1].float() / stiffness[:, None, None, None]
 
 
 class _Motion:

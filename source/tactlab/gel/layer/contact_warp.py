@@ -20,11 +20,12 @@ THREADS = 128
 
 
 def solve(table: Tensor, cells: Grid, problem: Problem, by_load: bool, before: Solution, after: Solution) -> None:
+    """Fill `after`, which holds zeros but for its traction, with the solution that follows `before`."""
     sensors, size = len(problem.penetration), cells.rows * cells.columns
-    members = torch.empty(sensors, size, dtype=torch.int32, device=table.device)
+    listed = torch.empty(sensors, size, dtype=torch.int32, device=table.device)
     fields = torch.empty(sensors, 6, size, 3, device=table.device)
-    inputs = [table, wp.vec2(*cells.pitch), by_load, *problem, before.traction, before.depth, before.drag, *after]
-    launch(_solve, sensors, [*inputs, members, fields], table.device, block=THREADS)
+    inputs = [table, wp.vec2(*cells.pitch), by_load, *problem, before.traction, before.depth, before.drag, *after[:3]]
+    launch(_solve, sensors, [*inputs, after.drag, after.capped, listed, fields], table.device, block=THREADS)
 
 
 def displace(table: Tensor, traction: Tensor, stiffness: Tensor, first: int, out: Tensor) -> None:
@@ -103,14 +104,15 @@ def _solve(
     depth: wp.array2d[float],
     sink: wp.array2d[float],
     drag: wp.array[wp.vec3],
-    members: wp.array2d[int],
+    capped: wp.array[int],
+    listed: wp.array2d[int],
     fields: wp.array3d[wp.vec3],
 ) -> None:
     n, thread = wp.tid()
     rows, columns, stride = owner.shape[1], owner.shape[2], wp.block_dim()
     patch = Patch()
     patch.table = table
-    patch.cell = members[n]
+    patch.cell = listed[n]
     patch.columns = columns
     patch.thread = thread
     patch.traction = fields[n, 0]
@@ -122,7 +124,7 @@ def _solve(
     for cell in range(thread, rows * columns, stride):
         for channel in range(3):
             traction[n, channel, cell // columns, cell % columns] = 0.0
-    dragged, pressed = wp.vec3(), float(0.0)
+    dragged, pressed, unfinished = wp.vec3(), float(0.0), int(0)
 
     for body in range(friction.shape[1]):
         lowest = float(NOTHING)
@@ -130,8 +132,6 @@ def _solve(
             if int(owner[n, cell // columns, cell % columns]) == body:
                 lowest = wp.max(lowest, penetration[n, cell // columns, cell % columns])
         lowest = block_max(lowest)
-        depth[n, body] = 0.0
-        sink[n, body] = 0.0
         if lowest <= wp.where(by_load, NOTHING, 0.0) or (by_load and load[n, body][2] <= 0.0):
             continue
         total = load[n, body] / (pitch[0] * pitch[1])
@@ -150,12 +150,14 @@ def _solve(
             for slot in range(thread, patch.count, stride):
                 gap = patch.limit[slot][1]
                 patch.gradient[slot] = wp.vec3(0.0, 0.0, patch.response[slot][2] + stiffness[n] * (gap - start))
-            deep = start + descend(patch, True, total, by_load) / stiffness[n]
+            sunk, cut_short = descend(patch, True, total, by_load)
+            deep = start + sunk / stiffness[n]
             needed = float(deep)
             for slot in range(thread, patch.count, stride):
                 needed = wp.max(needed, wp.where(patch.traction[slot][2] > 0.0, patch.limit[slot][1], 0.0))
             needed = block_max(needed)
             settled = 1.15 * needed <= reach or reach > -NOTHING / 2.0
+            unfinished += wp.where(settled, cut_short, 0)
             reach = wp.min(1.4 * needed, 3.0 * reach)
         depth[n, body] = deep
         sink[n, body] = deep - lowest
@@ -176,7 +178,8 @@ def _solve(
                 moved = _movement(pitch, rows, columns, patch.cell[slot], motion[n, body], -lowest)
                 lag = patch.response[slot] - stiffness[n] * moved
                 patch.gradient[slot] = wp.vec3(lag[0], lag[1], 0.0)
-            descend(patch, False, total, by_load)
+            sunk, cut_short = descend(patch, False, total, by_load)
+            unfinished += cut_short
 
         for slot in range(thread, patch.count, stride):
             row, column, found = patch.cell[slot] // columns, patch.cell[slot] % columns, patch.traction[slot]
@@ -188,4 +191,5 @@ def _solve(
 
     dragged = wp.vec3(block_sum(dragged[0]), block_sum(dragged[1]), block_sum(dragged[2]))
     pressed = block_sum(pressed)
+    capped[n] = unfinished
     drag[n] = wp.where(pressed > 0.0, old_drag[n] + dragged / wp.max(pressed, 1e-20), wp.vec3())

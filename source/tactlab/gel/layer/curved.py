@@ -1,6 +1,5 @@
 """The elastic layer on a curved face, seen through lenses. `docs/sensors.md` gives the model and its limits."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,16 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from tactlab.core.batch import Batch, SensorIds
+from tactlab.core.batch import Batch
 from tactlab.core.face import on_gel, rest_cells
-from tactlab.core.grid import Grid
-from tactlab.core.state import GelState
-from tactlab.errors import TactLabError
 from tactlab.gel.layer.compliance import radial_compliance
 from tactlab.gel.layer.curved_contact import press, rub
-from tactlab.gel.layer.model import MAX_STRAIN
-from tactlab.gel.layer.problem import Solution
-from tactlab.gel.surface_detail import add_detail
+from tactlab.gel.layer.model import MAX_STRAIN, Layer, LayerState
+from tactlab.gel.layer.problem import Problem, Solution
 from tactlab.geometry.touch import NOTHING, Touch
 
 DEFAULT_CELLS = 96
@@ -45,20 +40,16 @@ class Pressed(NamedTuple):
     """The direction in which the body sinks, shape (P, 3)."""
     depth: Tensor
     sink: Tensor
+    capped: Tensor
 
 
-class CurvedLayer:
+class CurvedLayer(Layer):
     """Each cell answers a force on another as the flat layer would at that distance, along its own normal."""
 
     def __init__(self, cfg: Any, batch: Batch) -> None:
         gel = batch.spec.gel
-        least, most = max(gel.size) / 512, min(min(gel.size) / 4, gel.thickness)
-        pitch = max(min(max(gel.size) / DEFAULT_CELLS, most), least) if cfg.cell_size is None else cfg.cell_size
-        if not least <= pitch <= most:
-            raise TactLabError(f"cell_size must be {least:.2g} to {most:.2g} m for this gel, got {pitch}.")
-        self.cfg, self.batch, self.cells = cfg, batch, Grid.with_pitch(gel.size, pitch)
-        self.stiffness = batch.zeros() + 1
-        """A factor on each gel's modulus, shape (N,)."""
+        most = min(min(gel.size) / 4, gel.thickness)
+        super().__init__(cfg, batch, max(min(max(gel.size) / DEFAULT_CELLS, most), max(gel.size) / 512), most)
         self.max_depth = MAX_STRAIN * gel.thickness
         points, frames = rest_cells(gel, self.cells)
         self._points, self._frames = batch.tensor(points).flatten(0, 1), batch.tensor(frames).flatten(0, 1)
@@ -66,43 +57,28 @@ class CurvedLayer:
         distances = np.linspace(0, 1.01 * np.linalg.norm(np.ptp(points, axis=(0, 1))), DISTANCES)
         self._per_metre = 1 / float(distances[1])
         self._normal, self._shear, self._spread = batch.tensor(radial_compliance(gel, self.cells.cell_area, distances))
-        self._solution = Solution(batch.zeros(3, *self.cells.shape), batch.zeros(1), batch.zeros(1), batch.zeros(3))
+        self.self_compliance = float(self._normal[0]) * self.cells.cell_area
 
-    def step(self, touch: Touch, motion: Tensor, friction: Tensor, load: Tensor | None = None) -> "CurvedState":
-        """Advance by one step, as `ElasticLayer.step` does. A load may come from any side."""
-        batch, bodies = self.batch, friction.shape[1]
-        force = None if load is None else load * batch.tensor([1, 1, -1])
-        shift, depth, sink = batch.zeros(bodies, 3), batch.zeros(bodies), batch.zeros(bodies)
-        if self._solution.depth.shape[1] != bodies:
-            self._solution = self._solution._replace(depth=batch.zeros(bodies))
+    def _solve(self, touch: Touch, problem: Problem, by_load: bool, before: Solution) -> LayerState:
+        bodies, friction = problem.friction.shape[1], problem.friction.clone()
+        force = problem.load * self.batch.tensor([1, 1, -1]) if by_load else None  # It may come from any side.
+        after, self._solution = self._fresh(self.batch.zeros(3, *self.cells.shape), bodies), before
         # Sinking also carries a body across the rays, so under a load it is moved and then solved again.
-        for _ in range(1 if force is None else 2):
-            parts = self._press(touch if force is None else touch.moved(shift), bodies, force, depth)
-            shift = shift.clone()
+        for _ in range(2 if by_load else 1):
+            parts = self._press(touch.moved(after.shift) if by_load else touch, bodies, force, after.depth)
             for part in parts:
                 allowed = part.sink - (part.depth - self.max_depth).clamp(min=0)
-                shift[part.sensor, part.body] += allowed[:, None] * part.way
-                sink[part.sensor, part.body] += allowed
-                depth[part.sensor, part.body] = part.depth
-        traction, friction = batch.zeros(len(self._points), 3), friction.clone()
+                after.shift[part.sensor, part.body] += allowed[:, None] * part.way
+                after.sink[part.sensor, part.body] += allowed
+                after.depth[part.sensor, part.body] = part.depth
         for part in parts:
             given = None if force is None else force[part.sensor, part.body]
-            traction.index_put_((part.sensor[:, None], part.cell), self._rub(part, motion, friction, given), True)
-        self._solution = Solution(traction.mT.unflatten(2, self.cells.shape).contiguous(), depth, sink, batch.zeros(3))
-        return CurvedState(self, touch, self._solution, friction, None if force is None else (force, shift))
-
-    def reset(self, ids: SensorIds = slice(None)) -> None:
-        """Forget the friction history of some gels."""
-        self._solution = Solution(*(tensor.clone() for tensor in self._solution))
-        for tensor in self._solution:
-            tensor[ids] = 0
-
-    def restate(self, state: "CurvedState", touch: Touch) -> "CurvedState":
-        """A state after a reset, in which `touch` no longer has the bodies of the gels that were reset."""
-        return CurvedState(self, touch, self._solution, state.body_friction, state.loaded)
+            traction = self._rub(part, problem.motion, friction, given)
+            after.traction.flatten(2).mT.index_put_((part.sensor[:, None], part.cell), traction, True)
+            after.capped.index_add_(0, part.sensor, part.capped.int())
+        return CurvedState(self, touch, problem._replace(friction=friction), after, by_load)
 
     def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
-        """The face's motion [m] under a traction, from channel `first` on, shape (N, 3 - first, h, w)."""
         forces = traction.flatten(2).mT * (self.cells.cell_area / stiffness)[:, None, None]
         out = self.batch.zeros(3 - first, len(self._points))
         if count := int((forces[..., 2] > 0).sum(1).max()):
@@ -115,13 +91,6 @@ class CurvedLayer:
                     lateral += self._pushed_aside(apart, self._points, self._points[cell], pressure)
                     out[ids, :2] = (self._frames[:, :2] * lateral[:, :, None]).sum(-1).mT
         return out.unflatten(2, self.cells.shape) * self._on_gel
-
-    def surface(self, state: "CurvedState") -> Tensor:
-        """The height map [m], made as `ElasticLayer.surface` makes it."""
-        own = state.traction[:, 2] * (self._normal[0] * self.cells.cell_area / state.stiffness)[:, None, None]
-        relaxed = self.displace(state.traction, state.stiffness, first=2)[:, 0] - own
-        imprint = state.touch.imprint(torch.zeros_like(state.body_friction))
-        return add_detail(self.batch, imprint, relaxed, self.cfg.softening)
 
     def _press(self, touch: Touch, bodies: int, force: Tensor | None, guess: Tensor) -> list[Pressed]:
         penetration, owner = (field.flatten(1) for field in touch.sample(self.cells))
@@ -158,10 +127,10 @@ class CurvedLayer:
         load = None if force is None else (force[sensor, body] * way).sum(-1).clamp(min=0)
         compliance = self._normal[self._apart(points, points)] / self.stiffness[sensor, None, None]
         active = allowed & (gap <= guess[sensor, body, None] / 2)
-        forces, sink = press(compliance, reached, allowed, active, facing, load)
+        forces, sink, capped = press(compliance, reached, allowed, active, facing, load)
         if load is not None:
             forces, sink = forces * (load > 0)[:, None], sink.where(load > 0, -reached[:, 0])
-        return Pressed(sensor, body, cell, reached, forces, way, reached[:, 0] + sink, sink)
+        return Pressed(sensor, body, cell, reached, forces, way, reached[:, 0] + sink, sink, capped)
 
     def _rub(self, part: Pressed, motion: Tensor, friction: Tensor, force: Tensor | None) -> Tensor:
         """The traction on the cells [Pa], shape (P, K, 3). Friction is raised in place to what the force needs."""
@@ -198,43 +167,13 @@ class CurvedLayer:
         return rows.split(max(ENTRIES_AT_ONCE // entries_a_row, 1))
 
 
-class CurvedState(GelState):
-    """The curved layer's solution.
+class CurvedState(LayerState):
+    """The curved layer's state. Under a load, its `touch` has the bodies where they have sunk to."""
 
-    Args:
-        loaded: If driven by load: each body's force, and how far it sank from its pose; each of shape (N, B, 3).
-    """
-
-    def __init__(
-        self, layer: CurvedLayer, touch: Touch, solution: Solution, friction: Tensor, loaded: tuple | None
-    ) -> None:
-        super().__init__(layer.batch, solution.traction)
-        self.layer, self.solution, self.body_friction, self.loaded = layer, solution, friction, loaded
-        self.touch, self.stiffness = touch, layer.stiffness
-        if loaded is not None:
-            self.touch = touch.moved(loaded[1])
-            self.force = (loaded[0] * (solution.depth > 0)[..., None]).sum(1)
-            # An over-pressed gel saturates, as if it were stiffer.
-            self.stiffness = self.stiffness * (solution.depth.amax(1) / layer.max_depth).clamp(min=1)
-
-    @cached_property
-    def height(self) -> Tensor:
-        return self.layer.surface(self)
-
-    @cached_property
-    def displacement(self) -> Tensor:
-        return self.layer.displace(self.traction, self.stiffness)
-
-    @cached_property
-    def overlap(self) -> Tensor:
-        return self.touch.sample(self.cells)[0].clamp(min=0)
-
-    @cached_property
-    def friction(self) -> Tensor:
-        owner = self.touch.sample(self.cells)[1]
-        return self.body_friction.gather(1, owner.flatten(1).clamp(min=0).long()).view_as(owner)
-
-    @cached_property
-    def contact_surface(self) -> Tensor:
-        penetration = self.touch.sample(self.cells)[0]
-        return self.under_face(penetration.where(penetration > NOTHING, 0))
+    def __init__(self, layer: Layer, touch: Touch, problem: Problem, solution: Solution, by_load: bool) -> None:
+        super().__init__(layer, touch.moved(solution.shift) if by_load else touch, problem, solution, by_load)
+        self.sink = torch.zeros_like(solution.sink)
+        if by_load:
+            self.force = (problem.load * (solution.depth > 0)[..., None]).sum(1) * layer.batch.tensor([1, 1, -1])
+        else:
+            self.stiffness = problem.stiffness

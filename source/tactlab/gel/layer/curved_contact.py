@@ -10,13 +10,16 @@ from tactlab.gel.layer.problem import GROSS_SLIP
 
 MAX_SET_CHANGES = 30
 SHEAR_ITERATIONS = 40
+"""The shear always gets this many: it has no test of convergence, which would wait for the device."""
 SHIFT_ITERATIONS = 2
 
 
 def press(
     compliance: Tensor, penetration: Tensor, allowed: Tensor, active: Tensor, facing: Tensor, load: Tensor | None
-) -> tuple[Tensor, Tensor]:
-    """Normal forces, shape (P, K), and how much deeper each body sinks [m], shape (P,), by an active set.
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Find the normal forces [N], shape (P, K), by an active set.
+
+    Also return how much deeper each body sinks [m], and whether its set was still changing at the cap, shape (P,).
 
     Args:
         compliance: [m/N], shape (P, K, K).
@@ -35,10 +38,10 @@ def press(
             forces = forces + sink[:, None] * per_metre
         overlap = penetration + sink[:, None] * facing - (compliance @ forces[..., None])[..., 0]
         touching = allowed & torch.where(active, forces > 0, overlap > 1e-9)
-        if touching.equal(active):
+        if not (changing := (touching != active).any(1)).any():
             break
         active = touching
-    return forces.clamp(min=0), sink
+    return forces.clamp(min=0), sink, changing
 
 
 def rub(compliance: Tensor, inward: Tensor, was: Tensor, lead: Tensor, limit: Tensor, total: Tensor | None) -> Tensor:

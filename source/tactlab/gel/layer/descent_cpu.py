@@ -4,13 +4,7 @@ import numpy as np
 
 from tactlab.backends.simd import kernel
 from tactlab.gel.layer.patch_cpu import Patch, respond, self_compliance
-from tactlab.gel.layer.problem import (
-    LOOSE_TOLERANCE,
-    MAX_ITERATIONS,
-    MAX_PROJECTION_STEPS,
-    SLACK_DECAY,
-    TIGHT_TOLERANCE,
-)
+from tactlab.gel.layer.problem import MAX_ITERATIONS, MAX_PROJECTION_STEPS, SLACK_DECAY, TOLERANCES
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
@@ -25,8 +19,10 @@ def descend(
     limit: np.ndarray,
     total: np.ndarray,
     by_load: bool,
-) -> float:
-    """Bring the traction's pressure or shear channels to their minimum, and return the pressure's multiplier [m].
+) -> tuple[float, bool]:
+    """Bring the traction's pressure or shear channels to their minimum.
+
+    Return the pressure's multiplier [m], and whether the iteration cap ended the descent.
 
     Args:
         limit: For pressure, 1 where a cell may touch and else 0. For shear, Coulomb's limit [Pa].
@@ -56,7 +52,7 @@ def descend(
             size += _dot(change[channel], change[channel])
             slope += _dot(change[channel], gradient[channel])
         first = size if iteration == 0 else first
-        if size <= min(max(1e-4 * first, TIGHT_TOLERANCE**2 * scale), LOOSE_TOLERANCE**2 * scale):
+        if size <= min(max(1e-4 * first, TOLERANCES[0] ** 2 * scale), TOLERANCES[1] ** 2 * scale):
             break
         respond(table, patch, change, channels, response, channels)
         for channel in channels:
@@ -74,7 +70,7 @@ def descend(
     for channel in channels:
         for slot in range(slots):
             traction[channel, slot] = trial[channel, slot]
-    return multiplier
+    return multiplier, iteration == MAX_ITERATIONS - 1
 
 
 @kernel

@@ -3,13 +3,7 @@
 import warp as wp
 
 from tactlab.backends.simd import LANES
-from tactlab.gel.layer.problem import (
-    LOOSE_TOLERANCE,
-    MAX_ITERATIONS,
-    MAX_PROJECTION_STEPS,
-    SLACK_DECAY,
-    TIGHT_TOLERANCE,
-)
+from tactlab.gel.layer.problem import MAX_ITERATIONS, MAX_PROJECTION_STEPS, SLACK_DECAY, TOLERANCES
 
 wp.set_module_options({"enable_backward": False})
 
@@ -34,11 +28,13 @@ class Patch:
 
 @wp.func
 def block_sum(value: float) -> float:
+    """Sum a value over the block's threads, which also waits for them all."""
     return wp.tile_extract(wp.tile_sum(wp.tile(value)), 0)
 
 
 @wp.func
 def block_max(value: float) -> float:
+    """Find the greatest of a value over the block's threads."""
     return wp.tile_extract(wp.tile_max(wp.tile(value)), 0)
 
 
@@ -127,11 +123,11 @@ def _project_shear(patch: Patch, total: wp.vec2, by_load: bool) -> wp.vec3:
 
 
 @wp.func
-def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> float:
-    """Bring the pressure, or else the shear, to its minimum, and return the pressure's multiplier [m]."""
+def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> tuple[float, int]:
+    """Bring the pressure, or else the shear, to its minimum. Return the pressure's multiplier [m], and 1 if capped."""
     channels = wp.where(normal, wp.vec3(0.0, 0.0, 1.0), wp.vec3(1.0, 1.0, 0.0))
     rate = 0.5 / influence(patch.table, 0, 0, wp.vec3(0.0, 0.0, 1.0))[2]
-    multiplier, slack, first = float(0.0), float(0.0), float(0.0)
+    multiplier, slack, first, capped = float(0.0), float(0.0), float(0.0), int(1)
     for iteration in range(MAX_ITERATIONS):
         for slot in range(patch.thread, patch.count, wp.block_dim()):
             patch.trial[slot] = patch.traction[slot] - rate * patch.gradient[slot]
@@ -149,8 +145,8 @@ def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> float:
             scale += wp.pow(wp.where(normal, patch.trial[slot][2], patch.limit[slot][0]), 2.0)
         size, slope, scale = block_sum(size), block_sum(slope), block_sum(scale)
         first = wp.where(iteration == 0, size, first)
-        tight, loose = TIGHT_TOLERANCE * TIGHT_TOLERANCE * scale, LOOSE_TOLERANCE * LOOSE_TOLERANCE * scale
-        if size <= wp.clamp(1e-4 * first, tight, loose):
+        if size <= wp.clamp(1e-4 * first, wp.static(TOLERANCES[0] ** 2) * scale, wp.static(TOLERANCES[1] ** 2) * scale):
+            capped = 0
             break
         respond(patch)
         for slot in range(patch.thread, patch.count, wp.block_dim()):
@@ -167,4 +163,4 @@ def descend(patch: Patch, normal: bool, total: wp.vec3, by_load: bool) -> float:
         rate = size / wp.max(curvature, 1e-30)
     for slot in range(patch.thread, patch.count, wp.block_dim()):
         patch.traction[slot] = patch.trial[slot]
-    return multiplier
+    return multiplier, capped

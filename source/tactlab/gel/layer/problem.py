@@ -1,11 +1,11 @@
-"""The contact problem that both back ends solve, and its tuning.
+"""The contact problem of the elastic layer, which the flat and the curved solver and both back ends share.
 
 For each body on each gel, pressure p minimises ½ pᵀCp - pᵀd over p ≥ 0, where C is the compliance and d the
 penetration. Shear q then minimises ½ ΔqᵀCΔq - Δqᵀm over |q| ≤ μp, where Δq is its change in this step and m how far
 the body moved over each cell: a cell follows the body until Coulomb's limit, then slides (Kalker's principle).
 Under a given load the sums of p and q are fixed too, and their multipliers are how far the body sinks and shifts.
 
-Both are solved by projected gradients with Barzilai–Borwein steps, from the last step's traction.
+The flat layer solves both by projected gradients with Barzilai–Borwein steps, from the last step's traction.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 MAX_ITERATIONS = 200
-LOOSE_TOLERANCE, TIGHT_TOLERANCE = 2e-4, 2e-5
+TOLERANCES = 2e-5, 2e-4
 """Bounds on the last step's size, relative to the traction's. Between them, a hundredth of the first step's: an
 error in shear is remembered, so a small motion must be solved more finely than a large one."""
 SLACK_DECAY = 0.8
@@ -43,11 +43,17 @@ class Problem(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """The answer to a `Problem`, which is also where the next step starts from."""
+
     traction: Tensor
     """Shear along x and y, and pressure [Pa], shape (N, 3, h, w)."""
     depth: Tensor
     """How deep each body's lowest point is [m], shape (N, B)."""
     sink: Tensor
     """What to add to each body's penetration to get there [m], shape (N, B); zero if driven by depth."""
+    shift: Tensor
+    """How far each body sank on a curved face, sensor frame [m], shape (N, B, 3). It takes the place of `sink`."""
     drag: Tensor
     """Slide along x and y [m] and turn [rad] since first touch, shape (N, 3)."""
+    capped: Tensor
+    """How many solves of this step hit their iteration cap before they converged; int32, shape (N,)."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tactlab.gel.base import GelModelCfg
 from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.lab.physics import GelPhysicsCfg
 
@@ -12,7 +13,7 @@ class RigidGelCfg(GelPhysicsCfg):
     """A PhysX pad with compliant contact. PhysX says where and how hard, and the gel model says how deep."""
 
     class_type: type | str = "tactlab.lab.rigid.gel:RigidGel"
-    gel: ElasticLayerCfg = field(default_factory=ElasticLayerCfg)
+    gel: GelModelCfg = field(default_factory=ElasticLayerCfg)
     """The gel model: `ElasticLayerCfg()` or `PyramidCfg()`."""
     friction: float | None = None
     """Of the pad's material, which PhysX combines with the object's. None is the sensor's own."""

@@ -11,8 +11,8 @@ from tactlab.core.batch import Batch
 from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.gel.layer.cfg import ElasticLayerCfg
-from tactlab.gel.layer.model import MAX_STRAIN, ElasticLayer, LayerState
+from tactlab.gel.base import GelModel, GelModelCfg
+from tactlab.gel.layer.model import MAX_STRAIN, WARNING_PERIOD, LayerState
 from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.touch import NOTHING, ImageTouch, Touch
 from tactlab.lab.gel_prims import find_gels
@@ -21,13 +21,9 @@ from tactlab.lab.rigid.cfg import RigidGelCfg
 from tactlab.lab.rigid.contacts import ContactReader, Contacts
 from tactlab.lab.rigid.depth_camera import DepthCamera
 
-WARNING_PERIOD = 100
-"""Steps between checks for an over-pressed gel on CUDA, where each check waits for the device."""
-
 
 class RigidGel(GelPhysics):
     cfg: RigidGelCfg
-    state: LayerState
 
     def __init__(self, cfg: RigidGelCfg, spec: SensorSpec, prim_path: str) -> None:
         super().__init__(cfg, spec, prim_path)
@@ -46,7 +42,7 @@ class RigidGel(GelPhysics):
         self._camera = None if cfg.depth_camera is None else DepthCamera(cfg.depth_camera, spec, prim_path)
 
     def start(self, batch: Batch) -> None:
-        self.layer: ElasticLayer = build("gel", self.cfg.gel, ElasticLayerCfg, batch)
+        self.layer: GelModel = build("gel", self.cfg.gel, GelModelCfg, batch)
         self._shapes = ShapeSet(batch, self._reader.start(batch))
         self._steps, self._warned = 0, False
         contacts = self._reader.read()
@@ -59,9 +55,9 @@ class RigidGel(GelPhysics):
         if self._camera is not None:
             self._camera.camera.update(dt)
             self._contacts = _merged(self._contacts)
-        self._advance(self._touch())
-        if not self._warned:
-            self._watch_depth()
+        self._advance(self._touch(), dt)
+        if not self._warned and isinstance(self.state, LayerState):
+            self._watch_depth(self.state)
 
     def reset(self, mask: Tensor) -> None:
         self._reader.reset(mask)
@@ -73,9 +69,9 @@ class RigidGel(GelPhysics):
     def scale_stiffness(self, factors: Tensor) -> None:
         self.layer.stiffness = factors
 
-    def _advance(self, touch: Touch) -> None:
+    def _advance(self, touch: Touch, dt: float = 0.0) -> None:
         contacts = self._contacts
-        self.state = self.layer.step(touch, contacts.motion, contacts.friction, contacts.load)
+        self.state = self.layer.step(touch, contacts.motion, contacts.friction, contacts.load, dt)
         # The traction sums to this too, but misses what hits the pad's side.
         self.state.force, self.pose = contacts.force, contacts.gel_pose
 
@@ -87,8 +83,8 @@ class RigidGel(GelPhysics):
         seen = torch.where(contacts.load[:, :, 2:] > 0, self._camera.penetration(batch), NOTHING)
         return ImageTouch(batch, seen, floor=NOTHING)
 
-    def _watch_depth(self) -> None:
-        depth, sink = self.state.solution.depth, self.state.solution.sink
+    def _watch_depth(self, state: LayerState) -> None:
+        depth, sink = state.solution.depth, state.solution.sink
         self._steps += 1
         if depth.is_cuda and self._steps % WARNING_PERIOD:
             return
