@@ -64,6 +64,13 @@ class SceneBodies:
             )
         return [paths[0].format(env) for env in range(self.num_envs)]
 
+    def body_at(self, expression: str) -> SceneBody:
+        """The rigid body that an expression names in each environment, even if it has no collider."""
+        paths, prim = self.paths_of(expression), resolve_matching_prims_from_source(expression)[0][0]
+        prims = own_prims(prim)[0]
+        source = Source(prims, surface_prims(prims), world_matrix(prim))
+        return SceneBody(self._template(paths[0]), dict.fromkeys(range(self.num_envs), source))
+
     def row(self, path: str) -> int:
         """Where a body's pose is among the engine's transforms."""
         if path not in self._rows:

@@ -1,43 +1,11 @@
-"""The Isaac Lab assets through which the solver pushes bodies."""
+"""Copying arrays between Isaac Lab's assets and the NumPy code that couples them to the GIPC solver."""
 
-import gc
-import re
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import warp as wp
-from isaaclab.assets import BaseArticulation, BaseRigidObject, BaseRigidObjectCollection
-from isaaclab.sim import SimulationContext
-
-
-def live_assets(num_envs: int) -> list[Any]:
-    """The running simulation's articulations and rigid objects that have one instance in each environment.
-
-    A sensor isn't told its scene, and a direct environment may keep its assets outside any, so memory is searched.
-    """
-    kinds, stage = (BaseArticulation, BaseRigidObject, BaseRigidObjectCollection), SimulationContext.instance().stage
-    found = [item for item in gc.get_objects() if any(kind in type(item).__mro__ for kind in kinds)]
-    running = [asset for asset in found if getattr(asset, "_is_initialized", False)]
-    return [asset for asset in running if getattr(asset, "stage", stage) == stage and asset.num_instances == num_envs]
-
-
-def owner_of(assets: list[Any], path: str, position: np.ndarray, env: int) -> tuple[Any, int] | None:
-    """The asset that has the body at a path in one environment, and the body's index in it."""
-    for asset in assets:
-        parts = asset.cfg.rigid_objects.values() if isinstance(asset, BaseRigidObjectCollection) else [asset.cfg]
-        for index, part in enumerate(parts):
-            if not re.fullmatch(f"{part.prim_path}(/.*)?", path):
-                continue
-            if not isinstance(asset, BaseArticulation):
-                return asset, index
-            # Links of one name, such as two sensors' gels, get numbers. Their places tell them apart.
-            pattern = re.escape(path.rpartition("/")[2]) + r"(_\d+)?"
-            if named := [link for link, name in enumerate(asset.body_names) if re.fullmatch(pattern, name)]:
-                distances = np.linalg.norm(fetch(asset.data.body_link_pos_w)[env, named] - position, axis=1)
-                return asset, named[distances.argmin()]
-    return None
 
 
 def fetch(data: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from tactlab.gel.fem.mesh_state import SolidState
 from tactlab.geometry.body_touch import MAX_BODIES, BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
+from tactlab.lab.friction import bind_friction
 from tactlab.lab.gel_prims import find_gels
 from tactlab.lab.gipc.bodies import Gel
 from tactlab.lab.gipc.cfg import GipcGelCfg
@@ -29,6 +30,7 @@ class GipcGel(MeshedGel):
         mesh, attached = read_gel_solid(pads[0].GetParent(), spec, cfg.cell_size)
         for pad in pads:
             hide_from_engine(pad, np.ptp(mesh.vertices, axis=0))
+            bind_friction(pad, friction)
         # Several sensors may read one gel, with different optics or markers.
         self._gel = self._world.gels.setdefault(prim_path, Gel(prim_path, spec.gel, mesh, attached, friction))
         if (self._gel.spec, self._gel.friction, len(self._gel.mesh.tets)) != (spec.gel, friction, len(mesh.tets)):

@@ -11,7 +11,7 @@ from pxr import Usd, UsdPhysics, UsdShade
 from tactlab.errors import TactLabError
 from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
-from tactlab.lab.gipc.assets import live_assets, owner_of
+from tactlab.lab.assets import live_assets, owner_of
 from tactlab.lab.gipc.bodies import Anchor, Gel, Kind, Member, Solid, can_touch
 from tactlab.lab.scene_bodies import SceneBodies, SceneBody, Source
 from tactlab.usd.surfaces import collider_prims, shape_of

@@ -1,0 +1,41 @@
+"""Finding the Isaac Lab asset that owns a rigid body, for the gel physics that push on bodies."""
+
+import gc
+import re
+from typing import Any
+
+import numpy as np
+from isaaclab.assets import BaseArticulation, BaseRigidObject, BaseRigidObjectCollection
+from isaaclab.sim import SimulationContext
+
+
+def live_assets(num_envs: int) -> list[Any]:
+    """The running simulation's articulations and rigid objects that have one instance in each environment.
+
+    A sensor isn't told its scene, and a direct environment may keep its assets outside any, so memory is searched.
+    """
+    kinds, stage = (BaseArticulation, BaseRigidObject, BaseRigidObjectCollection), SimulationContext.instance().stage
+    found = [item for item in gc.get_objects() if any(kind in type(item).__mro__ for kind in kinds)]
+    running = [asset for asset in found if getattr(asset, "_is_initialized", False)]
+    return [asset for asset in running if getattr(asset, "stage", stage) == stage and asset.num_instances == num_envs]
+
+
+def owner_of(assets: list[Any], path: str, position: np.ndarray, env: int) -> tuple[Any, int] | None:
+    """Find the asset that has the body at a path in one environment, and the body's index in it.
+
+    `position` is where that body is in the world [m], shape (3,). None means that no asset has it.
+    """
+    for asset in assets:
+        parts = asset.cfg.rigid_objects.values() if isinstance(asset, BaseRigidObjectCollection) else [asset.cfg]
+        for index, part in enumerate(parts):
+            if not re.fullmatch(f"{part.prim_path}(/.*)?", path):
+                continue
+            if not isinstance(asset, BaseArticulation):
+                return asset, index
+            # Links of one name, such as two sensors' gels, get numbers. Their places tell them apart.
+            pattern = re.escape(path.rpartition("/")[2]) + r"(_\d+)?"
+            if named := [link for link, name in enumerate(asset.body_names) if re.fullmatch(pattern, name)]:
+                places = asset.data.body_link_pos_w.torch[env, named].numpy(force=True)
+                distances = np.linalg.norm(places - position, axis=1)
+                return asset, named[distances.argmin()]
+    return None
