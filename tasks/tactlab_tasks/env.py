@@ -9,6 +9,7 @@ from isaaclab.envs import DirectRLEnv
 from torch import Tensor
 
 from tactlab import TactileSensor
+from tactlab.lab import compat
 from tactlab_tasks.arm import Arm
 from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
 
@@ -38,7 +39,7 @@ class TactileEnv(DirectRLEnv):
 
         observations = self._get_observations()
         cfg.observation_space, cfg.state_space = observations["policy"].shape[1], observations["critic"].shape[1]
-        self._configure_gym_env_spaces()
+        compat.rebuild_spaces(self)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
         """With a seed, the episodes count from `options["first_episode"]`, or from zero."""
@@ -122,7 +123,7 @@ class TactileEnv(DirectRLEnv):
         self._act(self.actions)
 
     def _apply_action(self) -> None:
-        self.arm.advance(self.step_dt if self._physics_handles_decimation else self.physics_dt)
+        self.arm.advance(self.step_dt if self.sim.physics_manager.handles_decimation() else self.physics_dt)
 
     def _get_dones(self) -> tuple[Tensor, Tensor]:
         failed, out_of_time = self._failed(), self.episode_length_buf >= self.max_episode_length

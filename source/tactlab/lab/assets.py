@@ -16,7 +16,7 @@ def live_assets(num_envs: int) -> list[Any]:
     """
     kinds, stage = (BaseArticulation, BaseRigidObject, BaseRigidObjectCollection), SimulationContext.instance().stage
     found = [item for item in gc.get_objects() if any(kind in type(item).__mro__ for kind in kinds)]
-    running = [asset for asset in found if getattr(asset, "_is_initialized", False)]
+    running = [asset for asset in found if getattr(asset, "is_initialized", False)]
     return [asset for asset in running if getattr(asset, "stage", stage) == stage and asset.num_instances == num_envs]
 
 

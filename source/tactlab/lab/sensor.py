@@ -15,6 +15,7 @@ from isaaclab.utils.string import string_to_callable
 from tactlab.core.batch import Batch
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
+from tactlab.lab import compat
 from tactlab.lab.physics import GelPhysics, GelPhysicsCfg
 from tactlab.lab.sensor_cfg import HeldSpec, TactileSensorCfg
 from tactlab.outputs import TactileData
@@ -45,23 +46,23 @@ class TactileSensor(SensorBase):
 
     @property
     def data(self) -> TactileData:
-        if not self._is_initialized:
+        if not self.is_initialized:
             raise TactLabError("The sensor has no data before the simulation starts: call sim.reset() first.")
-        self._update_outdated_buffers()
+        compat.update_outdated(self)
         return self._data
 
     def update(self, dt: float, force_recompute: bool = False) -> None:
         # An environment also updates its scene once at start-up, with no step behind it.
         steps = SimulationContext.instance().get_physics_step_count()
-        if self._is_initialized and steps != self._steps:
+        if self.is_initialized and steps != self._steps:
             self._steps = steps
             self.physics.step(dt)
         super().update(dt, force_recompute)
-        if self._is_visualizing and self._is_initialized:
+        if compat.shows_debug_vis(self) and self.is_initialized:
             resolve_name(self.viewer)(self)
 
     def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
-        env_mask = self._resolve_indices_and_mask(env_ids, env_mask)
+        env_mask = compat.reset_mask(self, env_ids, env_mask)
         super().reset(env_mask=env_mask)
         self._pipeline.reset(wp.to_torch(env_mask))
         self._vary_gels()
@@ -69,7 +70,7 @@ class TactileSensor(SensorBase):
 
     def _initialize_impl(self) -> None:
         super()._initialize_impl()
-        batch = Batch(self.spec, self._num_envs, self.cfg.resolution, self._device)
+        batch = Batch(self.spec, self.num_instances, self.cfg.resolution, self.device)
         self._pipeline = Pipeline(batch, self.cfg.optics, self.cfg.markers, self.cfg.randomization)
         self.physics.start(batch)
         self._vary_gels()
@@ -94,7 +95,7 @@ class TactileSensor(SensorBase):
             self._dots.set_visibility(debug_vis)
 
     def _debug_vis_callback(self, event: Any) -> None:
-        if self._is_initialized and self._dots is not None:
+        if self.is_initialized and self._dots is not None:
             points = torch.cat(self.data.contact_points("world"))
             self._dots.set_visibility(len(points) > 0)
             if len(points):

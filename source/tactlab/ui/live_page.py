@@ -8,6 +8,7 @@ import numpy as np
 import viser
 from isaaclab.sim import SimulationContext
 
+from tactlab.lab import compat
 from tactlab.lab.body_poses import body_poses
 from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.ui.browser import add_geometry, look_at, move, start_server
@@ -59,7 +60,7 @@ class LivePage:
         now = sim.get_physics_step_count() * sim.get_physics_dt()
         self._cards[sensor].note_force(now, sensor.data.force[self._shown].cpu().numpy())
         # The others are up to date once the last has stepped.
-        is_last = all(other is sensor for other in [card for card in self._cards if card._is_visualizing][-1:])
+        is_last = all(other is sensor for other in [card for card in self._cards if compat.shows_debug_vis(card)][-1:])
         if is_last and self.server.get_clients() and time.monotonic() > self._drawn_at + FRAME_PERIOD:
             self._draw()
         while is_last and self._pause.value and self.server.get_clients():

@@ -12,7 +12,7 @@ from pxr import UsdGeom, Vt
 from torch import Tensor
 
 from tactlab.errors import TactLabError
-from tactlab.lab import poses
+from tactlab.lab import compat, poses
 from tactlab.lab.gipc.bodies import Solid
 from tactlab.lab.gipc.soft_data import SoftObjectData
 from tactlab.lab.gipc.soft_mesh import SURFACE, anchors_of, only_prim, pose_of, soften
@@ -86,16 +86,14 @@ class SoftObject(AssetBase):
 
     def _draw(self) -> None:
         self.write_to_stage()
-        # Isaac Lab's viewers other than Isaac Sim's don't read the stage, and have no public way to add a mesh.
-        for visualizer in SimulationContext.instance().visualizers:
-            viewer: Any = getattr(visualizer, "_viewer", None)
-            if hasattr(viewer, "log_mesh"):
-                vertices = self._solid.vertices
-                faces = self.faces + vertices.shape[1] * np.arange(len(vertices))[:, None, None]
-                points: wp.array = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
-                indices: wp.array = wp.array(faces.ravel(), wp.int32, device=self.device)
-                colour = tuple(UsdGeom.Mesh(self._root.GetChild(SURFACE)).GetDisplayColorAttr().Get()[0])
-                viewer.log_mesh(f"/soft{self._root.GetPath()}", points, indices, color=colour)
+        # Isaac Lab's viewers other than Isaac Sim's don't read the stage.
+        for viewer in compat.mesh_viewers(SimulationContext.instance()):
+            vertices = self._solid.vertices
+            faces = self.faces + vertices.shape[1] * np.arange(len(vertices))[:, None, None]
+            points: wp.array = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
+            indices: wp.array = wp.array(faces.ravel(), wp.int32, device=self.device)
+            colour = tuple(UsdGeom.Mesh(self._root.GetChild(SURFACE)).GetDisplayColorAttr().Get()[0])
+            viewer.log_mesh(f"/soft{self._root.GetPath()}", points, indices, color=colour)
 
     def _initialize_impl(self) -> None:
         sim, cfg = SimulationContext.instance(), self.cfg

@@ -16,7 +16,7 @@ from isaaclab.sim import SimulationContext
 
 from tactlab.errors import TactLabError
 from tactlab.gel.fem.gipc_bodies import gel_material
-from tactlab.lab import poses
+from tactlab.lab import compat, poses
 from tactlab.lab.gipc.bodies import Gel, Kind, Solid
 from tactlab.lab.gipc.free_body import FreeBody
 from tactlab.lab.gipc.linkage import Linkage
@@ -55,14 +55,11 @@ class World:
         # Assets and sensors start at order 10.
         self._handle = sim.physics_manager.register_callback(self._start, PhysicsEvent.PHYSICS_READY, order=20)
         # Isaac Lab has no event before a step, which is the last moment to see where a reset has put things.
-        sim.step = self._settling_before(sim.step)
+        compat.wrap_step(sim, self._settling_before)
 
     @classmethod
     def current(cls) -> "World":
-        sim = SimulationContext.instance()
-        if not hasattr(sim, "gipc_world"):
-            sim.gipc_world = cls(sim)
-        return sim.gipc_world
+        return compat.kept_on(SimulationContext.instance(), "gipc_world", cls)
 
     def reset(self, envs: np.ndarray) -> None:
         """Start these environments again before they are next stepped, from wherever their bodies are by then."""

@@ -13,6 +13,7 @@ from torch import Tensor
 from tactlab.backends.warp_runtime import launch
 from tactlab.core.batch import Batch
 from tactlab.geometry.shapes import Shape
+from tactlab.lab import compat
 from tactlab.lab.rigid.contacts_warp import Scene, gather_contacts
 from tactlab.lab.scene_bodies import SceneBodies, SceneBody, Source
 from tactlab.usd.surfaces import friction_against, shape_of
@@ -54,7 +55,7 @@ class ContactReader:
         apart = [body for body in others if body.path and len(body.sources) == batch.num_sensors]
         bodies = apart + ([body for body in others if body not in apart] or [SceneBody(None)])
         self._sensor.cfg.filter_prim_paths_expr = [body.expression for body in apart]
-        self._sensor._initialize_callback(None)  # Its own turn comes after ours.
+        compat.start_now(self._sensor)  # Its own turn comes after ours.
 
         sources = list(dict.fromkeys(source for body in bodies for source in body.sources.values()))
         self._batch, self._provider, self._grouped = batch, sim.get_scene_data_provider(), len(bodies) - len(apart)
@@ -66,9 +67,8 @@ class ContactReader:
 
     def read(self) -> Contacts:
         # Every environment is due at every step. Going through `update` would fetch the forces twice.
-        self._sensor._update_buffers_impl(self._sensor._ALL_ENV_MASK)
+        data, zeros = compat.fresh_data(self._sensor), self._batch.zeros
         self._provider.get_transforms(self._transforms)
-        data, zeros = self._sensor._data, self._batch.zeros
         by_body = (data.normal_force_matrix_w, data.friction_force_matrix_w)
         normals, frictions = (self._no_forces if matrix is None else matrix.warp for matrix in by_body)
         try:

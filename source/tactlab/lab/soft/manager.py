@@ -7,12 +7,12 @@ from math import ceil
 from typing import Any, ClassVar
 
 import numpy as np
-from isaaclab_newton.physics import NewtonManager
 from isaaclab_newton.physics.mjwarp_manager import NewtonMJWarpManager
 from newton import Model, ModelBuilder, State
 from newton.solvers import SolverMuJoCo
 
 from tactlab.errors import TactLabError
+from tactlab.lab import compat
 from tactlab.lab.soft.coupling import Coupling, Gel
 from tactlab.lab.soft.engine import GelSolverCfg
 from tactlab.lab.soft.worlds import Worlds
@@ -60,12 +60,12 @@ class NewtonGelManager(NewtonMJWarpManager):
     def _create_solver(cls, model: Model, solver_cfg: GelSolverCfg) -> Worlds:
         if not model.device.is_cpu or not (solver_cfg.substep > 0 and solver_cfg.sweeps >= 1):
             raise TactLabError("GelSolverCfg needs the CPU, a positive substep and at least one sweep.")
-        if NewtonManager._report_contacts:
+        if compat.has_contact_sensors(cls):
             raise TactLabError("Isaac Lab's contact sensors don't work beside soft gels on the CPU.")
         cls._substeps = ceil(cls.get_solver_dt() / solver_cfg.substep)
         dt, ranges = cls.get_solver_dt() / cls._substeps, cls.backend.deformable_ranges
         cls._coupling = Coupling(model, ranges, cls._gels, solver_cfg.sweeps, dt) if ranges else None
-        options = cls._filter_solver_kwargs(SolverMuJoCo, solver_cfg)
+        options = compat.solver_options(cls, SolverMuJoCo, solver_cfg)
         options.pop("ls_parallel", None)
         return Worlds(model, dt, **options)
 
@@ -75,7 +75,7 @@ class NewtonGelManager(NewtonMJWarpManager):
 
     @classmethod
     def _step_solver(cls, state: State, _: State, control: Any, contacts: Any, dt: float) -> None:
-        worlds, gels = cls._solver, cls._coupling
+        worlds, gels = compat.active_solver(cls), cls._coupling
         worlds.begin(state, control)
         if gels:
             gels.detect(state, worlds.poses(), FASTEST * dt)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import warp as wp
 from newton import Contacts, JointType, Model, ShapeFlags, State
-from newton._src.geometry.kernels import create_soft_contacts
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from tactlab.lab import poses
+from tactlab.lab import compat, poses
 
 
 class Planes(NamedTuple):
@@ -52,13 +51,7 @@ class PlaneFinder:
         model, found = self._model, self._found
         found.soft_contact_count.zero_()
         found.soft_contact_tids.fill_(-1)
-        given = {"soft_rigid_contact_pairs": self._pairs, "margin": reach}
-        given["shape_mesh_properties"] = model._shape_mesh_properties
-        # Every other argument has the name of an array of the contacts, the state or the model.
-        sources = vars(model) | {"particle_q": state.particle_q, "body_q": state.body_q} | given
-        names = [argument.label for argument in create_soft_contacts.adj.args]
-        inputs = [sources[name] if name in sources else getattr(found, name) for name in names]
-        wp.launch(create_soft_contacts, len(self.pairs), inputs, device=model.device)
+        compat.find_soft_contacts(model, state, self._pairs, reach, found)
 
         pair = np.flatnonzero(found.soft_contact_tids.numpy() >= 0)
         slot, (vertex, shape) = found.soft_contact_tids.numpy()[pair], self.pairs[pair].T

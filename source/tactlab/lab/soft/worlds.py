@@ -11,6 +11,8 @@ import numpy as np
 from newton import Control, Model, State
 from newton.solvers import SolverMuJoCo
 
+from tactlab.lab import compat
+
 FIELDS = {
     "body": ["pos", "quat", "ipos", "iquat", "mass", "inertia", "gravcomp"],
     "jnt": ["pos", "axis", "stiffness", "range", "actfrcrange"],
@@ -58,8 +60,7 @@ class Worlds(SolverMuJoCo):
     def begin(self, state: State, control: Control) -> None:
         """Take over Newton's state and commands."""
         shared = self.mjw_data
-        self._apply_mjc_control(self.model, state, control, shared)
-        self._update_mjc_data(shared, self.model, state)
+        compat.copy_to_mujoco(self, state, control)
         self._efforts = shared.qfrc_applied.numpy()
         for name in ("qpos", "qvel", "ctrl", "xfrc_applied", "mocap_pos", "mocap_quat"):
             if getattr(shared, name).size:
@@ -98,7 +99,7 @@ class Worlds(SolverMuJoCo):
         """Hand the result back to Newton."""
         for name in ("qpos", "qvel", "qfrc_actuator"):
             getattr(self.mjw_data, name).numpy()[:] = [getattr(data, name) for _, data in self._worlds]
-        self._update_newton_state(self.model, state, self.mjw_data, state_prev=state)
+        compat.copy_from_mujoco(self, state)
 
     def _copy_parameters(self) -> None:
         shared, template = self.mjw_model, self.mj_model

@@ -1,0 +1,108 @@
+"""Every private name of Isaac Lab and Newton that TactLab uses, and every patch that it applies to their objects.
+
+These can change in any release, so check this file first after an upgrade. They are those of Isaac Lab 3.0.0.
+Importing it loads neither library.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import warp as wp
+
+# Sensors and environments.
+
+
+def reset_mask(sensor: Any, env_ids: Sequence[int] | None, env_mask: wp.array | None) -> wp.array:
+    """Turn the arguments of a sensor's `reset` into one flag for each environment, shape (N,)."""
+    return sensor._resolve_indices_and_mask(env_ids, env_mask)
+
+
+def update_outdated(sensor: Any) -> None:
+    """Have a sensor compute its data again in the environments whose update period has passed."""
+    sensor._update_outdated_buffers()
+
+
+def start_now(sensor: Any) -> None:
+    """Initialize a sensor at once, for one that is made and used by another sensor."""
+    sensor._initialize_callback(None)
+
+
+def fresh_data(sensor: Any) -> Any:
+    """Compute a sensor's data in every environment and return it, whatever its update period."""
+    sensor._update_buffers_impl(sensor._ALL_ENV_MASK)
+    return sensor._data
+
+
+def shows_debug_vis(sensor: Any) -> bool:
+    """Tell whether a sensor's debug visualization is on."""
+    return sensor._is_visualizing
+
+
+def rebuild_spaces(env: Any) -> None:
+    """Make a `DirectRLEnv`'s Gymnasium spaces again, after the sizes in its config have changed."""
+    env._configure_gym_env_spaces()
+
+
+# The simulation context.
+
+
+def kept_on(sim: Any, name: str, make: Callable[[Any], Any]) -> Any:
+    """Return the object that a simulation holds as its attribute `name`. The first call adds `make(sim)` there."""
+    if not hasattr(sim, name):
+        setattr(sim, name, make(sim))
+    return getattr(sim, name)
+
+
+def wrap_step(sim: Any, wrap: Callable[[Callable[..., None]], Callable[..., None]]) -> None:
+    """Replace a simulation's `step` with `wrap(step)`, since Isaac Lab has no event before a physics step."""
+    sim.step = wrap(sim.step)
+
+
+def mesh_viewers(sim: Any) -> list[Any]:
+    """Find the Newton viewers behind a simulation's visualizers, which have no public way to draw a mesh."""
+    viewers = [getattr(visualizer, "_viewer", None) for visualizer in sim.visualizers]
+    return [viewer for viewer in viewers if hasattr(viewer, "log_mesh")]
+
+
+# Isaac Lab's Newton manager.
+
+
+def has_contact_sensors(manager: Any) -> bool:
+    """Tell whether a sensor has asked a Newton manager for contact forces."""
+    return manager._report_contacts
+
+
+def solver_options(manager: Any, solver_class: type, solver_cfg: Any) -> dict[str, Any]:
+    """Pick the fields of a solver's config that its constructor accepts."""
+    return manager._filter_solver_kwargs(solver_class, solver_cfg)
+
+
+def active_solver(manager: Any) -> Any:
+    """Return the solver that a Newton manager steps."""
+    return manager._solver
+
+
+# Newton.
+
+
+def copy_to_mujoco(solver: Any, state: Any, control: Any) -> None:
+    """Copy Newton's joint state and commands into a `SolverMuJoCo`'s `mjw_data`."""
+    solver._apply_mjc_control(solver.model, state, control, solver.mjw_data)
+    solver._update_mjc_data(solver.mjw_data, solver.model, state)
+
+
+def copy_from_mujoco(solver: Any, state: Any) -> None:
+    """Copy the joint state in a `SolverMuJoCo`'s `mjw_data` into Newton's state, and update the bodies' poses."""
+    solver._update_newton_state(solver.model, state, solver.mjw_data, state_prev=state)
+
+
+def find_soft_contacts(model: Any, state: Any, pairs: wp.array, margin: float, contacts: Any) -> None:
+    """Run Newton's collision kernel on pairs of a particle and a shape. Those within `margin` [m] enter `contacts`."""
+    from newton._src.geometry.kernels import create_soft_contacts
+
+    given = {"soft_rigid_contact_pairs": pairs, "margin": margin, "shape_mesh_properties": model._shape_mesh_properties}
+    # Every other argument has the name of an array of the contacts, the state or the model.
+    sources = vars(model) | {"particle_q": state.particle_q, "body_q": state.body_q} | given
+    names = [argument.label for argument in create_soft_contacts.adj.args]
+    inputs = [sources[name] if name in sources else getattr(contacts, name) for name in names]
+    wp.launch(create_soft_contacts, len(pairs), inputs, device=model.device)
