@@ -6,7 +6,11 @@ import tomllib
 from importlib.metadata import version
 from pathlib import Path
 
+import pytest
+import yaml
+
 import tactlab
+from tactlab.cli import main
 
 
 def imported_by(code):
@@ -37,3 +41,12 @@ def test_help_is_quick():
 def test_the_extension_has_the_packages_version():
     manifest = tomllib.loads((Path(__file__).parents[1] / "extension.toml").read_text())
     assert manifest["package"]["version"] == version("tactlab")
+
+
+def test_the_package_the_command_and_the_citation_have_the_projects_version(capsys):
+    root = Path(__file__).parents[1]
+    declared = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"tactlab {declared}\n"
+    assert tactlab.__version__ == yaml.safe_load((root / "CITATION.cff").read_text())["version"] == declared

@@ -27,3 +27,5 @@ from .outputs import TactileData as TactileData
 from .recording.dataset import TactileDataset as TactileDataset
 from .recording.reader import Recording as Recording
 from .renderer import TactileRenderer as TactileRenderer
+
+__version__: str

@@ -6,9 +6,9 @@ import json
 import pkgutil
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
+from tactlab import __version__
 from tactlab.errors import TactLabError
 
 
@@ -20,7 +20,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> _Parser:
     """Each public module here is a command, with `add_arguments(parser)` and `run(args)`, which returns its result."""
     parser = _Parser(prog="tactlab", description=__doc__)
-    parser.add_argument("--version", action="version", version=f"tactlab {version('tactlab')}")
+    parser.add_argument("--version", action="version", version=f"tactlab {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name in sorted(found.name for found in pkgutil.iter_modules(__path__) if not found.name.startswith("_")):
         module = importlib.import_module(f"{__name__}.{name}")

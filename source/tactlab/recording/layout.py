@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import h5py
 
+from tactlab import __version__
 from tactlab.errors import TactLabError
 
 FORMAT_VERSION = 1
@@ -33,7 +33,7 @@ def write_header(file: h5py.File, config: dict[str, Any], frames: int) -> None:
     file.attrs.update(
         format_version=LAB_FORMAT_VERSION,
         tactlab_format_version=FORMAT_VERSION,
-        tactlab_version=version("tactlab"),
+        tactlab_version=__version__,
         config=json.dumps(config),
     )
     env_args = {"env_name": config.get("task", ""), "type": 2}  # 2 is robomimic's code for Gymnasium.
