@@ -1,4 +1,4 @@
-"""Measure TactLab beside a peer, in one run. Use an idle machine.
+"""Measure TactLab's speed or accuracy beside a peer (another package for the same job). Use an idle machine.
 
 `ratios` in the result are our speed over the peer's.
 """
@@ -13,17 +13,18 @@ from rich.pretty import pprint
 
 PARTS = {
     "optics": ["optics", "lights"],
-    "sensor": ["sensor", "scaling"],
+    "sensor": ["sensor_overhead", "scaling"],
     "elastic": ["elastic"],
     "realism": ["realism"],
     "gipc": ["gipc", "peg"],
     "gradients": ["adjoint", "identification"],
     "motions": ["motions"],
-    "coupling": ["coupling"],
+    "coupling": ["gipc_overhead"],
 }
 
 
 def main() -> None:
+    """Run the modules of `benchmarks/` that make up the named benchmark, and print their merged results."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=PARTS)
     parser.add_argument("--json", action="store_true", help="end the output with the result as one JSON object")

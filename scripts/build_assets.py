@@ -9,6 +9,7 @@ from tactlab_tasks.insert import parts
 
 
 def main() -> None:
+    """Write the USD file of every preset sensor, every adapter and the Insert task's socket."""
     for preset in presets():
         write_sensor(SensorSpec.load(preset), PRESETS / preset / "sensor.usda")
     for adapter in ADAPTERS:

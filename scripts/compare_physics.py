@@ -1,4 +1,4 @@
-"""The same press, slide and twist on each physics, against a fine GIPC mesh. It draws docs/images/physics.png.
+"""Compare each gel physics with a fine GIPC mesh on one press, slide and twist, and draw docs/images/physics.png.
 
 ./tactlab.sh python scripts/compare_physics.py
 """
@@ -25,14 +25,14 @@ GELS = {
     "GIPC": lambda: tactlab.GipcGelCfg(),
     "GIPC, 0.6 mm cells": lambda: tactlab.GipcGelCfg(cell_size=6e-4),
 }
-"""The last is the reference."""
+"""The physics to compare, by label. The last is the reference."""
 MOVES = {"Press": (5, 0, 0), "Slide": (5, 5e-4, 0), "Twist": (5, 5e-4, 0.2)}
 """The force on the sensor [N], its slide [m] and its turn [rad]."""
 FIELDS = ("rgb", "height", "force", "marker_rest", "marker_motion")
 
 
 def record(name: str) -> dict:
-    """The outputs before and after each move, and the processor time of a step [s]."""
+    """Simulate one physics. Return its outputs at rest and after each move, and the processor time of a step [s]."""
     import isaaclab.sim as sim_utils
     from isaaclab.assets import AssetBaseCfg
     from rigs import open_bench, solid, stamp
@@ -57,6 +57,7 @@ def record(name: str) -> dict:
 
 
 def table(results: dict[str, dict]) -> str:
+    """Return a Markdown table of each physics's readings, its errors against the reference, and its cost."""
     reference = [*results.values()][-1]
     blank = reference["Clear"]["rgb"].astype(float)
 
@@ -87,6 +88,7 @@ def table(results: dict[str, dict]) -> str:
 
 
 def draw(results: dict[str, dict], file: Path) -> None:
+    """Save a figure of the tactile image and marker motion, for each physics and move."""
     figure = Figure(figsize=(2.6 * len(results), 2.05 * len(MOVES)), layout="constrained")
     grid = figure.subplots(len(MOVES), len(results))
     for (row, column), axes in np.ndenumerate(grid):
@@ -100,6 +102,7 @@ def draw(results: dict[str, dict], file: Path) -> None:
 
 
 def main() -> None:
+    """Simulate every physics, draw the figure and print the table."""
     # A fresh process for each, since they need different engines.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         results = dict(zip(GELS, pool.map(record, GELS), strict=True))

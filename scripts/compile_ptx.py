@@ -11,6 +11,7 @@ from tactlab.backends.warp_runtime import start_warp
 
 
 def main() -> None:
+    """Compile each module of the package that has Warp kernels to PTX, and print how many it has."""
     start_warp()
     package = Path(tactlab.__file__).parent
     for file in sorted(package.rglob("*.py")):

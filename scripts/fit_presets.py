@@ -21,6 +21,7 @@ RECIPES = {
 
 
 def main() -> None:
+    """Calibrate each preset from its real frames, and copy the result into the preset's folder."""
     if not (data := os.environ.get("TACTLAB_TEST_DATA")):
         raise SystemExit("The presets are fitted to real frames: set TACTLAB_TEST_DATA to their folder.")
     for preset, (command, frames, *options) in RECIPES.items():

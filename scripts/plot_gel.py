@@ -17,20 +17,24 @@ FULL_SLIP = 3 * FRICTION * HERTZ * (2 - 0.5) / (16 * SHEAR * CONTACT)
 
 
 def ball_renderer(spec: SensorSpec, radius: float, gel: ElasticLayerCfg) -> TactileRenderer:
+    """Return a renderer without images, whose one body is a ball of this radius [m]."""
     renderer = TactileRenderer(spec, optics=None, gel=gel, friction=FRICTION)
     renderer.set_bodies([Shape.ball(radius)])
     return renderer
 
 
 def at(renderer: TactileRenderer, x: float, z: float) -> TactileData:
+    """Move the ball's centre to (x, 0, z) in the sensor frame [m], and return the sensor's readings."""
     return renderer.render_bodies([[x, 0, z, 0, 0, 0, 1]])
 
 
 def radius_of(share_of_gel: float) -> float:
+    """Return the radius of a disc that covers this fraction of the gel's face [m]."""
     return np.sqrt(share_of_gel * np.prod(MINI.gel.size) / np.pi)
 
 
 def plot_surface(axes: Axes) -> None:
+    """Plot a section of the gel's surface under a ball, for the elastic layer and the Gaussian pyramid."""
     x = (np.arange(320) - 159.5) * MINI.camera.pixel_size[0]
     ball = np.sqrt(np.where(abs(x) < 3.2e-3, 4e-3**2 - x**2, np.nan)) - 3e-3 + MINI.gel.rest_height(x, 0 * x)
     axes.plot(x * 1e3, -ball * 1e3, "k:", label="ball")
@@ -40,6 +44,7 @@ def plot_surface(axes: Axes) -> None:
 
 
 def plot_stick(axes: Axes) -> None:
+    """Plot how the sticking part of a contact shrinks under shear, beside Cattaneo and Mindlin's solution."""
     renderer = ball_renderer(THICK, RADIUS, ElasticLayerCfg(cell_size=2e-4))
     data = at(renderer, 0, RADIUS - DEPTH)
     print(f"Hertz's force {data.normal_force.item() / HERTZ - 1:+.1%}", end=", ")
@@ -59,6 +64,7 @@ def plot_stick(axes: Axes) -> None:
 
 
 def plot_loop(axes: Axes) -> None:
+    """Plot friction's hysteresis loop under a back-and-forth slide, beside Mindlin and Deresiewicz's solution."""
     renderer = ball_renderer(THICK, RADIUS, ElasticLayerCfg(cell_size=2e-4))
     out, back = np.linspace(0, 0.8, 9), np.linspace(0.8, -0.8, 17)
     peak = 1 - 0.2**1.5
@@ -71,6 +77,7 @@ def plot_loop(axes: Axes) -> None:
 
 
 def main() -> None:
+    """Draw the three plots and save the figure."""
     figure = Figure(figsize=(11, 3.2), layout="constrained")
     for axes, plot in zip(figure.subplots(1, 3), (plot_surface, plot_stick, plot_loop), strict=True):
         plot(axes)

@@ -1,4 +1,7 @@
-"""Draw docs/images/sensors.png: ./tactlab.sh python scripts/plot_sensors.py"""
+"""Draw each preset's image of three objects into docs/images/sensors.png.
+
+./tactlab.sh python scripts/plot_sensors.py
+"""
 
 from pathlib import Path
 
@@ -22,6 +25,7 @@ PLACES = {
 
 
 def image(sensor: str) -> np.ndarray:
+    """Return a preset's tactile image of a ball, a cube's corner and a bar, shape (H, W, 3)."""
     renderer = TactileRenderer(sensor, optics=LightsCfg(shadows=True))
     renderer.set_bodies(SHAPES)
     camera_rays, poses = renderer._batch.camera_rays, []
@@ -34,6 +38,7 @@ def image(sensor: str) -> np.ndarray:
 
 
 def main() -> None:
+    """Draw the presets' images side by side and save the figure."""
     figure = Figure(figsize=(8, 5.1), layout="constrained")
     layout = [["gelsight_mini", "digit", "dome"], ["omnitact"] * 3]
     for sensor, axes in figure.subplot_mosaic(layout, width_ratios=[16, 9, 16]).items():

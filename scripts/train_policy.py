@@ -4,7 +4,7 @@ import argparse
 import csv
 from pathlib import Path
 
-from tactlab.io.atomic_write import whole_file
+from tactlab.io.atomic_write import atomic_write
 from tactlab_tasks import TASKS
 from tactlab_tasks.distillation import Round, distil, new_policy
 from tactlab_tasks.physics_presets import PHYSICS
@@ -12,6 +12,7 @@ from tactlab_tasks.task import Task
 
 
 def main() -> None:
+    """Train as the command line says, and write the policy's .npz file and its learning curve's .csv file."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
@@ -35,7 +36,7 @@ def main() -> None:
             print(f"{point.samples:>8} samples: success {point.success_rate:4.0%}, loss {point.loss:.5f}", flush=True)
             curve.append([round(value, 5) for value in point])
     policy.save(file)
-    with whole_file(file.with_suffix(".csv")) as draft, draft.open("w") as stream:
+    with atomic_write(file.with_suffix(".csv")) as draft, draft.open("w") as stream:
         csv.writer(stream, lineterminator="\n").writerows([Round._fields, *curve])
     print(f"Wrote {file} and its learning curve")
 

@@ -1,4 +1,4 @@
-"""What the solver's backward pass costs in time and memory, on the press and slide of the GIPC benchmark."""
+"""Benchmark the time and memory of the GIPC solver's backward pass. Part of `benchmark.py gradients`."""
 
 import time
 from typing import Any
@@ -15,6 +15,7 @@ VALUES = (4.2e5, 0.45, 1.0)  # Young's modulus, Poisson's ratio and friction.
 
 
 def loss(sim: Any, values: Any, path: np.ndarray = PATH) -> Any:
+    """Press and slide with this modulus, Poisson's ratio and friction, and return the sum of squared contact forces."""
     sim.reset()
     sim.set_material("gel", Material(values[0], values[1]))
     sim.set_friction("gel", values[2])
@@ -27,7 +28,7 @@ def loss(sim: Any, values: Any, path: np.ndarray = PATH) -> Any:
 
 
 def measure(nodes: int) -> dict[str, float]:
-    """Processor time for a step [ms], the least of three runs."""
+    """Time a plain, a forward and a backward step [ms], the least of three runs, and find the gradient's error."""
     scene = press_scene(nodes, like_peer=False)
     plain, sim, times = Simulation(scene), DifferentiableSimulation(scene), []
     values = torch.tensor(VALUES, dtype=torch.float64, requires_grad=True)
@@ -48,6 +49,7 @@ def measure(nodes: int) -> dict[str, float]:
 
 
 def memory(nodes: int, steps: int = 200) -> dict[str, float]:
+    """Measure how much memory each differentiable step keeps, beside the size of one state [kB]."""
     sim = DifferentiableSimulation(press_scene(nodes, like_peer=False))
     values = torch.tensor(VALUES, dtype=torch.float64, requires_grad=True)
     loss(sim, values).backward()
@@ -59,6 +61,7 @@ def memory(nodes: int, steps: int = 200) -> dict[str, float]:
 
 
 def run() -> dict[str, Any]:
+    """Return the times on two meshes and the memory on the finer one."""
     torch.set_num_threads(1)
     results: dict[str, Any] = {"ratios": {}, "adjoint_memory_1428": memory(1428)}
     for nodes in (429, 1428):

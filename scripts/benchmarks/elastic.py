@@ -1,4 +1,4 @@
-"""The elastic layer against the IPC baseline, on the same press and slide, each on one thread."""
+"""Benchmark the elastic layer against `ipctk_press.py`, each on one thread. Run by `benchmark.py elastic`."""
 
 import time
 from typing import Any
@@ -16,6 +16,7 @@ PATH = np.array([[0, 0, -k * STEP] for k in range(1, 11)] + [[k * STEP, 0, -10 *
 
 
 def run() -> dict[str, Any]:
+    """Press and slide a ball on both models, and return their step times and final forces."""
     for library in (ipctk, numba, torch):
         library.set_num_threads(1)
     print("The elastic layer...", flush=True)
@@ -32,7 +33,7 @@ def run() -> dict[str, Any]:
 
 
 def _layer_step() -> tuple[float, list[float]]:
-    """Seconds a step for one sensor, from pose to traction, force and markers; and the force at the end."""
+    """Return the time of one sensor's step from pose to force and markers [s], and the final force [N]."""
     renderer = TactileRenderer("gelsight_mini", SENSORS, optics=None, friction=1.0)
     renderer.set_bodies([Shape.ball(RADIUS)])
     start = np.zeros((SENSORS, 1, 7))

@@ -1,4 +1,4 @@
-"""The GIPC solver against the IPC Toolkit on the same press and slide, and how it scales."""
+"""Benchmark the GIPC solver against the IPC Toolkit, and measure how it scales. Part of `benchmark.py gipc`."""
 
 import runpy
 import time
@@ -20,6 +20,7 @@ PATH = 1e-4 * np.array([[0, 0, -k] for k in range(1, 11)] + [[k, 0, -10] for k i
 
 
 def press_scene(nodes: int, like_peer: bool) -> Scene:
+    """Build a ball above a gel pad of `nodes` vertices. With `like_peer`, the pad has the peer's plain elements."""
     mesh, ball = pad_mesh(PEER["PAD"], CELLS[nodes]), trimesh.creation.icosphere(3, RADIUS)
     material = Material(2 * SHEAR_MODULUS * (1 + POISSON_RATIO), POISSON_RATIO, PEER["DENSITY"])
     scene = Scene(gravity=(0, 0, 0))
@@ -31,13 +32,13 @@ def press_scene(nodes: int, like_peer: bool) -> Scene:
 
 
 def simulation(nodes: int, num_envs: int = 1, threads: int = 1, like_peer: bool = True) -> Simulation:
-    """The peer's scene. With `like_peer`, also its elements, barrier, friction and tolerance; else our defaults."""
+    """Simulate `press_scene`. With `like_peer` it has the peer's elements, barrier, friction and tolerance."""
     settings = Settings(PEER["DHAT"], PEER["KAPPA"], TOLERANCE, PEER["EPS_V"]) if like_peer else Settings()
     return Simulation(press_scene(nodes, like_peer), num_envs, threads=threads, settings=settings)
 
 
 def press(sim: Simulation) -> tuple[float, np.ndarray]:
-    """From a reset: the time for a step of one environment [ms], and the first one's forces [N], shape (steps, 3)."""
+    """Press and slide. Return one environment's time for a step [ms], and the first one's forces [N], (steps, 3)."""
     sim.reset()
     forces, start = [], time.perf_counter()
     for target in PATH:
@@ -49,10 +50,12 @@ def press(sim: Simulation) -> tuple[float, np.ndarray]:
 
 
 def median_time(sim: Simulation) -> float:
+    """Return the median time of one environment's step over five presses [ms]."""
     return float(np.median([press(sim)[0] for _ in range(5)]))
 
 
 def against_peer(nodes: int) -> dict[str, float]:
+    """Run the same press on both solvers, and return their step times and the worst relative difference in force."""
     ipctk.set_num_threads(1)
     peer = PEER["Press"](PEER["Gel"](CELLS[nodes], SHEAR_MODULUS, POISSON_RATIO), RADIUS, FRICTION)
     expected = np.array([peer.step(target) for target in PATH])
@@ -67,7 +70,7 @@ def against_peer(nodes: int) -> dict[str, float]:
 
 
 def run() -> dict[str, Any]:
-    """Prints its progress, and returns our speed over the peer's under "ratios", among other figures."""
+    """Measure memory, threads and speed, printing each. The result's "ratios" are our speed over the peer's."""
     results: dict[str, Any] = {"ratios": {}}
 
     def record(name: str, figures: dict[str, float]) -> dict[str, float]:

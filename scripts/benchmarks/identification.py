@@ -1,4 +1,7 @@
-"""Identifying a simulated gel from a noisy press and slide: gradients against CMA-ES, by simulations needed."""
+"""Benchmark fitting a gel's material by gradients against CMA-ES. Part of `benchmark.py gradients`.
+
+Both fit a simulated, noisy press and slide. The score is the number of simulations needed to come within 5%.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -23,6 +26,7 @@ MARKERS = np.stack(np.meshgrid(np.linspace(30, 290, 9), np.linspace(25, 215, 7))
 
 
 def press_and(slide: float = 0.0, turn: tuple[float, float, float] = (0, 0, 0), steps: int = 16) -> Replay:
+    """Return a simulation that presses a ball in, then slides it [m] and turns it by a rotation vector [rad]."""
     shares = np.r_[np.zeros(8), np.linspace(0, 1, steps + 1)[1:]]
     depths = np.r_[np.linspace(0, DEPTH, 9)[1:], np.full(steps, DEPTH)]
     turns = Rotation.from_rotvec(np.outer(shares, turn)).as_quat()
@@ -31,6 +35,7 @@ def press_and(slide: float = 0.0, turn: tuple[float, float, float] = (0, 0, 0), 
 
 
 def measured(seed: int) -> Misfit:
+    """Simulate the true gel, add noise to its readings, and return the residuals that a fit must minimise."""
     replay, rng = press_and(slide=1.6e-3), np.random.default_rng(seed)
     clean = replay(*parameters(TRUTH))
     readings = {kind: rng.normal(clean[kind].numpy(), noise) for kind, noise in NOISE.items()}
@@ -39,13 +44,13 @@ def measured(seed: int) -> Misfit:
 
 
 def worst_error(point: np.ndarray) -> float:
-    """Of Young's modulus and friction, as a share."""
+    """Return the larger of the relative errors in Young's modulus and friction, at a point of the search."""
     found, true = (np.array([g * (1 + nu), mu]) for g, nu, mu in map(parameters, (point, TRUTH)))
     return float(np.abs(found / true - 1).max())
 
 
 def twist_errors(point: np.ndarray) -> dict[str, float]:
-    """The worst relative error, among force, torque and markers, of sequences that the fit has not seen."""
+    """Return the worst relative error among force, torque and markers, for two twists that the fit has not seen."""
     errors = {}
     for name, turn in [("twist_z", (0, 0, 0.2)), ("twist_x", (0.2, 0, 0))]:
         replay = press_and(turn=turn, steps=10)
@@ -55,14 +60,14 @@ def twist_errors(point: np.ndarray) -> dict[str, float]:
 
 
 def by_gradients(seed: int) -> tuple[np.ndarray, int, int]:
-    """The fit, the simulations until its best point was within 5%, and all of them."""
+    """Fit by gradients. Return the fit, the simulations until it was within 5%, and the simulations in all."""
     misfit, history = measured(seed), []
     found = fit(misfit, STARTS[seed], lambda point, _: history.append((misfit.simulations, worst_error(point))))
     return found.point, next(count for count, error in history if error < 0.05), misfit.simulations
 
 
 def by_cma(seed: int, budget: int = 400) -> int:
-    """The simulations until the best point so far is within 5%."""
+    """Fit by CMA-ES, and return the number of simulations until its best point is within 5%."""
     misfit, best = measured(seed), np.inf
     options = {"seed": seed + 1, "verbose": -9, "bounds": [list(bound) for bound in BOUNDS]}
     search = cma.CMAEvolutionStrategy(STARTS[seed], 0.5, options)
@@ -78,6 +83,7 @@ def by_cma(seed: int, budget: int = 400) -> int:
 
 
 def run() -> dict[str, Any]:
+    """Fit from four starts by both methods, and return their numbers of simulations and our errors."""
     seeds = range(len(STARTS))
     points, ours, whole = zip(*map(by_gradients, seeds), strict=True)
     theirs = [by_cma(seed) for seed in seeds]

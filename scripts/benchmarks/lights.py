@@ -1,4 +1,4 @@
-"""Images a second of a DIGIT under `LightsCfg`, beside the `tacto` package, or else beside `taxim`.
+"""Benchmark a DIGIT's images under `LightsCfg` against `tacto`, or else `taxim`. Part of `benchmark.py optics`.
 
 Both sides get a ball's pose and its force, and give a noisy image of 240 × 320 pixels. Ours includes the elastic gel.
 """
@@ -23,11 +23,12 @@ SIZE, FORCE, NOISE = (240, 320), 3.0, 7.0
 
 
 def places(count: int) -> Iterator[np.ndarray]:
-    """x and y [m], somewhere new at each call."""
+    """Yield positions (x, y) on the gel [m], shape (count, 2), which differ from one frame to the next."""
     return itertools.cycle(np.random.default_rng(0).uniform(-3e-3, 3e-3, (3, count, 2)))
 
 
 def ours(sensor: str, count: int, resolution: tuple[int, int] | None = SIZE, **options: Any) -> float:
+    """Return TactLab's time for one image [ms], in a batch of `count` sensors."""
     renderer = TactileRenderer(sensor, count, resolution, LightsCfg(noise=NOISE, **options))
     renderer.set_bodies([Shape.ball(BALL_RADIUS)])
     poses, forces = np.tile([0, 0, BALL_RADIUS, 0, 0, 0, 1], (count, 1, 1)), np.tile([0, 0, -FORCE], (count, 1, 1))
@@ -41,7 +42,7 @@ def ours(sensor: str, count: int, resolution: tuple[int, int] | None = SIZE, **o
 
 
 def tacto_renderer(config: Path | None = None, size: tuple[int, int] = SIZE) -> Any:
-    """The package's renderer, with its own DIGIT, on OpenGL without a display."""
+    """Return the `tacto` package's renderer, on OpenGL without a display. By default it shows its own DIGIT."""
     os.environ.setdefault("PYOPENGL_PLATFORM", "egl")
     os.environ.setdefault("EGL_PLATFORM", "surfaceless")
     # It imports these for its `Sensor`, which we don't time. pyrender predates NumPy 2.
@@ -54,6 +55,7 @@ def tacto_renderer(config: Path | None = None, size: tuple[int, int] = SIZE) -> 
 
 
 def tacto() -> float:
+    """Return the `tacto` package's time for one image [ms]."""
     peer, where = tacto_renderer(), places(1)
     peer.add_object(trimesh.creation.icosphere(3, BALL_RADIUS), "ball")
 
@@ -65,6 +67,7 @@ def tacto() -> float:
 
 
 def run() -> dict[str, Any]:
+    """Time TactLab and the peers that are installed, and return the times and our speed over theirs."""
     times = {"tactlab": ours("digit", SENSORS), "tactlab_alone": ours("digit", 1)}
     times["tactlab_shadows"] = ours("digit", SENSORS, shadows=True)
     times |= {name: ours(name, 8, None) for name in ("dome", "omnitact")}

@@ -1,4 +1,4 @@
-"""The optimised motions of scripts/examples: the loss against the number of simulations, beside CMA-ES."""
+"""Benchmark gradients against CMA-ES on the examples that optimise a motion. Run by `benchmark.py motions`."""
 
 import importlib
 import sys
@@ -15,6 +15,7 @@ PICTURE = Path("outputs/motions.png")
 
 
 def by_cma(problem: Any) -> list[float]:
+    """Optimise an example's motion by CMA-ES, and return the loss of each simulation."""
     search, losses = cma.CMAEvolutionStrategy(problem.start, 0.5, {"seed": 1, "verbose": -9}), []
     while len(losses) < BUDGET:
         plans = search.ask()
@@ -24,6 +25,7 @@ def by_cma(problem: Any) -> list[float]:
 
 
 def run() -> dict[str, Any]:
+    """Optimise each example by both methods, plot loss against simulations, and return the best losses."""
     sys.path.append(str(Path(__file__).parents[1] / "examples"))
     optimise = importlib.import_module("_motion").optimise
     figure, results = Figure(figsize=(10, 3), layout="constrained"), {}

@@ -1,4 +1,4 @@
-"""The other tactile renderers that the benchmarks compare with. Each takes penetration [m], shape (N, H, W)."""
+"""Wrappers of the other tactile renderers that the benchmarks compare with. Each takes penetration [m], (N, H, W)."""
 
 import shutil
 import sys
@@ -20,7 +20,7 @@ def _scatter_min(source: Tensor, index: Tensor, dim_size: int, out: Tensor) -> N
 
 
 def taxim_stock() -> Path:
-    """The folder of the `taxim` package's GelSight Mini."""
+    """Import the `taxim` package, and return the folder of its GelSight Mini calibration."""
     # Its one call into torch_scatter, which has no wheel on PyPI.
     sys.modules.setdefault("torch_scatter", SimpleNamespace(scatter_min=_scatter_min))  # type: ignore[arg-type]
     import taxim
@@ -30,13 +30,13 @@ def taxim_stock() -> Path:
 
 @cache
 def taxim_package(backend: str) -> Any:
-    """The `taxim` package with that sensor. It takes millimetres, negative into the gel."""
+    """Return the `taxim` package's renderer for its GelSight Mini. It takes millimetres, negative into the gel."""
     folder = taxim_stock()
     return sys.modules["taxim"].Taxim(calib_folder=folder, backend=backend, device="cpu")
 
 
 def taxim_call(backend: str, penetration: Tensor, shadows: bool) -> Callable[[], Any]:
-    """A call that renders the batch, with the input already in the package's own form."""
+    """Return a function that renders the batch with `taxim`. The input is converted first, so that isn't timed."""
     peer = taxim_package(backend)
     height = peer.convert_height_map(-1e3 * penetration.numpy())
     if backend == "jax":
@@ -45,7 +45,7 @@ def taxim_call(backend: str, penetration: Tensor, shadows: bool) -> Callable[[],
 
 
 def tacsl_call(penetration: Tensor, pixel_size: float) -> Callable[[], Any]:
-    """The same for Isaac Lab's TacSL renderer, on the `taxim` package's tables."""
+    """Return a function that renders the batch with Isaac Lab's TacSL renderer, on the `taxim` package's tables."""
     from isaaclab_contrib.sensors.tacsl_sensor.visuotactile_render import GelsightRender
     from isaaclab_contrib.sensors.tacsl_sensor.visuotactile_sensor_cfg import GelSightRenderCfg
 

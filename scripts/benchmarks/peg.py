@@ -1,4 +1,4 @@
-"""A scripted peg insertion on the GIPC solver, at the size of the speed test in the Taccel paper (section 7.3).
+"""Benchmark the GIPC solver on a peg insertion like the Taccel paper's (section 7.3). Part of `benchmark.py gipc`.
 
 The paper gives the pads' nodes and the time step. The parts are those of our Insert task, and the script is ours.
 """
@@ -22,7 +22,7 @@ ENVS_PER_THREAD = 4
 
 
 def script() -> np.ndarray:
-    """The hand's x, y and z, and each pad's travel towards the peg [m], shape (steps, 4).
+    """Return the hand's x, y and z, and each pad's travel towards the peg [m], shape (steps, 4).
 
     It grips, enters the hole, drags the peg once around its walls, and goes down to full depth.
     """
@@ -35,12 +35,13 @@ def script() -> np.ndarray:
 
 
 def pad_pose(name: str, x: float = 0, y: float = 0, z: float = 0, travel: float = 0) -> tuple[float, ...]:
+    """Return the pose of the left or right pad, for a hand position and the pad's travel towards the peg [m]."""
     side, rotation = FACING[name]
     return (x, y + side * (PEG_WIDTH / 2 + GAP - travel), z + GRASP, *rotation)
 
 
 def scene() -> Scene:
-    """The hole's mouth is at the origin, and the peg's tip just above it."""
+    """Build two pads, the peg and the hole. The hole's mouth is at the origin, and the peg's tip just above it."""
     built, mesh = Scene(gravity=(0, 0, 0)), pad_mesh(PAD, CELLS)
     for name in FACING:
         built.add_soft(f"{name}_gel", mesh, GEL, pose=pad_pose(name))
@@ -56,6 +57,7 @@ def scene() -> Scene:
 
 
 def insert(sim: Simulation) -> dict[str, float]:
+    """Play the insertion once, and return its speed, its forces [N] and the peg's final depth [m]."""
     sim.reset()
     path, grip, against_hole, start = script(), 0.0, 0.0, time.perf_counter()
     for hand in path:
@@ -74,6 +76,7 @@ def insert(sim: Simulation) -> dict[str, float]:
 
 
 def run() -> dict[str, Any]:
+    """Insert three times on all cores, and return the figures of the run of median speed."""
     threads = os.cpu_count() or 1
     sim = Simulation(scene(), ENVS_PER_THREAD * threads, threads=threads)
     median = sorted((insert(sim) for _ in range(3)), key=lambda figures: figures["env_steps_per_second"])[1]

@@ -1,4 +1,4 @@
-"""How like real presses each optics and gel model is, beside the bare background and the `taxim` package.
+"""Score each optics and gel model against real images of ball presses. Run by `benchmark.py realism`.
 
 Every model is fitted to the even presses of a sensor and scored on the odd ones, within 1.5 contact radii and over the
 real background. The ball is at the centre in labels.csv, if there is one. No depth was recorded, so each press is
@@ -18,28 +18,29 @@ from benchmarks import peers
 from tactlab import ElasticLayerCfg, PyramidCfg, SensorSpec
 from tactlab.calibration.ball import Placement
 from tactlab.calibration.ball_detection import Press
-from tactlab.calibration.frame_folder import read_recording
+from tactlab.calibration.frame_folder import read_frames
 from tactlab.calibration.metrics import mean_error, psnr, ssim
-from tactlab.calibration.optics_fit import Bench
+from tactlab.calibration.optics_fit import Calibrator
 
 RECORDINGS = {"gelsight_mini": ("mini-presses", 6.31e-3), "digit": ("digit-presses", 6e-3)}
 GELS = {"elastic": ElasticLayerCfg(), "pyramid": PyramidCfg()}
 TAXIM_PACKAGE_WIDTH = 640 * 0.0295e-3
-"""What the package takes any image to cover [m]."""
+"""The width of gel that the `taxim` package assumes every image covers [m]."""
 
 
 def score(sensor: str, folder: Path, ball_diameter: float) -> dict[str, dict[str, float]]:
-    spec, recording = SensorSpec.load(sensor), read_recording(folder)
-    benches = {name: Bench(spec, recording, ball_diameter / 2, gel) for name, gel in GELS.items()}
-    labels = benches["elastic"].read_labels(folder)
-    presses = benches["elastic"].find_presses(labels)
+    """Return the mean absolute error, PSNR and SSIM of each model, on a sensor's presses that it wasn't fitted to."""
+    spec, recording = SensorSpec.load(sensor), read_frames(folder)
+    calibrators = {name: Calibrator(spec, recording, ball_diameter / 2, gel) for name, gel in GELS.items()}
+    labels = calibrators["elastic"].read_labels(folder)
+    presses = calibrators["elastic"].find_presses(labels)
     unseen = [replace(press, circle=labels.get(press.frame.name, press.circle)) for press in presses[1::2]]
     scores = defaultdict(list)
-    for gel, bench in benches.items():
+    for gel, calibrator in calibrators.items():
         # Each gel model needs its own depth for a given rim.
-        seen = replace(bench, recording=replace(recording, frames=[press.frame for press in presses[::2]]))
+        seen = replace(calibrator, recording=replace(recording, frames=[press.frame for press in presses[::2]]))
         fitted = presses[::2] if gel == "elastic" else seen.find_presses(labels)
-        for name, press, images in _candidates(bench, gel, fitted, unseen):
+        for name, press, images in _candidates(calibrator, gel, fitted, unseen):
             real, near = press.frame.image, press.near()
             best = min(images, key=lambda image: mean_error(real, image, near))
             scores[name].append([metric(real, best, near) for metric in (mean_error, psnr, ssim)])
@@ -47,24 +48,29 @@ def score(sensor: str, folder: Path, ball_diameter: float) -> dict[str, dict[str
     return {name: dict(zip(("l1", "psnr", "ssim"), values, strict=True)) for name, values in means.items()}
 
 
-def _candidates(bench: Bench, gel: str, fitted: list[Press], unseen: list[Press]) -> Iterator[tuple[str, Press, Any]]:
-    """For each model and unseen press, its images at the six depths."""
-    calibration = bench.fit(fitted)
+def _candidates(
+    calibrator: Calibrator, gel: str, fitted: list[Press], unseen: list[Press]
+) -> Iterator[tuple[str, Press, Any]]:
+    """Yield each model's name, an unseen press, and the model's images of that press at six depths."""
+    calibration = calibrator.fit(fitted)
     depths = np.linspace(*np.quantile([press.placement.depth for press in fitted], [0, 1]), 6)
     for press in unseen:
-        x, y = bench.pixels.point(np.array(press.circle[:2]))
-        heights, background = bench.ball.heights([Placement(x, y, depth) for depth in depths]), press.frame.background
+        x, y = calibrator.pixels.point(np.array(press.circle[:2]))
+        heights, background = (
+            calibrator.ball.heights([Placement(x, y, depth) for depth in depths]),
+            press.frame.background,
+        )
         for model in calibration.tables:
-            yield f"{model}, {gel}", press, bench.render(calibration, model, heights, background)
-            yield f"{model}, {gel}, shadows", press, bench.render(calibration, model, heights, background, True)
+            yield f"{model}, {gel}", press, calibrator.render(calibration, model, heights, background)
+            yield f"{model}, {gel}, shadows", press, calibrator.render(calibration, model, heights, background, True)
         if gel == "elastic":
             yield "background", press, [background]
-            yield "taxim package", press, (background + _taxim_package(bench, x, y, depths)).clip(0, 255)
+            yield "taxim package", press, (background + _taxim_package(calibrator, x, y, depths)).clip(0, 255)
 
 
-def _taxim_package(bench: Bench, x: float, y: float, depths: np.ndarray) -> np.ndarray:
-    """The change that the package's own gel model and stock GelSight Mini tables make, shape (depths, H, W, 3)."""
-    pixels, radius, peer = bench.pixels, bench.ball_radius, peers.taxim_package("torch")
+def _taxim_package(calibrator: Calibrator, x: float, y: float, depths: np.ndarray) -> np.ndarray:
+    """Return the change from the background that the `taxim` package renders for a Mini, shape (depths, H, W, 3)."""
+    pixels, radius, peer = calibrator.pixels, calibrator.ball_radius, peers.taxim_package("torch")
     gap = radius - np.sqrt((radius**2 - np.add.outer((pixels.y - y) ** 2, (pixels.x - x) ** 2)).clip(0))
     heights = (gap - np.r_[-radius, depths][:, None, None]) * TAXIM_PACKAGE_WIDTH / pixels.size[0]
     images = peer.img_to_numpy(peer.render_direct(peer.convert_height_map(1e3 * heights), with_shadow=False))
@@ -72,6 +78,7 @@ def _taxim_package(bench: Bench, x: float, y: float, depths: np.ndarray) -> np.n
 
 
 def run() -> dict[str, Any]:
+    """Score the models on the real presses of the GelSight Mini and the DIGIT."""
     if not (data := os.environ.get("TACTLAB_TEST_DATA")):
         raise SystemExit("This benchmark needs real presses: set TACTLAB_TEST_DATA to their folder.")
     return {sensor: score(sensor, Path(data) / folder, ball) for sensor, (folder, ball) in RECORDINGS.items()}

@@ -1,4 +1,7 @@
-"""How time and memory grow with the number of sensors, with 320 × 240 images and markers read at every step."""
+"""Benchmark how time and memory grow with the number of sensors. Part of `benchmark.py sensor`.
+
+Every step reads 320 × 240 images and the markers.
+"""
 
 import multiprocessing
 import resource
@@ -13,6 +16,7 @@ COUNTS = (16, 64, 256, 1024)
 
 
 def run() -> dict[str, Any]:
+    """Return the time of one sensor's step at each batch size [ms], and the memory that a sensor adds [MB]."""
     milliseconds, peaks = {}, {}
     # A process each, since only the peak of its whole life is known.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
@@ -25,7 +29,7 @@ def run() -> dict[str, Any]:
 
 
 def _measure(count: int) -> tuple[float, float]:
-    """Milliseconds a sensor a step, by load as in Isaac Lab, and the process's peak memory [MB]."""
+    """Return the time of one sensor's step under a given force [ms], and the process's peak memory [MB]."""
     renderer, random = TactileRenderer("gelsight_mini", count), np.random.default_rng(0)
     renderer.set_bodies([Shape.ball(4e-3)])
     poses = np.tile([0, 0, 3.7e-3, 0, 0, 0, 1], (count, 1, 1))

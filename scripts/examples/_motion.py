@@ -1,4 +1,4 @@
-"""What the examples of optimised motions share: a fingertip, the optimiser and a film."""
+"""The fingertip, optimiser and animation that `follow_surface.py`, `gentle_grasp.py` and `stand_block.py` share."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -21,42 +21,46 @@ COLOURS = ("#e8a33d", "#6b9bd1", "#b0b0b0", "#b0b0b0")
 
 @dataclass
 class Problem:
+    """A motion to optimise through the differentiable solver, and how to draw it. A plan is the motion's parameters."""
+
     sim: DifferentiableSimulation
     play: Callable[[DifferentiableSimulation, torch.Tensor], Iterator[tuple[torch.Tensor, torch.Tensor]]]
-    """Runs a plan, and yields each step's loss and the reading to plot."""
+    """A function that simulates a plan, and yields each step's loss and the reading to plot."""
     start: np.ndarray
     """The first plan, scaled so that a change of one is a large one."""
     reading: str
+    """The label of the plotted reading."""
     faces: dict[str, np.ndarray]
     """The triangles of each body to draw."""
     view: tuple[float, float, float, float]
-    """Left, right, bottom and top [mm]."""
+    """The left, right, bottom and top edges of the drawing [mm]."""
     iterations: int = 60
 
     def loss(self, plan):
+        """Simulate a plan, and return its loss averaged over the steps."""
         return torch.stack([loss for loss, _ in self.play(self.sim, torch.as_tensor(plan))]).mean()
 
 
 def add_fingertip(scene: Scene, name: str, parent: str, friction: float) -> None:
-    """A domed gel that faces along its parent's z axis, with its apex at the origin."""
+    """Attach a domed gel to the body `parent`. It faces along that body's z axis, with its apex at the origin."""
     scene.add_soft(name, FINGERTIP, Material(1e5, 0.45), friction=friction, gravity=False, self_contact=False)
     scene.attach(name, name, np.flatnonzero(FINGERTIP.vertices[:, 2] < -0.00499), parent)
 
 
 def planar_pose(x, z, pitch):
-    """A pose from a place in the x-z plane [m] and a turn about y [rad]."""
+    """Return the pose (position, then xyzw quaternion) of a place in the x-z plane [m] and a turn about y [rad]."""
     x, z, pitch = (torch.as_tensor(value, dtype=torch.float64) for value in (x, z, pitch))
     return torch.stack([x, 0 * x, z, 0 * x, (pitch / 2).sin(), 0 * x, (pitch / 2).cos()])
 
 
 def between(knots: torch.Tensor, steps: int) -> torch.Tensor:
-    """Straight lines through equally spaced knots, shape (K, ...), at `steps` times."""
+    """Interpolate linearly through equally spaced knots, shape (K, ...), at `steps` equally spaced times."""
     weights = [np.interp(np.linspace(0, 1, steps), np.linspace(0, 1, len(knots)), row) for row in np.eye(len(knots))]
     return torch.tensor(np.array(weights).T) @ knots
 
 
 def optimise(problem: Problem, rate: float = 0.2) -> tuple[torch.Tensor, list[float]]:
-    """The best plan, and each simulation's loss."""
+    """Minimise the problem's loss with Adam. Return the best plan, and each simulation's loss."""
     plan = torch.tensor(problem.start, requires_grad=True)
     optimiser = torch.optim.Adam([plan], rate, betas=(0.7, 0.9))
     schedule = torch.optim.lr_scheduler.ExponentialLR(optimiser, 0.03 ** (1 / problem.iterations))
@@ -73,7 +77,7 @@ def optimise(problem: Problem, rate: float = 0.2) -> tuple[torch.Tensor, list[fl
 
 
 def film(problem: Problem, plan: torch.Tensor, file: Path) -> float:
-    """The first plan beside the best, seen along y. Returns the best one's last reading."""
+    """Save an animation of the first plan beside `plan`, seen along y. Return the last reading of `plan`."""
     figure = Figure(figsize=(9, 3), layout="constrained")
     *views, plot = figure.subplots(1, 3)
     runs = []
@@ -107,6 +111,7 @@ def film(problem: Problem, plan: torch.Tensor, file: Path) -> float:
 
 
 def output_file(script: str, description: str) -> Path:
+    """Read `--out` from the command line, and return the path of the script's GIF in that folder."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--out", type=Path, default=Path("outputs/examples"), help="default: %(default)s")
     folder = parser.parse_args().out
@@ -115,6 +120,7 @@ def output_file(script: str, description: str) -> Path:
 
 
 def main(problem: Problem, file: Path) -> None:
+    """Optimise a problem, write its animation, and print the result."""
     plan, losses = optimise(problem)
     print(f"Loss: {losses[0]:.3g} at first, {min(losses):.3g} after {len(losses)} simulations.")
     print(f"{problem.reading}, at the end: {film(problem, plan, file):.3g}. Wrote {file}")

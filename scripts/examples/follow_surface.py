@@ -10,7 +10,7 @@ FORCE, LENGTH, STEPS = 1.0, 0.024, 30
 
 
 def play(sim, heights):
-    """`heights` are the knots of the path [mm]."""
+    """Slide along a path whose knots are at `heights` [mm]. Yield each step's squared force error and force [N]."""
     sim.reset(poses={"finger": planar_pose(-LENGTH / 2, 0.001, np.pi)})
     for x, height in zip(np.linspace(-LENGTH / 2, LENGTH / 2, STEPS), between(heights, STEPS), strict=True):
         sim.set_target("finger", planar_pose(x, 1e-3 * height, np.pi))
@@ -20,6 +20,7 @@ def play(sim, heights):
 
 
 def problem():
+    """Build the wavy surface and the fingertip, with a level path as the first guess."""
     ground = pad_mesh((0.04, 0.016, 0.004), (20, 2, 1), lambda x, y: 6e-4 * np.sin(2 * np.pi * x / 0.03))
     scene = Scene()
     scene.add_static("ground", ground.vertices, ground.surface(), friction=0.2)

@@ -13,11 +13,15 @@ SIDES = {"left": -1, "right": 1}
 
 
 def finger_pose(side, squeeze, height):
+    """Return the pose of the finger on `side` (-1 or 1), closed by `squeeze` past first touch and raised [m]."""
     return planar_pose(side * (SIDE / 2 + 5e-5 - squeeze), SIDE / 2 + height, -side * np.pi / 2)
 
 
 def play(sim, squeezes):
-    """`squeezes` are the knots of how far each finger closes past first touch [mm], as logarithms."""
+    """Lift the block. Yield each step's loss, and the grip force over the least that Coulomb friction needs.
+
+    `squeezes` are the knots of how far each finger closes past first touch [mm], as logarithms.
+    """
     sim.reset(poses={name: finger_pose(side, 0, 0) for name, side in SIDES.items()})
     resting = sim.vertices("object")[0, :, 2].mean()
     heights = LIFT * (1 - np.cos(np.linspace(-0.4, 3.6, STEPS).clip(0, np.pi))) / 2
@@ -31,6 +35,7 @@ def play(sim, squeezes):
 
 
 def problem():
+    """Build the table, the block and two fingertips, with a hard squeeze as the first guess."""
     block, scene = pad_mesh((SIDE, SIDE, SIDE), (2, 2, 2)), Scene()
     table = trimesh.creation.box(bounds=[(-0.03, -0.02, -0.004), (0.03, 0.02, 0)])
     scene.add_static("table", table.vertices, table.faces, friction=FRICTION)

@@ -24,6 +24,7 @@ MASS, LIFT = 0.25, 0.05
 
 
 def scene(geom: str) -> mujoco.MjData:
+    """Build a MuJoCo scene of a gripper with two DIGITs, around an object with these `geom` attributes."""
     fingers = "".join(
         f"""<body name="{side}" pos="0 {-sign * 0.022} 0" euler="{-sign * 90} 0 0">{gel_geom(DIGIT)}
             <joint name="{side}" type="slide" axis="0 0 1" damping="20" armature="0.2" range="0 0.021"/></body>"""
@@ -56,7 +57,7 @@ def grasp(data: mujoco.MjData, random: np.random.Generator) -> tuple[list, bool]
 
 
 def record(count: int, seed: int) -> tuple[torch.Tensor, torch.Tensor]:
-    """Both images less their background, shape (count, 6, H, W), and the outcomes."""
+    """Simulate random grasps. Return both images less their background, (count, 6, H, W), and which grasps held."""
     random, scenes = np.random.default_rng(seed), [scene(geom) for geom in OBJECTS]
     options = {"optics": LightsCfg(noise=1, seed=seed), "gel": ElasticLayerCfg(cell_size=1e-3)}
     renderer = TactileRenderer(DIGIT, len(SIDES), (36, 48), **options)
@@ -77,6 +78,7 @@ def record(count: int, seed: int) -> tuple[torch.Tensor, torch.Tensor]:
 
 
 def main() -> None:
+    """Train classifiers on more and more grasps, and plot their accuracy on new ones."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grasps", type=int, default=1600, help="to train on; a quarter as many more are the test")
     parser.add_argument("--seed", type=int, default=0)

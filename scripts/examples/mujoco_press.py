@@ -1,4 +1,4 @@
-"""A ball at rest on a DIGIT, in MuJoCo: ./tactlab.sh python scripts/examples/mujoco_press.py"""
+"""Render a ball that rests on a DIGIT in MuJoCo: ./tactlab.sh python scripts/examples/mujoco_press.py"""
 
 from pathlib import Path
 
@@ -12,18 +12,19 @@ RADIUS, MASS = 0.004, 0.2
 
 
 def gel_geom(spec: SensorSpec) -> str:
-    """A box for a pad, in a body whose frame is the sensor frame."""
+    """Return the MuJoCo XML of a box the size of the gel, for a body whose frame is the sensor frame."""
     x, y, z = np.array([*spec.gel.size, spec.gel.thickness]) / 2
     return f'<geom type="box" size="{x} {y} {z}" pos="0 0 {-z}" mass="{spec.case.mass}"/>'
 
 
 def pose_of(data: mujoco.MjData, body: str) -> np.ndarray:
+    """Return a body's world pose as TactLab takes it: position [m], then an xyzw quaternion."""
     found = data.body(body)
     return np.concatenate([found.xpos, found.xquat[[1, 2, 3, 0]]])  # MuJoCo's quaternions are wxyz.
 
 
 def force_on(data: mujoco.MjData, sensor: str, by: str) -> np.ndarray:
-    """What one body exerts on another, in the world [N]."""
+    """Return the contact force that the body `by` exerts on the body `sensor`, in the world frame [N]."""
     pair, total, wrench = [data.body(by).id, data.body(sensor).id], np.zeros(3), np.zeros(6)
     for index, bodies in enumerate(data.model.geom_bodyid[data.contact.geom].tolist()):
         if bodies in (pair, pair[::-1]):
@@ -33,6 +34,7 @@ def force_on(data: mujoco.MjData, sensor: str, by: str) -> np.ndarray:
 
 
 def press(sensor: str = "digit", at: tuple[float, float] = (0.002, -0.003), **options) -> TactileData:
+    """Let the ball settle on the gel at the point `at` [m], and return the sensor's readings."""
     renderer = TactileRenderer(sensor, **options)
     renderer.set_bodies([Shape.ball(RADIUS)])
     model = mujoco.MjModel.from_xml_string(f"""<mujoco><worldbody>

@@ -1,4 +1,4 @@
-"""A gel physics of one's own: a bed of springs under one fixed ball, with PhysX for the normal force.
+"""An example of a custom gel physics: a bed of springs under one fixed ball, with PhysX for the normal force.
 
 Use it as `TactileSensorCfg(..., physics=SpringBedCfg(centre=(0, 0, 0), radius=0.005))`. Every optics and marker model
 then works with it. `tests/lab/test_contract.py` holds it to the same checks as the package's own.
@@ -16,6 +16,8 @@ from tactlab import GelPhysics, GelPhysicsCfg, GelState
 
 
 class SpringBed(GelPhysics):
+    """A gel of independent springs (a Winkler foundation), whose tips stick to the ball or slip on it."""
+
     def __init__(self, cfg, spec, prim_path):
         super().__init__(cfg, spec, prim_path)
         for path in find_matching_prim_paths(f"{prim_path}/gel"):
@@ -23,6 +25,7 @@ class SpringBed(GelPhysics):
         self.pad = ContactSensor(ContactSensorCfg(prim_path=f"{prim_path}/gel", track_pose=True))
 
     def start(self, batch):
+        """Allocate the springs of every environment, once the simulation is running."""
         self.batch, self.pose = batch, batch.zeros(7)
         self.state = GelState(batch, batch.zeros(3, 41, 50), batch.zeros(3, 41, 50))
         self.rest = self.state.rest_surface.permute(1, 2, 0).flatten(0, 1)  # Each spring's tip, shape (S, 3).
@@ -30,6 +33,7 @@ class SpringBed(GelPhysics):
         self.ball = batch.tensor(SimulationContext.instance().get_clone_plan().positions + self.cfg.centre)
 
     def step(self, dt):
+        """Compress the springs to carry PhysX's normal force, drag their tips by friction, and update `state`."""
         self.pad.update(dt)
         pad, gel, radius = self.pad.data, self.spec.gel, self.cfg.radius
         self.pose = torch.cat([pad.pos_w.torch, pad.quat_w.torch], 2)[:, 0]
@@ -51,13 +55,16 @@ class SpringBed(GelPhysics):
         self.state = GelState(self.batch, stiffness * displacement, displacement)
 
     def reset(self, mask):
+        """Relax the springs of the environments where `mask` is true."""
         keep = ~mask[:, None, None, None]
         self.state = GelState(self.batch, self.state.traction * keep, self.state.displacement * keep)
 
 
 @dataclass
 class SpringBedCfg(GelPhysicsCfg):
+    """The config that selects `SpringBed` and describes its ball."""
+
     class_type: type = SpringBed
     centre: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Of the ball, in each environment [m]."""
+    """The ball's centre, in each environment's frame [m]."""
     radius: float = 0.005

@@ -18,13 +18,14 @@ TRUTH, GUESS = torch.tensor([1.5, -1.0, 4.0, 2.5, 1.0]), torch.tensor([0.0, 0.0,
 
 
 def pose(place):
+    """Turn the five scaled unknowns (x, y, depth, twist, tilt) into the bar's pose in the sensor frame."""
     x, y, depth, twist, tilt = place * torch.tensor([1e-3, 1e-3, 2e-4, 0.2, 0.05])
     (cz, sz), (cy, sy) = ((torch.cos(angle / 2), torch.sin(angle / 2)) for angle in (twist, tilt))
     return torch.stack([x, y, 0.002 - depth, -sz * sy, cz * sy, sz * cy, cz * cy])
 
 
 def photograph():
-    """From the plain renderer, with friction and a camera's noise."""
+    """Render the image of the true pose with the ordinary renderer, which has friction, and add camera noise."""
     camera = TactileRenderer("gelsight_mini", resolution=SIZE)
     camera.set_bodies([BAR])
     image = camera.render_bodies(pose(TRUTH)[None, None]).rgb.float()
@@ -32,7 +33,7 @@ def photograph():
 
 
 def recover(photo):
-    """The place and the image at each iteration."""
+    """Fit the pose to an image by gradient descent. Return the unknowns and the image at each iteration."""
     renderer, place = DifferentiableRenderer("gelsight_mini", resolution=SIZE), GUESS.clone().requires_grad_()
     optimiser = torch.optim.Adam([place], 0.3, betas=(0.7, 0.9))
     schedule = torch.optim.lr_scheduler.ExponentialLR(optimiser, 0.02 ** (1 / ITERATIONS))
@@ -51,6 +52,7 @@ def recover(photo):
 
 
 def film(photo, history, file):
+    """Save an animation of the estimate's image beside the one that it is fitted to."""
     figure = Figure(figsize=(7, 2.9))
     figure.subplots_adjust(0.01, 0.02, 0.99, 0.9, 0.03)
     seen, guessed = figure.subplots(1, 2, subplot_kw={"xticks": [], "yticks": []})

@@ -1,4 +1,4 @@
-"""A ball at rest on a DIGIT, in PyBullet: ./tactlab.sh python scripts/examples/pybullet_press.py
+"""Render a ball that rests on a DIGIT in PyBullet: ./tactlab.sh python scripts/examples/pybullet_press.py
 
 PyBullet is not installed with TactLab, since it compiles for minutes. `docs/engines.md` gives the command.
 """
@@ -15,11 +15,12 @@ RADIUS, MASS = 0.004, 0.2
 
 
 def pose_of(body: int) -> np.ndarray:
+    """Return a body's world pose as TactLab takes it: position [m], then an xyzw quaternion."""
     return np.concatenate(p.getBasePositionAndOrientation(body))
 
 
 def force_on(sensor: int, by: int) -> np.ndarray:
-    """What one body exerts on another, in the world [N]."""
+    """Return the contact force that the body `by` exerts on the body `sensor`, in the world frame [N]."""
     total = np.zeros(3)
     for contact in p.getContactPoints(sensor, by):
         normal, _, pressing, first_friction, first_way, second_friction, second_way = contact[7:14]
@@ -28,6 +29,7 @@ def force_on(sensor: int, by: int) -> np.ndarray:
 
 
 def press(sensor: str = "digit", at: tuple[float, float] = (0.002, -0.003)) -> TactileData:
+    """Let the ball settle on the gel at the point `at` [m], and return the sensor's readings."""
     renderer = TactileRenderer(sensor)
     renderer.set_bodies([Shape.ball(RADIUS)])
     half = np.array([*renderer.spec.gel.size, renderer.spec.gel.thickness]) / 2

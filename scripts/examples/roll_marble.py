@@ -31,7 +31,7 @@ XML = f"""<mujoco><option timestep="{DT}" integrator="implicitfast" cone="ellipt
 
 
 class Rig:
-    """One pair of sensors for each target."""
+    """A marble between two sensors, simulated once for each target."""
 
     def __init__(self) -> None:
         self.model = mujoco.MjModel.from_xml_string(XML)
@@ -42,7 +42,7 @@ class Rig:
         self.places = np.stack(shares, axis=-1).reshape(-1, 2) * DIGIT.camera.field_of_view
 
     def find_marbles(self, worlds: list[mujoco.MjData]) -> np.ndarray:
-        """The centre of what changed in each image [m], or NaN."""
+        """Locate each marble as the centroid of the pixels that differ from the background [m], or NaN if none do."""
         poses, forces = [[pose_of(w, "marble")] for w in worlds], [[force_on(w, "upper", by="marble")] for w in worlds]
         touch = self.renderer.render_bodies(poses, forces, sensor_poses=[pose_of(w, "upper") for w in worlds])
         changed = ((touch.rgb - self.background).abs().amax(-1) > 12).flatten(1).numpy()
@@ -50,7 +50,7 @@ class Rig:
             return changed @ self.places / changed.sum(1, keepdims=True)
 
     def errors(self, gain: np.ndarray) -> np.ndarray:
-        """The mean distance from the targets at each step [mm]."""
+        """Run the controller with a 2 × 2 gain [1/s], and return the mean distance to the targets at each step [mm]."""
         worlds, speeds, distances = [mujoco.MjData(self.model) for _ in TARGETS], np.zeros_like(TARGETS), []
         self.renderer.reset()
         for _ in range(STEPS):
@@ -64,10 +64,12 @@ class Rig:
 
 
 def gain_of(trial: optuna.trial.BaseTrial) -> np.ndarray:
+    """Return the controller's 2 × 2 gain matrix that an Optuna trial proposes [1/s]."""
     return np.array([[trial.suggest_float(row + column, -MAX_GAIN, MAX_GAIN) for column in "xy"] for row in "xy"])
 
 
 def main() -> None:
+    """Tune the gain by Bayesian optimisation and by random search, and plot how fast each improves."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=30, help="of each search")
     parser.add_argument("--repeats", type=int, default=5, help="searches of each kind, with seeds from 0")

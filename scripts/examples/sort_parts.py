@@ -17,7 +17,10 @@ RESOLUTION = (80, 60)
 
 
 def random_poses(shape: Shape, gel_size: tuple, count: int, random: np.random.Generator) -> np.ndarray:
-    """Any roll and heading, up to 3° of tilt and 2 mm aside, held anywhere along the middle half of the part."""
+    """Return random poses in which the part lies on the gel and just touches it, shape (count, 7).
+
+    They have any roll and heading, up to 3° of tilt and 2 mm of offset, anywhere along the middle half of the part.
+    """
     mesh = trimesh.Trimesh(**trimesh.triangles.to_kwargs(shape.triangles), process=False)
     points, (low, high), poses = trimesh.sample.sample_surface(mesh, 3000, seed=0)[0], shape.bounds, []
     for _ in range(count):
@@ -31,7 +34,7 @@ def random_poses(shape: Shape, gel_size: tuple, count: int, random: np.random.Ge
 
 
 def imprints(shape: Shape, count: int, random: np.random.Generator) -> torch.Tensor:
-    """Height maps [mm] under 5 to 20 N, shape (count, 1, H, W)."""
+    """Press a part in at random poses with 5 to 20 N, and return the height maps [mm], shape (count, 1, H, W)."""
     renderer = TactileRenderer(
         "gelsight_mini", count, RESOLUTION, None, friction=0, gel=ElasticLayerCfg(cell_size=8e-4)
     )
@@ -41,7 +44,7 @@ def imprints(shape: Shape, count: int, random: np.random.Generator) -> torch.Ten
 
 
 def slopes(heights: torch.Tensor) -> torch.Tensor:
-    """The height, its steepness and its curvature. A half turn of the part only turns these."""
+    """Stack the height, its steepness and its curvature as channels. A half turn of the part only turns these."""
     down, across = torch.gradient(heights, dim=(2, 3))
     curvature = torch.gradient(down, dim=2)[0] + torch.gradient(across, dim=3)[0]
     channels = torch.cat([heights, 10 * torch.hypot(down, across), 30 * curvature], dim=1)
@@ -49,6 +52,7 @@ def slopes(heights: torch.Tensor) -> torch.Tensor:
 
 
 def main() -> None:
+    """Train a classifier on imprints of a folder's parts, and report its accuracy on new poses."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="of STL files, such as Taccel's assets/objects/mech")
     parser.add_argument("--presses", type=int, default=400, help="a part, to train on; a quarter as many are the test")

@@ -13,7 +13,10 @@ START = torch.tensor([LENGTH + 2 * GAP, HEIGHT / 2, -np.pi / 2])
 
 
 def play(sim, moves):
-    """Each row of `moves` takes the path from one knot to the next: along x and z [cm], and about y [rad / 2]."""
+    """Pull the finger along a path. Yield each step's loss and the block's angle [°].
+
+    Each row of `moves` takes the path from one knot to the next: along x and z [cm], and about y [rad / 2].
+    """
     knots = torch.cat([torch.zeros(1, 3), moves.view(-1, 3)]).cumsum(0) * torch.tensor([0.01, 0.01, 0.5])
     sim.reset(poses={"finger": planar_pose(*START)})
     wanted = np.linspace(0, 100, STEPS).clip(max=90)
@@ -26,6 +29,7 @@ def play(sim, moves):
 
 
 def problem():
+    """Build the floor, wall, block and fingertip, with a path that stays in place as the first guess."""
     block, scene = trimesh.creation.box((LENGTH, 0.014, HEIGHT)), Scene()
     floor = trimesh.creation.box(bounds=[(-0.004, -0.02, -0.004), (0.05, 0.02, 0)])
     wall = trimesh.creation.box(bounds=[(-0.004, -0.02, 0), (0, 0.02, 0.04)])

@@ -1,4 +1,4 @@
-"""The small network that `grasp_stability.py` and `sort_parts.py` train."""
+"""The small convolutional classifier that `grasp_stability.py` and `sort_parts.py` train."""
 
 import torch
 from rich.progress import track
@@ -8,7 +8,7 @@ BATCH = 64
 
 
 def train(images: Tensor, labels: Tensor, classes: int, steps: int, seed: int = 0, mirror: bool = False) -> nn.Module:
-    """Fit to images of shape (N, channels, H, W). With `mirror`, a half turn of an image keeps its label."""
+    """Train a classifier on images of shape (N, channels, H, W). `mirror` augments them with half turns."""
     torch.manual_seed(seed)
     layers: list[nn.Module] = []
     for before, after, stride in ((images.shape[1], 16, 2), (16, 32, 2), (32, 48, 2), (48, 64, 2)):
@@ -28,4 +28,5 @@ def train(images: Tensor, labels: Tensor, classes: int, steps: int, seed: int = 
 
 @torch.no_grad()
 def predict(network: nn.Module, images: Tensor) -> Tensor:
+    """Return the most likely class of each image, shape (N,)."""
     return torch.cat([network(part).argmax(1) for part in images.split(256)])

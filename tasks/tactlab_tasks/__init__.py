@@ -1,4 +1,8 @@
-"""Tactile tasks for Isaac Lab. Importing this package registers them."""
+"""Reinforcement-learning tasks in which a Franka arm handles an object by touch, and scripted demos.
+
+Importing this package registers the tasks with Gymnasium, which is how `isaaclab train` finds them. Each task is a
+folder with its environment, its configs, a scripted expert and trained policies.
+"""
 
 import gymnasium as gym
 

@@ -1,4 +1,4 @@
-"""Moving a Franka's tool in task space."""
+"""A task-space velocity controller for the Franka arm. `TactileEnv` uses it to turn actions into joint targets."""
 
 import cmath
 import math
@@ -19,11 +19,14 @@ else:
 
 DAMPING = 0.01  # Of the least-squares inverse of the Jacobian.
 POSTURE_GAIN = 0.1  # The share of the way back to the start posture that the elbow goes in a step.
-LEASH = 0.02  # How far the target may run ahead of a blocked tool [m].
+MAX_LEAD = 0.02  # How far the target may run ahead of a blocked tool [m].
 
 
 def flange_at(x: float, z: float, pitch: float = 0.0) -> dict[str, float]:
-    """Joint angles that put the flange at (x, 0, z) [m]. It points down at a pitch of 0, and ahead at π/2."""
+    """Return the Franka's joint angles [rad] that put its flange at (x, 0, z) [m], in the frame of its base.
+
+    The flange points down at a `pitch` of 0, and ahead at π/2.
+    """
     # Points of the arm's plane are z + ix, so that leaning forward is a complex rotation. Lengths are the URDF's.
     shoulder, upper_arm, forearm, wrist = 0.333, 0.316 + 0.0825j, 0.384 - 0.0825j, -0.107 + 0.088j
     reach = complex(z, x) - shoulder - wrist * cmath.rect(1, -pitch)
@@ -35,17 +38,20 @@ def flange_at(x: float, z: float, pitch: float = 0.0) -> dict[str, float]:
 
 @configclass
 class ArmCfg:
+    """The settings of the arm's controller: which point of the robot it steers (the tool point), and how far."""
+
     body: str = "gel"
     """The link that carries the tool point."""
     offset: float = 0.0
-    """Of the tool point along that link's z axis [m]."""
+    """The distance of the tool point from that link's origin, along the link's z axis [m]."""
     low: tuple[float, float, float, float] = MISSING  # type: ignore[assignment]
+    """The lower limits of the tool's travel from its start: x, y, z [m] and yaw [rad]."""
     high: tuple[float, float, float, float] = MISSING  # type: ignore[assignment]
-    """The workspace, as travel from the start: x, y, z [m] and yaw [rad]."""
+    """The upper limits of the tool's travel from its start: x, y, z [m] and yaw [rad]."""
 
 
 class Arm:
-    """Differential inverse kinematics towards a target that moves at a commanded velocity.
+    """A controller that makes the tool point follow a moving target, by differential inverse kinematics.
 
     The target shifts along the environment's axes and turns about the vertical. The tool's tilt stays as it started.
     """
@@ -59,9 +65,9 @@ class Arm:
         self._joint_target, self._joint_velocity = self._posture.clone(), torch.zeros_like(self._posture)
         self._joint_target_view = wp.from_torch(self._joint_target)  # Isaac Lab takes this faster, at every step.
         self.travel = origins.new_zeros(len(origins), 4)
-        """Of the target since the start: x, y, z [m] and yaw [rad], shape (N, 4)."""
+        """How far the target has moved since the episode began: x, y, z [m] and yaw [rad], shape (N, 4)."""
         self.velocity = torch.zeros_like(self.travel)
-        """Its rate in the last step."""
+        """The target's velocity in the latest step: x, y, z [m/s] and yaw [rad/s], shape (N, 4)."""
         self.reset(torch.arange(len(origins), device=origins.device, dtype=torch.int32))
         self.start = self.position.clone()
         """Where the tool starts [m], shape (N, 3)."""
@@ -69,7 +75,7 @@ class Arm:
 
     @property
     def position(self) -> Tensor:
-        """Of the tool point in its environment [m], shape (N, 3)."""
+        """The position of the tool point in its environment's frame [m], shape (N, 3)."""
         return self._link_pose[:, :3] - self._origins + quat_apply(self._link_pose[:, 3:], self._offset)
 
     @property
@@ -83,6 +89,7 @@ class Arm:
         return self._robot.data.joint_pos.torch[:, 7:]
 
     def reset(self, env_ids: Any) -> None:
+        """Put the arm of these environments back in its start posture, at rest."""
         posture = self._posture[env_ids]
         self._robot.write_joint_position_to_sim_index(position=posture, env_ids=env_ids)
         self._robot.write_joint_velocity_to_sim_index(velocity=torch.zeros_like(posture), env_ids=env_ids)
@@ -91,9 +98,12 @@ class Arm:
             buffer[env_ids] = 0
 
     def move(self, velocity: Tensor, duration: float) -> None:
-        """Plan the next `duration` [s] at a velocity along x, y, z [m/s] and in yaw [rad/s], shape (N, 4)."""
+        """Plan the joint motion for the next `duration` [s], at a tool velocity of shape (N, 4).
+
+        The velocity is along x, y and z [m/s] and in yaw [rad/s]. The target stops at the limits of the workspace.
+        """
         position = self.position
-        self.travel[:, :3] = position - self.start + (self.target - position).clamp(-LEASH, LEASH)
+        self.travel[:, :3] = position - self.start + (self.target - position).clamp(-MAX_LEAD, MAX_LEAD)
         self.velocity = ((self.travel + velocity * duration).clamp(self._low, self._high) - self.travel) / duration
 
         half_yaw, zeros = self.travel[:, 3:] / 2, torch.zeros_like(self.travel[:, :2])
@@ -125,7 +135,7 @@ class Arm:
         return self._robot.data.body_link_pose_w.torch[:, self._body]
 
     def _jacobian(self) -> Tensor:
-        """Of the tool point, for the arm's joints, shape (N, 6, 7)."""
+        """Return the Jacobian of the tool point with respect to the arm's seven joints, shape (N, 6, 7)."""
         # A fixed base has no row.
         linear, angular = self._robot.data.body_link_jacobian_w.torch[:, self._body - 1, :, :7].split(3, dim=1)
         lever = quat_apply(self._link_pose[:, 3:], self._offset)[..., None]

@@ -1,4 +1,4 @@
-"""What the configs of all tasks and demos share."""
+"""The base configs of every task and demo, and functions that build a scene's robot, sensors and object."""
 
 from dataclasses import MISSING
 from typing import Any
@@ -25,7 +25,7 @@ HAND: dict[str, Any] = {"body": "panda_hand", "offset": 0.1034}
 
 
 def franka(robot: ArticulationCfg, joint_pos: dict[str, float], adapter: str | None = None) -> ArticulationCfg:
-    """A copy of a robot that starts at other joint positions, and may have another adapter."""
+    """Return a copy of a robot's config with other start joint positions and, if given, another sensor adapter."""
     robot = clone(robot)
     robot.init_state.joint_pos.update(joint_pos)
     robot.spawn.adapter = adapter or robot.spawn.adapter
@@ -33,9 +33,11 @@ def franka(robot: ArticulationCfg, joint_pos: dict[str, float], adapter: str | N
 
 
 def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: float | None = 0.002) -> TactileSensorCfg:
-    """The robot's sensor `prim`, with markers on a grid of (columns, rows), and small images by the preset `rgb`.
+    """Return the config of the tactile sensor at the robot's child prim `prim`, as the tasks use it.
 
-    A flat face touches every cell of the gel, which is costly, so by default the cells are about as coarse as markers.
+    The sensor gives marker motion on a `grid` of (columns, rows), and small images too under the preset `rgb`. Contact
+    is solved on cells of `cell_size` [m]. A flat face touches every cell of the gel, which is costly, so by default the
+    cells are about as far apart as the markers.
     """
     return TactileSensorCfg(
         prim_path=f"{{ENV_REGEX_NS}}/Robot/{prim}",
@@ -49,7 +51,7 @@ def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: floa
 def loose_object(
     shape: Any, mass: float, friction: float, position: tuple[float, float, float], patch: float = 0.0
 ) -> RigidObjectCfg:
-    """The rigid body that a task is about, from a shape's spawner, its mass [kg] and where it starts [m].
+    """Return the config of the free rigid body that a task handles, from a spawner, mass [kg] and start position [m].
 
     PhysX resists spin about a single point of contact only if the object has a `patch` radius [m].
     """
@@ -63,12 +65,13 @@ def loose_object(
 
 
 def material(friction: float) -> Any:
+    """Return a physics material whose static and dynamic friction coefficients are both `friction`."""
     return RigidBodyMaterialBaseCfg(static_friction=friction, dynamic_friction=friction)
 
 
 @configclass
 class TableSceneCfg(InteractiveSceneCfg):
-    """A table with its top at z = 0. Each task adds a `robot` at the origin, an `object` and sensors."""
+    """The base scene: a table with its top at z = 0. A task adds a `robot` at the origin, an `object` and sensors."""
 
     num_envs: int = 64
     env_spacing: float = 1.5
@@ -87,19 +90,22 @@ class TableSceneCfg(InteractiveSceneCfg):
 
 @configclass
 class TactileEnvCfg(DirectRLEnvCfg):
+    """The base config of a `TactileEnv`: physics at 120 Hz, actions at 30 Hz, and what the policy observes."""
+
     decimation: int = 4
     sim: sim_utils.SimulationCfg = sim_utils.SimulationCfg(
         dt=1 / 120, render_interval=decimation, device=DEVICE, physics=EnginePresets()
     )
     observation_space: Any = 1
-    """The environment fills this in, because it depends on the sensors."""
+    """The size of the policy's observation. The environment fills it in, because it depends on the sensors."""
     arm: ArmCfg = MISSING  # type: ignore[assignment]
+    """The arm's tool point and workspace."""
     history: int = 2
     """How many of the latest touch readings and actions the policy sees."""
     observe_force: bool = preset(default=False, force=True)
     """Whether a touch reading has the force on each gel as well as its markers."""
     touch: bool = True
-    """False zeroes every tactile observation."""
+    """Whether the policy gets touch. If false, every tactile observation is zero."""
 
     def __post_init__(self) -> None:
         start_warp()

@@ -1,4 +1,4 @@
-"""Teaching a small policy to imitate a task's expert.
+"""Trains a small policy to imitate a task's scripted expert. `scripts/train_policy.py` uses it.
 
 This is DAgger ("A Reduction of Imitation Learning and Structured Prediction to No-Regret Online Learning"): after the
 first round the policy drives, and the expert says what it should have done.
@@ -24,17 +24,18 @@ CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # How much of the norma
 
 
 class Round(NamedTuple):
-    """A point of the learning curve."""
+    """The result of one round of training, which is one point of the learning curve."""
 
     samples: int
-    """Gathered so far."""
+    """The number of steps gathered so far, over all environments."""
     success_rate: float
-    """In this round's episodes without noise. The first round's is the expert's."""
+    """The success rate of this round's episodes without action noise. In the first round it is the expert's."""
     loss: float
-    """After learning from them."""
+    """The imitation loss on all samples, after this round's updates."""
 
 
 def new_policy(task: Task, env: "TactileEnv") -> Policy:
+    """Return an untrained policy that fits the environment's observations and actions."""
     history, touch_size = env.touch_history.shape[1:]
     state_size = env.cfg.observation_space - history * touch_size
     gels = len(env.sensors)
@@ -42,7 +43,7 @@ def new_policy(task: Task, env: "TactileEnv") -> Policy:
 
 
 def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels: bool) -> Iterator[Round]:
-    """Train `policy` in place, on one episode's length of steps in each round.
+    """Train `policy` in place, and yield each round's result. A round gathers one episode's length of steps.
 
     With `vary_gels` it learns from readings that other gels might give, so that it leans less on this one's model.
     """
@@ -51,13 +52,15 @@ def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels
     gathered = []
     for number in range(rounds):
         driver = policy if number else None
-        observations, truth, advice, success = _gather(task, env, driver, noise, f"Round {number + 1} of {rounds}")
+        observations, truth, expert_actions, success = _gather(
+            task, env, driver, noise, f"Round {number + 1} of {rounds}"
+        )
         if driver is None:
             policy.fit_readout(observations, truth)
         state, wrenches = policy.read(observations)
         if driver is None:
             policy.fit_scale(state, vary(wrenches))
-        gathered.append((state.clone(), wrenches, advice))
+        gathered.append((state.clone(), wrenches, expert_actions))
         states, wrenches, labels = map(torch.cat, zip(*gathered, strict=True))
         loss = _learn(policy, states, wrenches, labels, vary)
         yield Round(len(labels), success[noise == 0].float().mean().item(), loss)
@@ -66,25 +69,25 @@ def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels
 def _gather(
     task: Task, env: "TactileEnv", driver: Policy | None, noise: Tensor, label: str
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """Observations, the gels' wrenches and the expert's actions for them, and each environment's success.
+    """Play one round. Return the observations, true gel wrenches, expert's actions, and each environment's success.
 
     With no driver the expert drives.
     """
-    seen, wrenches, advice = [], [], []
+    seen, wrenches, expert_actions = [], [], []
 
     def agent(observations: dict[str, Tensor]) -> Tensor:
         seen.append(observations["policy"])
         wrenches.append(torch.stack([torch.cat([gel.data.force, gel.data.torque], 1) for gel in env.sensors], 1))
-        advice.append(task.expert(env))
-        actions = advice[-1] if driver is None else driver(seen[-1])
+        expert_actions.append(task.expert(env))
+        actions = expert_actions[-1] if driver is None else driver(seen[-1])
         return actions + noise[:, None] * torch.randn_like(actions)
 
     success = play_episodes(env, agent, label, stop_early=False).success
-    return torch.cat(seen), torch.cat(wrenches), torch.cat(advice), success
+    return torch.cat(seen), torch.cat(wrenches), torch.cat(expert_actions), success
 
 
 def _on_other_gels(wrenches: Tensor) -> Tensor:
-    """Wrenches as each sample's own random kind of gel would show them, shape (N, history, gels, 6)."""
+    """Add a random gain and crosstalk to each sample's wrenches, as another gel might. Shape (N, history, gels, 6)."""
     gain, leak = 2 * torch.rand(2, len(wrenches), 1, 1, 6, device=wrenches.device) - 1
     return wrenches * GAIN_ERROR**gain + wrenches[..., 2:3] * leak * wrenches.new_tensor(CROSSTALK)
 

@@ -1,4 +1,4 @@
-"""What the environments of all tasks and demos share."""
+"""`TactileEnv`, the base class of the environment of every task and demo. Subclass it to add a task."""
 
 from abc import abstractmethod
 from typing import Any
@@ -15,7 +15,10 @@ from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
 
 
 class TactileEnv(DirectRLEnv):
-    """A Franka that handles one object. An episode succeeds if it hasn't failed, and is achieved when time runs out.
+    """An Isaac Lab environment in which a Franka with tactile sensors handles one object.
+
+    An episode succeeds if it never fails and its goal is met when time runs out. A task defines `_start`, `_act`,
+    `_state`, `_failed`, `_achieved` and `_get_rewards`.
 
     The observation `policy` is the task's `_state`, then the latest actions, then the latest touch readings, newest
     first. `critic` is the true state, and `image` has the sensors' images if they have optics.
@@ -42,24 +45,28 @@ class TactileEnv(DirectRLEnv):
         compat.rebuild_spaces(self)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
-        """With a seed, the episodes count from `options["first_episode"]`, or from zero."""
+        """Start a new episode in every environment, and return the observations and Isaac Lab's extras.
+
+        Episodes are numbered, and the seed and the number fix how one starts. With a `seed`, the numbers begin again at
+        `options["first_episode"]`, or at zero.
+        """
         if seed is not None:
             self._seed, self._episodes = seed, (options or {}).get("first_episode", 0)
         return super().reset(seed, options)
 
     @property
     def object_position(self) -> Tensor:
-        """In its environment [m], shape (N, 3)."""
+        """The object's position in its environment's frame [m], shape (N, 3)."""
         return self.object.data.root_link_pos_w.torch - self.scene.env_origins
 
     @property
     def object_yaw(self) -> Tensor:
-        """[rad], shape (N,)."""
+        """The object's rotation about the vertical [rad], shape (N,)."""
         return self.object.data.heading_w.torch
 
     @property
     def goal_distance(self) -> Tensor:
-        """[m], shape (N,)."""
+        """The distance from the object to its goal [m], shape (N,)."""
         return (self.goal - self.object_position).norm(dim=1)
 
     # What a task defines.
@@ -74,20 +81,20 @@ class TactileEnv(DirectRLEnv):
 
     @abstractmethod
     def _state(self) -> list[Tensor]:
-        """What the policy knows besides touch, each of shape (N, ...)."""
+        """Return what the policy observes besides touch, as tensors of shape (N, ...)."""
 
     @abstractmethod
     def _failed(self) -> Tensor:
-        """Which episodes are lost, shape (N,)."""
+        """Return which environments have failed their episode, which ends it. Boolean, shape (N,)."""
 
     @abstractmethod
     def _achieved(self) -> Tensor:
-        """Where the goal is met now, shape (N,)."""
+        """Return which environments meet their goal at this step. Boolean, shape (N,)."""
 
     # What a task can use.
 
     def _draw(self, env_ids: Tensor, *ranges: tuple[float, float]) -> Tensor:
-        """A uniform sample from each range for each new episode, shape (ranges, episodes). Call once in `_start`.
+        """Draw a uniform sample from each range for each new episode, shape (ranges, episodes). Call once in `_start`.
 
         The n-th episode after seeding has its own seed, so it starts alike whatever the number of environments.
         """
@@ -145,7 +152,7 @@ class TactileEnv(DirectRLEnv):
         return observations
 
     def _touch(self) -> Tensor:
-        """One reading of all sensors: marker motion [px], then force [N] if it is observed, shape (N, M)."""
+        """Return one reading of all sensors: marker motion [px], then force [N] if it is observed, shape (N, M)."""
         # Markers count in the tasks' own pixels, so that a policy still works when a viewer asks for larger images.
         readings = [
             sensor.data.marker_motion * (RESOLUTION[0] / (sensor.cfg.resolution or sensor.spec.camera.resolution)[0])

@@ -1,4 +1,4 @@
-"""Measuring how often an agent succeeds."""
+"""Loads policies and measures their success rate on a task, for `tactlab evaluate`, `record` and `view`."""
 
 import pickle
 from collections.abc import Callable, Sequence
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 MAX_ENVS = 256
 """More episodes than this are evaluated in batches."""
 Agent = Callable[[dict[str, Tensor]], Tensor]
-"""From observations to actions."""
+"""A function from an environment's groups of observations to its actions."""
 
 
 class Episodes(NamedTuple):
@@ -33,24 +33,24 @@ class Episodes(NamedTuple):
     success: Tensor
     total_reward: Tensor
     duration: Tensor
-    """[s]"""
+    """The time until the episode ended [s]."""
     normal_force: Tensor
-    """On a gel, averaged over the episode [N]."""
+    """The normal force on a gel, averaged over the gels and the episode [N]."""
 
 
 @torch.no_grad()
 def play_episodes(
     env: "TactileEnv", agent: Agent, label: str, seed: int | None = None, first: int = 0, stop_early: bool = True
 ) -> Episodes:
-    """Reset, and step for the length of an episode. Only each environment's first episode counts.
+    """Reset, let an agent act for the length of an episode, and return how each environment's first episode went.
 
     Args:
-        env: Whose environments get the episodes numbered from `first` on.
-        agent: What drives.
-        label: Of the progress bar.
-        seed: None goes on from the episodes before.
+        env: The running task. Its environments get the episodes numbered from `first` on.
+        agent: The function that chooses the actions.
+        label: The text of the progress bar.
+        seed: The seed of the episodes. None continues the sequence of the episodes before.
         first: The number of the first episode of that seed.
-        stop_early: Whether to stop once all the episodes that count have ended.
+        stop_early: Whether to stop once every environment's first episode has ended.
     """
     observations, _ = env.reset(seed, {"first_episode": first})
     playing = torch.ones_like(env.succeeded)
@@ -74,7 +74,10 @@ def play_episodes(
 def evaluate(
     task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str, presets: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """Run a policy, as `open_agent` names it, for some episodes."""
+    """Run a policy for some episodes, and return its success rate and other statistics.
+
+    `policy` is a name or a file, as for `open_agent`.
+    """
     make_agent = open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
     num_envs = ceil(episodes / ceil(episodes / MAX_ENVS))
     with task.launch(task.configure(num_envs, seed, physics, presets, touch)) as env:
@@ -101,7 +104,10 @@ def evaluate(
 
 
 def open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["TactileEnv"], Agent]:
-    """Read `expert`, `shipped`, `shipped-no-touch` or a file, and return what binds it to a running environment."""
+    """Load a policy, and return a function that makes its agent once the environment is running.
+
+    `policy` is `expert`, `shipped`, `shipped-no-touch`, a policy's .npz file or a .pt checkpoint of `isaaclab train`.
+    """
     if policy == "expert":
         return lambda env: lambda _: task.expert(env)
     shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}
@@ -128,7 +134,7 @@ def _policy_agent(env: "TactileEnv", network: Policy) -> Agent:
 
 
 def _read_checkpoint(file: Path) -> dict[str, Tensor]:
-    """The actor's weights in a checkpoint of `isaaclab train`, read without running pickled code."""
+    """Read the actor's weights from a checkpoint of `isaaclab train`, without running pickled code."""
     try:
         return torch.load(file, map_location="cpu", weights_only=True)["actor_state_dict"]
     except (pickle.UnpicklingError, RuntimeError, LookupError, TypeError, EOFError) as error:

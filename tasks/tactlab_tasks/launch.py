@@ -1,4 +1,4 @@
-"""Starting an environment outside Isaac Lab's own `train` and `play`."""
+"""Configures and starts an environment for TactLab's own commands and scripts, without `isaaclab train`."""
 
 import sys
 import warnings
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def configure(
     cfg: TactileEnvCfg, num_envs: int, seed: int = 0, physics: str = "rigid", presets: Sequence[str] = ()
 ) -> TactileEnvCfg:
-    """Settle a config's size, seed and presets."""
+    """Return a config with its physics and other presets resolved, and its number of environments and seed set."""
     if physics not in PHYSICS:
         raise unknown("physics", physics, PHYSICS)
     cfg = resolve_presets(cfg, [physics, *presets])

@@ -1,4 +1,7 @@
-"""The choice of physics, for every task and demo. A physics is one name in both sets of presets."""
+"""The Isaac Lab presets that choose the gel physics of every task and demo, as in `presets=soft`.
+
+One name selects both the gel's config and the engine that simulates the rest of the scene.
+"""
 
 from isaaclab.physics import PhysxAutoCfg
 from isaaclab.utils import configclass
@@ -10,7 +13,7 @@ from tactlab import ElasticLayerCfg, GipcGelCfg, RigidGelCfg, SoftGelCfg, soft_e
 
 
 def gel_presets(cell_size: float | None) -> PresetCfg:
-    """What simulates the gel, resolving contact to about `cell_size` [m]. None is the physics's own default."""
+    """Return the gel's config for each physics, with cells of about `cell_size` [m]. None keeps each one's default."""
     rigid = RigidGelCfg(gel=ElasticLayerCfg(cell_size=cell_size))
     return preset(
         default=rigid, rigid=rigid, soft=SoftGelCfg(cell_size=cell_size), gipc=GipcGelCfg(cell_size=cell_size)
@@ -19,7 +22,7 @@ def gel_presets(cell_size: float | None) -> PresetCfg:
 
 @configclass
 class EnginePresets(PresetCfg):
-    """What simulates the rest of the scene."""
+    """The engine that simulates the rest of the scene, for each gel physics."""
 
     rigid = PhysxAutoCfg(isaacsim_physx=PhysxCfg(), ovphysx=OvPhysxCfg())
     soft = soft_engine()

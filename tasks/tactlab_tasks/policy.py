@@ -1,4 +1,7 @@
-"""The small network that ships with each task, and its file: plain arrays, so that loading one runs no code."""
+"""The small policy network that ships with each task, and its .npz file. `distillation` trains it.
+
+The file holds plain arrays, so loading one runs no code.
+"""
 
 from itertools import pairwise
 from pathlib import Path
@@ -9,7 +12,7 @@ from torch import Tensor, nn
 
 from tactlab.errors import TactLabError
 from tactlab.io.arrays import read_arrays
-from tactlab.io.atomic_write import whole_file
+from tactlab.io.atomic_write import atomic_write
 
 FORMAT_VERSION = 1
 HIDDEN = (128, 128)
@@ -19,7 +22,7 @@ LINEAR_RANGE = 4.0  # Features are compressed beyond this many deviations, so th
 
 
 class Policy(nn.Module):
-    """A perceptron on the state and on the force and torque that each gel's markers show.
+    """A multilayer perceptron on the task's state and on each gel's wrench, which it reads linearly from the markers.
 
     Shear moves the markers far less than a press does, so a network finds it slowly in raw markers. An elastic gel
     is nearly linear, so least squares finds it at once.
@@ -41,38 +44,45 @@ class Policy(nn.Module):
         self.network = nn.Sequential(*hidden, nn.Linear(HIDDEN[-1], action_size))
 
     def forward(self, observations: Tensor) -> Tensor:
+        """Return the actions for the `policy` group of observations, shape (N, actions)."""
         return self.act(*self.read(observations))
 
     def read(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        """The state, and the wrenches that the markers show, shape (N, history, gels, 6)."""
+        """Split observations into the state and the wrenches read from the markers, shape (N, history, gels, 6)."""
         state, markers = self._split(observations)
         return state, markers @ self.readout
 
     def act(self, state: Tensor, wrenches: Tensor) -> Tensor:
+        """Return the actions for a state and wrenches from `read`, shape (N, actions)."""
         scaled = (_features(state, wrenches) - self.centre) * self.scale
         return self.network(LINEAR_RANGE * (scaled / LINEAR_RANGE).asinh())
 
     def fit_readout(self, observations: Tensor, wrenches: Tensor) -> None:
-        """To typical observations and the true wrenches of their newest readings, shape (N, gels, 6)."""
+        """Fit the linear map from marker motion to wrench, by ridge regression.
+
+        `wrenches` are the true ones at the newest reading of each observation, shape (N, gels, 6).
+        """
         markers = self._split(observations)[1][:, 0].flatten(0, 1).double()
         ridge = len(markers) * MARKER_NOISE**2 * torch.eye(markers.shape[1], device=markers.device)
         self.readout[:] = torch.linalg.solve(markers.T @ markers + ridge, markers.T @ wrenches.flatten(0, 1).double())
 
     def fit_scale(self, state: Tensor, wrenches: Tensor) -> None:
-        """To typical results of `read`. A feature that never varies is ignored from then on."""
+        """Fit the input normalisation to typical results of `read`. A feature that never varies is then ignored."""
         features = _features(state, wrenches)
         self.centre[:] = features.mean(0)
         deviation = (features - self.centre).abs().mean(0)
         self.scale[:] = torch.where(deviation > 1e-7, 1 / deviation, 0)
 
     def save(self, file: Path) -> None:
+        """Write the policy to an .npz file."""
         arrays = {name: value.cpu().numpy() for name, value in self.state_dict().items()}
         task = np.frombuffer(self.task.encode(), np.uint8)
-        with whole_file(file) as draft, draft.open("wb") as stream:
+        with atomic_write(file) as draft, draft.open("wb") as stream:
             np.savez_compressed(stream, format_version=FORMAT_VERSION, task=task, sizes=self.sizes, **arrays)
 
     @classmethod
     def load(cls, file: Path) -> "Policy":
+        """Read a policy that `save` wrote. Raise `TactLabError` if the file is not one."""
         arrays, _ = read_arrays(file)
         try:
             if (version := arrays.pop("format_version").item()) == FORMAT_VERSION:
@@ -94,5 +104,5 @@ class Policy(nn.Module):
 
 
 def _features(state: Tensor, wrenches: Tensor) -> Tensor:
-    """The state, the newest wrenches, and how they changed in each step before."""
+    """Join the state, the newest wrenches, and their change in each earlier step into the network's input."""
     return torch.cat([state, wrenches[:, 0].flatten(1), wrenches.diff(dim=1).flatten(1)], 1)

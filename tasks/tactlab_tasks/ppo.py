@@ -1,4 +1,4 @@
-"""The rsl_rl PPO settings that the tasks share."""
+"""The base settings of PPO (proximal policy optimisation) in rsl_rl, which each task's PPO config extends."""
 
 from isaaclab.utils import configclass
 from isaaclab_rl.rsl_rl import RslRlCNNModelCfg, RslRlMLPModelCfg, RslRlOnPolicyRunnerCfg, RslRlPpoAlgorithmCfg
@@ -13,6 +13,8 @@ _ENCODER = RslRlCNNModelCfg.CNNCfg(output_channels=[8, 16, 16], kernel_size=[5, 
 
 @configclass
 class TactilePpoCfg(RslRlOnPolicyRunnerCfg):
+    """PPO settings with a critic that sees the true state. The preset `rgb` gives the actor a CNN for the images."""
+
     device = DEVICE
     num_steps_per_env = 32
     max_iterations = 1500

@@ -1,4 +1,4 @@
-"""A task's episodes, frame by frame, for `tactlab record`."""
+"""Plays a task's episodes and writes their frames to a recording, for `tactlab record`."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 def show_images(cfg: TactileEnvCfg, resolution: tuple[int, int] | None = None) -> dict[str, TactileSensorCfg]:
-    """Switch on the image of each sensor, and return them by name. One that a policy sees already keeps its size."""
+    """Switch on the image of each sensor in a config, and return the sensors' configs by name.
+
+    A sensor whose image the policy already observes keeps its resolution.
+    """
     sensors = {name: member for name, member in vars(cfg.scene).items() if isinstance(member, TactileSensorCfg)}
     for sensor in sensors.values():
         if sensor.optics is None:
@@ -30,7 +33,10 @@ def show_images(cfg: TactileEnvCfg, resolution: tuple[int, int] | None = None) -
 
 
 class TaskRecording:
-    """Episode n runs in environment n % num_envs of batch n // num_envs. Each batch has its own seed."""
+    """A job that records a policy's episodes on a task.
+
+    Episode n runs in environment n % num_envs of batch n // num_envs. Each batch has its own seed.
+    """
 
     def __init__(
         self,
@@ -56,6 +62,7 @@ class TaskRecording:
         }
 
     def record(self, recorder: Recorder, fields: Sequence[str]) -> None:
+        """Start the simulator, and record the episodes that `recorder` lacks, with these `fields` of each sensor."""
         size = self._cfg.scene.num_envs
         with self._task.launch(self._cfg) as env:
             from tactlab.lab.scene_bodies import SceneBodies  # It needs pxr, so the simulator has to be running.

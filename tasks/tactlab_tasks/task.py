@@ -1,4 +1,4 @@
-"""Finding a task's parts from its name."""
+"""`Task`, through which commands and scripts find a task's config, environment, expert and policies by name."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -21,12 +21,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Task:
+    """A handle on one of the registered tasks. It imports Isaac Lab only when a method needs it."""
+
     name: str
-    """Of its folder."""
+    """The task's short name, which is also the name of its folder."""
 
     @classmethod
     def find(cls, name: str) -> "Task":
-        """By its Gymnasium id or its short name."""
+        """Return the task with this Gymnasium id or short name, or raise an error that lists the tasks."""
         for short, full in TASKS.items():
             if name.lower() in (short, full.lower()):
                 return cls(short)
@@ -34,20 +36,22 @@ class Task:
 
     @property
     def id(self) -> str:
+        """The task's Gymnasium id."""
         return TASKS[self.name]
 
     def shipped_policy(self, touch: bool = True) -> Path:
+        """Return the file of the trained policy that ships with the task, or of the one trained without touch."""
         return Path(__file__).parent / self.name / ("policy.npz" if touch else "policy_no_touch.npz")
 
     def expert(self, env: "TactileEnv") -> "Tensor":
-        """The scripted expert's actions."""
+        """Return the actions that the task's scripted expert takes in the environment's current state."""
         act: Callable[[Any], Tensor] = import_module(f"tactlab_tasks.{self.name}.expert").act
         return act(env)
 
     def configure(
         self, num_envs: int, seed: int, physics: str = "rigid", presets: Sequence[str] = (), touch: bool = True
     ) -> "TactileEnvCfg":
-        """This task's config, which may be edited before `launch`."""
+        """Return this task's environment config, which may be edited before `launch`."""
         from isaaclab.utils.string import string_to_callable
 
         from tactlab_tasks.launch import configure

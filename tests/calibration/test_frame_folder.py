@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from tactlab import TactLabError
-from tactlab.calibration.frame_folder import read_recording
+from tactlab.calibration.frame_folder import read_frames
 from tactlab.io.images import read_image
 
 GREY = np.add.outer(np.arange(24), 3 * np.arange(32)).astype(np.uint8) + 60
@@ -36,7 +36,7 @@ def names(recording):
     ],
 )
 def test_frames_are_found_in_any_layout_and_in_counting_order(tmp_path, background, frames):
-    recording = read_recording(folder_of(tmp_path, background, *frames))
+    recording = read_frames(folder_of(tmp_path, background, *frames))
     assert (recording.background_source, names(recording), recording.resolution) == (background, frames, (32, 24))
 
 
@@ -45,13 +45,13 @@ def test_stray_files_are_ignored_and_damaged_ones_set_aside(tmp_path):
     for name in ("notes.txt", "Thumbs.db", "._1.png", "empty.jpg", "result/sensor.yaml"):
         (tmp_path / name).touch()
     (tmp_path / "cut.png").write_bytes((tmp_path / "cut.png").read_bytes()[:60])
-    recording = read_recording(tmp_path)
+    recording = read_frames(tmp_path)
     assert (names(recording), list(recording.set_aside)) == (["1.png"], ["cut.png", "empty.jpg"])
 
 
 def test_each_recording_gets_its_own_background(tmp_path):
     folder_of(tmp_path, "monday/bg.png", "monday/1.png")
-    recording = read_recording(folder_of(tmp_path, "friday/bg.png", "friday/1.png", "friday/2.png", image=COLOUR // 2))
+    recording = read_frames(folder_of(tmp_path, "friday/bg.png", "friday/1.png", "friday/2.png", image=COLOUR // 2))
     assert all((frame.image == frame.background).all() for frame in recording.frames)
     assert recording.background_source == "friday/bg.png"
 
@@ -61,7 +61,7 @@ def test_without_a_background_the_median_shows_the_untouched_gel(tmp_path):
         image = COLOUR.copy()
         image[:, 6 * press : 6 * press + 8] = 255
         folder_of(tmp_path, f"{press}.png", image=image)
-    assert (read_recording(tmp_path).background == COLOUR).all()
+    assert (read_frames(tmp_path).background == COLOUR).all()
 
 
 @pytest.mark.parametrize("bits", [8, 16])
@@ -77,7 +77,7 @@ def test_grey_alpha_and_sixteen_bits_read_as_plain_colour(tmp_path, kind, suffix
 def test_mixed_sizes_are_named(tmp_path):
     folder_of(folder_of(tmp_path, "bg.png", "1.png"), "plot.png", image=COLOUR[:10])
     with pytest.raises(TactLabError, match=r"mixed sizes.*32 × 24.*32 × 10 \(such as plot.png"):
-        read_recording(tmp_path)
+        read_frames(tmp_path)
 
 
 @pytest.mark.parametrize("side", [9000, 100_000])
@@ -86,7 +86,7 @@ def test_an_absurd_image_is_refused_from_its_header(tmp_path, side):
     header = b"IHDR" + struct.pack(">II", side, side) + raw[24:29]
     (tmp_path / "huge.png").write_bytes(raw[:12] + header + struct.pack(">I", zlib.crc32(header)) + raw[33:])
     with pytest.raises(TactLabError, match=r"huge.png.*too large"):
-        read_recording(tmp_path)
+        read_frames(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -94,4 +94,4 @@ def test_an_absurd_image_is_refused_from_its_header(tmp_path, side):
 )
 def test_a_folder_with_too_little_says_so(tmp_path, files, message):
     with pytest.raises(TactLabError, match=message):
-        read_recording(folder_of(tmp_path, *files))
+        read_frames(folder_of(tmp_path, *files))

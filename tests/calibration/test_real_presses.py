@@ -5,20 +5,20 @@ import numpy as np
 import pytest
 from presses import MINI
 
-from tactlab.calibration.frame_folder import read_recording
-from tactlab.calibration.optics_fit import Bench
+from tactlab.calibration.frame_folder import read_frames
+from tactlab.calibration.optics_fit import Calibrator
 from tactlab.calibration.report import Report
 from tactlab.cli import main
 
 
 def test_real_presses_are_found_without_labels_and_predicted(shared_data):
-    bench = Bench(MINI, read_recording(shared_data / "mini-presses"), 6.31e-3 / 2)
-    presses, labels = bench.find_presses({}), bench.read_labels(shared_data / "mini-presses")
+    calibrator = Calibrator(MINI, read_frames(shared_data / "mini-presses"), 6.31e-3 / 2)
+    presses, labels = calibrator.find_presses({}), calibrator.read_labels(shared_data / "mini-presses")
     assert len(presses) >= 42
     off = np.array([np.subtract(press.circle, labels[press.frame.name]) for press in presses])
     assert np.median(np.hypot(*off.T[:2])) < 3
     assert np.median(abs(off[:, 2])) < 3
-    errors = Report(bench, presses).errors
+    errors = Report(calibrator, presses).errors
     assert errors["mlp"] <= 2.8
     assert errors["taxim"] <= 3.5
 

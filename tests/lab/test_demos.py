@@ -9,7 +9,7 @@ from PIL import Image
 
 from tactlab import SoftObjectCfg, cli
 from tactlab_tasks.demos import lift
-from tactlab_tasks.demos.grasp import grip_forces
+from tactlab_tasks.demos.moves import grip_forces
 from tactlab_tasks.launch import configure, running
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tactlab_tasks.demos.grasp import grip_forces, gripping, wait
 from tactlab_tasks.demos.lift import DEMO
+from tactlab_tasks.demos.moves import grip_forces, gripping, wait
 from tactlab_tasks.launch import configure, running
 
 

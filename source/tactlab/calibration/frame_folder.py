@@ -19,11 +19,11 @@ MEDIAN_FRAMES = (5, 31)
 """The fewest frames whose median shows the untouched gel, and the most that are worth reading for it."""
 _BACKGROUND = re.compile(r"(^|[^a-z])(background|bg|ref|reference|blank|empty|no.?contact|no.?touch)([^a-z]|$)")
 
-Track = Callable[[Sequence[Any], str], Iterable[Any]]
+ProgressBar = Callable[[Sequence[Any], str], Iterable[Any]]
 """Iterates over the items of a named stage, and may show the progress."""
 
 
-def silent(items: Sequence[Any], stage: str) -> Iterable[Any]:
+def no_progress(items: Sequence[Any], stage: str) -> Iterable[Any]:
     return items
 
 
@@ -38,7 +38,7 @@ class Frame:
 
 
 @dataclass
-class Recording:
+class FrameFolder:
     resolution: tuple[int, int]
     """Of the files."""
     frames: list[Frame]
@@ -49,7 +49,7 @@ class Recording:
     """Why each unused frame is unused, by its name."""
 
 
-def read_recording(folder: Path, track: Track = silent) -> Recording:
+def read_frames(folder: Path, track: ProgressBar = no_progress) -> FrameFolder:
     """Read every frame under a folder. Each gets the nearest background above it, or else the frames' median."""
     files, set_aside = _image_files(folder), {}
     names = {file: file.relative_to(folder).as_posix() for file in files}
@@ -69,11 +69,11 @@ def read_recording(folder: Path, track: Track = silent) -> Recording:
         chosen = {file: max(blanks, key=lambda blank: _kinship(file, blank)) for file in presses}
         main = Counter(chosen.values()).most_common(1)[0][0]
         frames = [Frame(names[file], images[file], images[chosen[file]]) for file in presses]
-        return Recording(resolution, frames, read_image(main), names[main], set_aside)
+        return FrameFolder(resolution, frames, read_image(main), names[main], set_aside)
     median = _median(presses, folder)
     small = resized(median, working)
     frames = [Frame(names[file], images[file], small) for file in presses]
-    return Recording(resolution, frames, median, "the median of the frames", set_aside)
+    return FrameFolder(resolution, frames, median, "the median of the frames", set_aside)
 
 
 def working_size(resolution: tuple[int, int]) -> tuple[int, int]:

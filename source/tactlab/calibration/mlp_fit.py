@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from tactlab.calibration.bake import ColourModel
-from tactlab.calibration.frame_folder import Track, silent
+from tactlab.calibration.frame_folder import ProgressBar, no_progress
 from tactlab.calibration.samples import Samples
 from tactlab.calibration.taxim_fit import TaximFit
 
@@ -28,7 +28,7 @@ LEVELS = 20.0
 class MlpFit(ColourModel):
     layers = 5
 
-    def __init__(self, samples: Samples, base: TaximFit, track: Track = silent) -> None:
+    def __init__(self, samples: Samples, base: TaximFit, track: ProgressBar = no_progress) -> None:
         self.steepest, self._base = base.steepest, base
         self._deepest = float(np.quantile(samples.height, 0.98))
         self.layer_step = self._deepest / (self.layers - 1)
@@ -62,7 +62,7 @@ class MlpFit(ColourModel):
         along_x, along_y = self._colour(inputs).split(3, dim=1)
         return LEVELS / 2 * (along_x * normal[:, :1] + along_y * normal[:, 1:])
 
-    def _train(self, samples: Samples, track: Track) -> None:
+    def _train(self, samples: Samples, track: ProgressBar) -> None:
         columns = [self._normal(samples.slope), _encode(samples.position)]
         columns += map(torch.tensor, (samples.height[:, None] / self._deepest, samples.gain, samples.change))
         data = torch.cat(columns, dim=1).float()

@@ -12,7 +12,7 @@ from tactlab.calibration.bake import bake, find_lights
 from tactlab.calibration.ball import Ball
 from tactlab.calibration.ball_detection import Press, UnusableFrameError, find_press
 from tactlab.calibration.dot_detection import Dots, find_dots, without_dots
-from tactlab.calibration.frame_folder import Recording, Track, files_by_name, silent
+from tactlab.calibration.frame_folder import FrameFolder, ProgressBar, files_by_name, no_progress
 from tactlab.calibration.labels import Circle, read_labels
 from tactlab.calibration.mlp_fit import MlpFit
 from tactlab.calibration.samples import Samples
@@ -33,11 +33,11 @@ _shading = lru_cache(maxsize=2)(Calibration.shading)
 
 
 @dataclass
-class Bench:
+class Calibrator:
     """A sensor, a ball and a recording of it: what every step of a calibration shares."""
 
     spec: SensorSpec
-    recording: Recording
+    recording: FrameFolder
     ball_radius: float
     gel: ElasticLayerCfg | None = None
 
@@ -75,7 +75,7 @@ class Bench:
         self.recording.set_aside |= dict.fromkeys(unmatched, f"{file.name} names it, but there is no such frame")
         return {name: circle.scaled(1 / self.scale) for name, circle in circles.items()}
 
-    def find_presses(self, labels: dict[str, Circle], track: Track = silent) -> list[Press]:
+    def find_presses(self, labels: dict[str, Circle], track: ProgressBar = no_progress) -> list[Press]:
         """The ball in every frame that shows it. The others are set aside."""
         presses, set_aside, gain = [], self.recording.set_aside, self.background.gain(self.pixels)
         dot_radius = self.dots.radius if self.dots else None
@@ -95,7 +95,7 @@ class Bench:
     def heights(self, presses: Sequence[Press]) -> np.ndarray:
         return self.ball.heights([press.placement for press in presses])
 
-    def fit(self, presses: Sequence[Press], track: Track = silent) -> Calibration:
+    def fit(self, presses: Sequence[Press], track: ProgressBar = no_progress) -> Calibration:
         samples = Samples.of(presses, self.heights(presses), self.pixels, self.background.gain(self.pixels))
         taxim = TaximFit(samples)
         tables = {"taxim": bake(taxim), "mlp": bake(MlpFit(samples, taxim, track))}

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from tactlab.calibration.ball_detection import REACH, Press
-from tactlab.calibration.frame_folder import Track, silent
+from tactlab.calibration.frame_folder import ProgressBar, no_progress
 from tactlab.calibration.metrics import mean_error
-from tactlab.calibration.optics_fit import Bench
+from tactlab.calibration.optics_fit import Calibrator
 
 HOLD_OUT_EVERY = 4
 SHOWN = 8
@@ -22,15 +22,15 @@ TITLES = {"taxim": "Taxim", "mlp": "MLP"}
 class Report:
     """Fits most of the presses, and renders the rest."""
 
-    def __init__(self, bench: Bench, presses: Sequence[Press], track: Track = silent) -> None:
-        self._bench, self._presses = bench, presses
+    def __init__(self, calibrator: Calibrator, presses: Sequence[Press], track: ProgressBar = no_progress) -> None:
+        self._calibrator, self._presses = calibrator, presses
         self.unseen = presses[1::HOLD_OUT_EVERY]
-        calibration = bench.fit([press for press in presses if press not in self.unseen], track)
-        heights = bench.heights(self.unseen)
+        calibration = calibrator.fit([press for press in presses if press not in self.unseen], track)
+        heights = calibrator.heights(self.unseen)
         self.images = {"background": [press.frame.background for press in self.unseen]}
         for model in calibration.tables:
             self.images[model] = [
-                bench.render(calibration, model, height[None], press.frame.background)[0]
+                calibrator.render(calibration, model, height[None], press.frame.background)[0]
                 for press, height in zip(self.unseen, heights, strict=True)
             ]
         self.errors = {
@@ -70,7 +70,7 @@ class Report:
         for press in self._presses:
             colour = "orange" if press in self.unseen else "white"
             axes.add_patch(Circle(press.circle[:2], press.circle.r, fill=False, color=colour, linewidth=0.8))
-        aside = len(self._bench.recording.set_aside)
+        aside = len(self._calibrator.recording.set_aside)
         axes.set_title(f"{len(self._presses)} presses (orange: held out), {aside} set aside", fontsize=10)
         axes.set_axis_off()
 

@@ -1,4 +1,4 @@
-"""Touch for robots in Isaac Lab."""
+"""The `tactlab` command: simulate, calibrate and record tactile sensors for robots in Isaac Lab."""
 
 import argparse
 import importlib
@@ -18,7 +18,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> _Parser:
-    """Each public module here is a command, with `add_arguments(parser)` and `run(args)`, which returns its result."""
+    """Build the parser. Each public module here is a command, with `add_arguments(parser)` and `run(args)`.
+
+    The module's docstring is the command's help, and `run` returns the result to print.
+    """
     parser = _Parser(prog="tactlab", description=__doc__)
     parser.add_argument("--version", action="version", version=f"tactlab {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
@@ -32,6 +35,11 @@ def _parser() -> _Parser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a `tactlab` command line, print its result, and return the exit status: 0, or 2 for a user's mistake.
+
+    `argv` defaults to the process's own arguments. Ctrl-C gives 130, and a line that can't be parsed raises
+    `SystemExit`.
+    """
     parser = _parser()
     args = parser.parse_args(argv)
     if args.command is None:

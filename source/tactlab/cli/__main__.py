@@ -1,3 +1,5 @@
+"""Runs the `tactlab` command as `python -m tactlab.cli`."""
+
 from tactlab.cli import main
 
 raise SystemExit(main())

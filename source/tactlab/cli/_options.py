@@ -6,6 +6,7 @@ from typing import Any
 
 
 def finite(text: str) -> float:
+    """Parse an argument as a finite number."""
     try:
         number = float(text)
     except ValueError:
@@ -16,35 +17,40 @@ def finite(text: str) -> float:
 
 
 def non_negative(text: str) -> float:
+    """Parse an argument as a finite number of at least zero."""
     if (number := finite(text)) < 0:
         raise argparse.ArgumentTypeError(f"must not be negative, got {text}")
     return number
 
 
 def positive(text: str) -> float:
+    """Parse an argument as a finite number above zero."""
     if (number := finite(text)) <= 0:
         raise argparse.ArgumentTypeError(f"must be positive, got {text}")
     return number
 
 
 def count(text: str) -> int:
+    """Parse an argument as a whole number of at least one."""
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, got {text}")
     return int(text)
 
 
 def seed(text: str) -> int:
+    """Parse an argument as a random seed, from 0 to 2³¹ - 1."""
     if not text.isdecimal() or int(text) >= 2**31:
         raise argparse.ArgumentTypeError(f"must be a whole number from 0 to 2^31 - 1, got {text}")
     return int(text)
 
 
 def add_physics_option(parser: argparse.ArgumentParser) -> None:
-    """For commands that run in Isaac Lab, where `tactlab_tasks.physics` has the choices and checks the name."""
+    """Add `--physics` to a command that runs in Isaac Lab. `tactlab_tasks.launch` checks the name later."""
     parser.add_argument("--physics", default="rigid", metavar="NAME", help="what simulates the gel; default: rigid")
 
 
 def add_sensor_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose a sensor and its gel, optics and marker models."""
     group = parser.add_argument_group("sensor")
     group.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="a preset or a sensor folder")
     group.add_argument("--gel", choices=["elastic", "pyramid"], default="elastic", help="default: %(default)s")
@@ -60,7 +66,7 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
 
 
 def sensor_models(args: argparse.Namespace) -> dict[str, Any]:
-    """The `gel`, `optics` and `markers` configs that the sensor options choose."""
+    """Return the `gel`, `optics` and `markers` configs that the options of `add_sensor_options` choose."""
     from tactlab import (
         AutoOpticsCfg,
         ElasticLayerCfg,
@@ -81,6 +87,7 @@ def sensor_models(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_server_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--host` and `--port` to a command that serves a page to the browser."""
     group = parser.add_argument_group("browser")
     group.add_argument("--host", help="listen here; default: 127.0.0.1, so that only this machine can connect")
     group.add_argument("--port", type=int, metavar="N", help="default: the first free one from 8080")

@@ -1,4 +1,4 @@
-"""What the commands that write a sensor folder share."""
+"""Options, unit conversions and progress messages for the commands that write a sensor folder."""
 
 import argparse
 import sys
@@ -15,6 +15,7 @@ BALL_DIAMETERS_MM = (0.5, 100)
 
 
 def add_folder_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--base`, `--out` and `--force`, which name the sensor to start from and the folder to write."""
     group = parser.add_argument_group("sensor folder")
     group.add_argument(
         "--base",
@@ -27,6 +28,7 @@ def add_folder_options(parser: argparse.ArgumentParser) -> None:
 
 
 def load_base(name: str) -> "SensorSpec":
+    """Load the sensor that `--base` names. Refuse one with lenses, which a calibration can't describe."""
     from tactlab import SensorSpec
 
     base = SensorSpec.load(name)
@@ -39,6 +41,7 @@ def load_base(name: str) -> "SensorSpec":
 
 
 def add_smooth_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--smooth-background`, which stores a smooth fit of the background in place of the photograph."""
     parser.add_argument(
         "--smooth-background",
         action="store_true",
@@ -47,7 +50,7 @@ def add_smooth_option(parser: argparse.ArgumentParser) -> None:
 
 
 def ball_radius(diameter_mm: float) -> float:
-    """[m]"""
+    """Convert `--ball-diameter-mm` to a radius [m]. Refuse a size that suggests the wrong unit."""
     low, high = BALL_DIAMETERS_MM
     if not low <= diameter_mm <= high:
         raise TactLabError(
@@ -57,10 +60,12 @@ def ball_radius(diameter_mm: float) -> float:
 
 
 def metres(millimetres: float | None) -> float | None:
+    """Convert an optional length from millimetres to metres."""
     return None if millimetres is None else millimetres / 1e3
 
 
 def progress(items: Sequence[Any], stage: str) -> Iterable[Any]:
+    """Iterate over `items` with a progress bar on stderr, labelled `stage`."""
     from rich.console import Console
     from rich.progress import track
 
@@ -68,9 +73,11 @@ def progress(items: Sequence[Any], stage: str) -> Iterable[Any]:
 
 
 def note(message: str) -> None:
+    """Print a message on stderr, so that stdout holds only the command's result."""
     print(message, file=sys.stderr)
 
 
 def note_unused(verb: str, reasons: Mapping[str, str]) -> None:
+    """Tell the user which inputs were left out and why, one line each, starting with `verb`."""
     for name, why in reasons.items():
         note(f"{verb} {name}: {why}.")

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab attach`."""
     parser._negative_number_matcher = re.compile(r"-(\.?\d|[xyzXYZ]$)")  # Or -y and -1e-3 would be taken for options.
     parser.add_argument("robot", type=Path, metavar="ROBOT", help="a USD or URDF file")
     parser.add_argument(
@@ -57,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Mount the sensors or attach the gel, save the layer, and return what the layer holds."""
     from tactlab.usd.equip import mounted_sensors, robot_links
     from tactlab.usd.placed_gel import placed_gels, stage_warnings
     from tactlab.usd.robot_layer import RobotLayer

@@ -13,6 +13,7 @@ from tactlab.cli._sensor_folder import add_folder_options, add_smooth_option, lo
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab background`."""
     parser.add_argument("frame", type=Path, metavar="FRAME", help="a PNG or JPEG frame with no contact")
     parser.add_argument(
         "--mm-per-pixel", type=positive, metavar="S", help="default: the frame shows as much gel as the base's camera"
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Write the sensor folder with the new background, and return its path and the marker grid that was found."""
     from tactlab.calibration.camera import with_camera
     from tactlab.calibration.dot_detection import find_dots, with_dots, without_dots
     from tactlab.calibration.folder import sensor_folder

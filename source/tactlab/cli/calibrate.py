@@ -24,12 +24,13 @@ from tactlab.cli._sensor_folder import (
 if TYPE_CHECKING:
     from tactlab import SensorSpec
     from tactlab.calibration.ball_detection import Press
-    from tactlab.calibration.optics_fit import Bench
+    from tactlab.calibration.optics_fit import Calibrator
 
 ENOUGH_PRESSES = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab calibrate`."""
     parser.add_argument("frames", type=Path, metavar="DIR", help="PNG or JPEG frames, flat or in subfolders")
     parser.add_argument("--ball-diameter-mm", type=positive, required=True, metavar="D")
     parser.add_argument(
@@ -40,35 +41,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Find the presses, fit the optics and markers, write the sensor folder, and return the held-out errors."""
     from tactlab.calibration.camera import with_camera
-    from tactlab.calibration.frame_folder import read_recording
+    from tactlab.calibration.frame_folder import read_frames
 
     radius, base = ball_radius(args.ball_diameter_mm), load_base(args.base)
-    recording = read_recording(args.frames, progress)
+    recording = read_frames(args.frames, progress)
     spec = with_camera(base, recording.resolution, metres(args.mm_per_pixel))
 
     # These bring torch, which takes seconds to import: a mistake in the frames shouldn't wait for that.
     from tactlab.calibration.folder import check_destination, sensor_folder
     from tactlab.calibration.labels import write_labels
-    from tactlab.calibration.optics_fit import Bench
+    from tactlab.calibration.optics_fit import Calibrator
     from tactlab.calibration.report import Report
 
     check_destination(args.out, args.force)
-    bench = Bench(spec, recording, radius)
-    presses = bench.find_presses(bench.read_labels(args.frames), progress)
+    calibrator = Calibrator(spec, recording, radius)
+    presses = calibrator.find_presses(calibrator.read_labels(args.frames), progress)
     note_unused("Set aside", recording.set_aside)
     if len(presses) < ENOUGH_PRESSES:
         note(f"Only {len(presses)} presses: about thirty, all over the gel, give a better fit.")
     if spec.gel != base.gel:
         note(f"The camera sees more than {base.name}'s gel, so the gel was enlarged: check it in sensor.yaml.")
-    report = Report(bench, presses, lambda steps, _: progress(steps, "Testing the fit"))
-    calibration = bench.fit(presses, lambda steps, _: progress(steps, "Fitting every press"))
+    report = Report(calibrator, presses, lambda steps, _: progress(steps, "Testing the fit"))
+    calibration = calibrator.fit(presses, lambda steps, _: progress(steps, "Fitting every press"))
     if args.smooth_background:
         calibration = replace(calibration, background=calibration.background._replace(photo=None))
-    spec = _with_markers(bench, presses)
+    spec = _with_markers(calibrator, presses)
     with sensor_folder(args.out, spec, calibration, args.force) as draft:
         report.save(draft / "report.png")
-        write_labels(draft / "circles.csv", {press.frame.name: press.circle.scaled(bench.scale) for press in presses})
+        write_labels(
+            draft / "circles.csv", {press.frame.name: press.circle.scaled(calibrator.scale) for press in presses}
+        )
     return {
         "presses_used": len(presses),
         "set_aside": list(recording.set_aside),
@@ -81,15 +85,15 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _with_markers(bench: "Bench", presses: "list[Press]") -> "SensorSpec":
-    """The sensor with the dots that the frames show, if any, and FOTS fitted to their motion."""
+def _with_markers(calibrator: "Calibrator", presses: "list[Press]") -> "SensorSpec":
+    """Return the sensor's spec with the dots that the frames show, if any, and FOTS fitted to their motion."""
     from tactlab.calibration.dot_detection import with_dots
     from tactlab.calibration.fots_fit import fit_fots
     from tactlab.calibration.tracks import track_dots
 
-    spec, dots = with_dots(bench.spec, bench.dots, bench.pixels), bench.dots
-    frames = [tracks for press in presses if dots and (tracks := track_dots(press, bench.pixels, dots.radius))]
+    spec, dots = with_dots(calibrator.spec, calibrator.dots, calibrator.pixels), calibrator.dots
+    frames = [tracks for press in presses if dots and (tracks := track_dots(press, calibrator.pixels, dots.radius))]
     if not frames:
         return spec
-    fit = fit_fots(frames, bench.ball_radius, spec.markers.fots, bench.pixels.pitch[0])
+    fit = fit_fots(frames, calibrator.ball_radius, spec.markers.fots, calibrator.pixels.pitch[0])
     return replace(spec, markers=replace(spec.markers, fots=fit.coefficients))

@@ -13,12 +13,14 @@ from tactlab.errors import TactLabError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab convert`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="the Taxim or TacSL calibration")
     parser.add_argument("--mm-per-pixel", type=positive, metavar="S", help="default: from the folder's params.json")
     add_folder_options(parser)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Write the converted sensor folder, and return its path, its resolution and the files that were skipped."""
     from tactlab.calibration.camera import with_camera
     from tactlab.calibration.folder import sensor_folder
     from tactlab.calibration.taxim_import import TaximFolder

@@ -11,10 +11,11 @@ from typing import Any
 from tactlab.cli._options import add_physics_option, count
 
 DEMOS = ("roll", "lift", "twist", "insert")
-"""Modules of `tactlab_tasks.demos`."""
+"""The demos' names, which are modules of `tactlab_tasks.demos`."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab demo`."""
     parser.add_argument("demo", nargs="?", choices=DEMOS, default="roll", help="default: %(default)s")
     add_physics_option(parser)
     parser.set_defaults(physics=None)  # Each demo has its own.
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Play the demo, and return whether it succeeded and where its animation is."""
     from tactlab.lab.runtime import require_isaac_lab
 
     require_isaac_lab()

@@ -10,6 +10,7 @@ from tactlab.cli._options import add_physics_option, count, seed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab evaluate`."""
     parser.add_argument("task", metavar="TASK", help="push, balance, lift or insert, or a task's full name")
     parser.add_argument(
         "--policy",
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Play the episodes, and return the success rate with its 95% confidence interval."""
     from tactlab.lab.runtime import require_isaac_lab
 
     require_isaac_lab()

@@ -15,12 +15,14 @@ from tactlab.errors import TactLabError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab fots`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="the tracked frames and their labels.csv")
     parser.add_argument("--ball-diameter-mm", type=positive, required=True, metavar="D")
     add_folder_options(parser)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Fit the marker model, write the sensor folder, and return the coefficients and the fit's error."""
     from tactlab.calibration.folder import check_destination, sensor_folder
     from tactlab.calibration.fots_fit import fit_fots
     from tactlab.calibration.tracks import read_tracks

@@ -27,6 +27,7 @@ WHAT_DETERMINES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab identify`."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a CSV file, or a recording's folder or HDF5 file")
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--ball-diameter-mm", type=positive, metavar="D", help="the object is a ball")
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Fit the gel's material, write the sensor folder and a plot, and return the values with their errors."""
     import numpy as np
     from rich.console import Console
 

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from tactlab import SensorSpec, Shape, TactileData
 
 FINE_CELLS = 28
-"""Along a GIPC gel. One press can afford a finer mesh than a robot's many steps."""
+"""The number of cells along a GIPC gel's longer side. One press can afford a finer mesh than a robot's many steps."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab press`."""
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--ball-diameter-mm", type=positive, metavar="D", help="press a ball")
     what.add_argument("--mesh", type=Path, metavar="FILE", help="press an STL, OBJ, PLY, OFF or GLB file")
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Simulate the press, write its pictures, and return the final force, torque, depth and contact area."""
     import numpy as np
 
     from tactlab import SensorSpec

@@ -34,12 +34,15 @@ FIELDS = (*USUAL_FIELDS, "height", "pressure", "shear_stress", "slip")
 
 
 class Source(NamedTuple):
+    """Where a recording's episodes come from: the settings to store, a function that records, and its batch size."""
+
     config: dict[str, Any]
     record: Callable[["Recorder"], None]
     batch_size: int = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab record`."""
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("source", nargs="?", metavar="TASK|MESHES", help="a task's name, a folder of meshes, or one mesh")
     what.add_argument("--ball-diameter-mm", type=positive, metavar="D", help="press a ball")
@@ -81,6 +84,7 @@ def _add_press_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Record the episodes of this rank that the folder lacks, and return how many there are."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -111,7 +115,7 @@ def _rank() -> tuple[int, int]:
 
 
 def _names_a_task(source: str | None) -> bool:
-    """A bare word does, even beside a folder of that name, unless that holds meshes."""
+    """Tell a task's name from a path. A bare word is a task, unless a folder of that name holds meshes."""
     return source is not None and not (os.sep in source or Path(source).suffix or _meshes_in(Path(source)))
 
 
@@ -122,7 +126,7 @@ def _meshes_in(folder: Path) -> list[Path]:
 
 
 def _refuse(args: argparse.Namespace, add_options: Callable[[argparse.ArgumentParser], None], source: str) -> None:
-    """An option of the other kind of source would be ignored in silence."""
+    """Raise an error if any option that `add_options` declares was given, since this source would ignore it."""
     parser = argparse.ArgumentParser()
     add_options(parser)
     for name, default in vars(parser.parse_args([])).items():
@@ -177,7 +181,7 @@ def _presses(args: argparse.Namespace) -> Source:
 
 
 def _mesh_files(path: Path, unit: str | None) -> list[Path]:
-    """Each is read once here, so that a bad one is named before the work starts."""
+    """List the mesh files at a path. Each is read once here, so that a bad one is named before the work starts."""
     from tactlab.io.meshes import FORMATS
 
     if not path.exists():

@@ -14,6 +14,7 @@ from tactlab.cli._options import add_physics_option, add_server_options, count, 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tactlab view`."""
     parser.add_argument("task", nargs="?", default="lift", metavar="TASK", help="as for evaluate; default: lift")
     parser.add_argument("--policy", default="expert", metavar="NAME|FILE", help="as for evaluate; default: expert")
     parser.add_argument("--preset", choices=["force", "rgb"], action="append", default=[], help="as for evaluate")
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    """Play the task and serve its page until it is stopped, then return how many episodes ran and succeeded."""
     from tactlab.lab.runtime import require_isaac_lab
 
     require_isaac_lab()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 @contextmanager
-def whole_file(file: Path) -> Iterator[Path]:
+def atomic_write(file: Path) -> Iterator[Path]:
     """Yield a hidden draft to write, with the same suffix. It becomes `file` unless the block fails."""
     file.parent.mkdir(parents=True, exist_ok=True)
     draft = file.with_name(f".draft.{file.name}")

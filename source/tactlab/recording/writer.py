@@ -15,7 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from tactlab.errors import TactLabError
-from tactlab.io.atomic_write import whole_file
+from tactlab.io.atomic_write import atomic_write
 from tactlab.recording import layout
 
 SHARD_BYTES, SHARD_EPISODES = 2**30, 1000
@@ -128,7 +128,7 @@ class Recorder:
     def episode(self, number: int, **attributes: Any) -> Iterator[Episode]:
         """Yield an empty episode, which is kept if the block ends without an error. Several may be open."""
         name = layout.episode_file(self._folder, number)
-        with whole_file(name) as draft, h5py.File(draft, "w", locking=False) as file:
+        with atomic_write(name) as draft, h5py.File(draft, "w", locking=False) as file:
             episode = Episode(file.create_group(layout.group_name(number)))
             yield episode
             episode.flush()
@@ -147,7 +147,7 @@ class Recorder:
         if not self._loose:
             return
         name, frames = layout.shard_file(self._folder, self._share.rank, min(self._loose)), 0
-        with whole_file(name) as draft, h5py.File(draft, "w", locking=False) as shard:
+        with atomic_write(name) as draft, h5py.File(draft, "w", locking=False) as shard:
             for episode in sorted(self._loose):
                 with h5py.File(layout.episode_file(self._folder, episode), "r", locking=False) as file:
                     file.copy(layout.group_name(episode), shard, layout.group_name(episode))

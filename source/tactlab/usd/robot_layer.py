@@ -8,7 +8,7 @@ from pathlib import Path
 from pxr import Gf, Sdf, Tf, Usd, UsdGeom, UsdPhysics, UsdUtils
 
 from tactlab.errors import TactLabError
-from tactlab.io.atomic_write import whole_file
+from tactlab.io.atomic_write import atomic_write
 from tactlab.usd.diagnostics import quiet
 from tactlab.usd.links import all_prims
 from tactlab.usd.metres import Units, convert_to_metres
@@ -76,7 +76,7 @@ class RobotLayer:
             UsdUtils.ModifyAssetPaths(layer, lambda path: moved.get(path, path))
             if file.exists() and Sdf.Layer.OpenAsAnonymous(str(file)).ExportToString() == layer.ExportToString():
                 return
-        with whole_file(file) as draft:
+        with atomic_write(file) as draft:
             draft.touch()  # Python says plainly what is wrong with the place.
             layer.Export(str(draft))
 
@@ -159,6 +159,6 @@ def _copy(file: Path, parts: Path) -> Path:
         layers, others, _ = UsdUtils.ComputeAllDependencies(str(file))
     for needed in map(Path, [*others, *(layer.realPath for layer in layers)]):
         if needed.is_relative_to(file.parent) and not (copy := folder / needed.relative_to(file.parent)).exists():
-            with whole_file(copy) as draft:
+            with atomic_write(copy) as draft:
                 shutil.copyfile(needed, draft)
     return folder / file.name

@@ -1,1 +1,1 @@
-"""Balance a pole on the gel, by touch alone."""
+"""The Balance task: keep a pole upright on the gel, by touch alone."""

@@ -1,3 +1,5 @@
+"""The scene, environment and PPO configs of the Balance task, which `isaaclab train` loads."""
+
 from math import pi, radians
 
 import isaaclab.sim as sim_utils
@@ -13,6 +15,8 @@ POLE_LENGTH, POLE_RADIUS = 0.5, 0.01  # [m]. Its ends are round, so it can't sta
 
 @configclass
 class BalanceSceneCfg(TableSceneCfg):
+    """The Balance scene: a Franka holds one sensor face up, and a pole stands on its gel."""
+
     # The gel faces up.
     robot = franka(FRANKA_SENSOR_CFG, flange_at(0.5, 0.65, pitch=pi / 2), adapter="elbow")
     object = loose_object(
@@ -27,20 +31,26 @@ class BalanceSceneCfg(TableSceneCfg):
 
 @configclass
 class BalanceEnvCfg(TactileEnvCfg):
+    """The settings of the Balance task. A pair of numbers is a range that each episode draws from."""
+
     scene: BalanceSceneCfg = BalanceSceneCfg()
     arm = ArmCfg(low=(-0.15, -0.2, 0.0, 0.0), high=(0.15, 0.2, 0.0, 0.0))
     episode_length_s = 10.0
     history = 6
     action_space = 2
-    """Acceleration along x and y."""
+    """The actions are the sensor's acceleration along x and y."""
     acceleration = 3.0
-    """At an action of 1 [m/s²]."""
+    """The acceleration that an action of 1 commands [m/s²]."""
     start_tilt = (radians(0.5), radians(2.0))
+    """The pole's angle from the vertical at the start [rad]."""
     start_offset = (-0.002, 0.002)
-    """Of the pole's foot from the centre of the gel, along x and y [m]."""
+    """The offset of the pole's foot from the centre of the gel at the start, along each of x and y [m]."""
     max_tilt = radians(30.0)
+    """The episode fails when the pole leans further than this [rad]."""
 
 
 @configclass
 class BalancePpoCfg(TactilePpoCfg):
+    """The PPO settings for training on the Balance task."""
+
     experiment_name = "tactlab_balance"

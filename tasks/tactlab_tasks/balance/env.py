@@ -1,3 +1,5 @@
+"""The environment of the Balance task: its resets, actions, observations and rewards."""
+
 from math import cos, pi
 
 import torch
@@ -18,7 +20,7 @@ class BalanceEnv(TactileEnv):
 
     @property
     def pole_axis(self) -> Tensor:
-        """A unit vector from foot to top, shape (N, 3)."""
+        """The unit vector from the pole's foot to its top, in the world frame, shape (N, 3)."""
         return matrix_from_quat(self.object.data.root_link_quat_w.torch)[:, :, 2]
 
     def _start(self, env_ids: Tensor) -> None:
@@ -37,7 +39,7 @@ class BalanceEnv(TactileEnv):
         return [self.arm.travel[:, :2], self.arm.velocity[:, :2]]
 
     def _get_rewards(self) -> Tensor:
-        """The terms of Isaac Lab's cart-pole, on both axes."""
+        """Reward staying up, less penalties on tilt and motion, as Isaac Lab's cart-pole does on one axis."""
         tilt = self.pole_axis[:, :2].square().sum(1)
         swing = self.object.data.root_com_ang_vel_w.torch[:, :2].norm(dim=1)
         alive = 1 - 10 * tilt - 0.05 * swing - 0.1 * self.arm.velocity.norm(dim=1) - self.arm.travel.norm(dim=1)

@@ -1,4 +1,7 @@
-"""Linear feedback on the pole's true tilt, by pole placement on each axis."""
+"""The scripted expert of the Balance task, which trained policies imitate.
+
+It is linear feedback on the pole's true tilt and the arm's position, with gains from pole placement on each axis.
+"""
 
 import numpy as np
 import torch
@@ -18,6 +21,7 @@ TILT_GAIN, SWING_GAIN = GRAVITY + (_C2 + POSITION_GAIN) * PENDULUM, (_C3 + VELOC
 
 
 def act(env: BalanceEnv) -> Tensor:
+    """Return the expert's actions, from the pole's true state, shape (N, 2)."""
     axis = env.pole_axis
     swing = torch.linalg.cross(env.object.data.root_com_ang_vel_w.torch, axis)
     acceleration = TILT_GAIN * axis[:, :2] + SWING_GAIN * swing[:, :2]

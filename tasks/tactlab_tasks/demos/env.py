@@ -1,4 +1,4 @@
-"""An environment with no task, for demos that move the arm themselves."""
+"""An environment with no goal or reward, for demos whose script moves the arm."""
 
 import torch
 from torch import Tensor
@@ -7,7 +7,7 @@ from tactlab_tasks.env import TactileEnv
 
 
 class FreeEnv(TactileEnv):
-    """Actions are the tool's velocity along x, y and z [m/s] and in yaw [rad/s]. The script judges success."""
+    """An environment with no goal, whose actions are the tool's velocity along x, y and z [m/s] and in yaw [rad/s]."""
 
     def _start(self, env_ids: Tensor) -> None:
         self._place(self.object, env_ids, self.object.data.default_root_pose.torch[env_ids, :3])

@@ -1,4 +1,4 @@
-"""Frames of the first environment, from its meshes and simulated poses."""
+"""Draws a demo's animation from the scene's meshes and simulated poses, with no GPU. `runner` uses it."""
 
 import torch
 from pxr import Usd
@@ -8,13 +8,15 @@ from tactlab.lab.gipc.soft_mesh import pose_of
 from tactlab.ui.animation import CLOSE_UP_SIZE, SCENE_SIZE, Animation
 from tactlab.ui.scene import ScenePainter, View
 from tactlab.usd.surfaces import is_body
-from tactlab_tasks.demos.demo import Demo
+from tactlab_tasks.demos.definition import Demo
 from tactlab_tasks.env import TactileEnv
 
 WHOLE_ROBOT = View((0.24, 0.0, 0.3), width=0.72, azimuth=-62.0)
 
 
 class Film:
+    """A recorder of the first environment, which makes an animation with one frame every `period` [s]."""
+
     def __init__(self, demo: Demo, env: TactileEnv, period: float) -> None:
         self._env = env
         self._close_up = View(demo.close_up, demo.close_up_width, demo.close_up_azimuth, elevation=12.0)
@@ -23,6 +25,7 @@ class Film:
         self.animation = Animation(demo.title, period, env.max_episode_length_s)
 
     def shoot(self) -> None:
+        """Add a frame that shows the whole robot, the close-up, and the first sensor's readings."""
         origin = [*self._env.scene.env_origins[0].tolist(), 0, 0, 0, 0]
         poses = {path: pose.cpu().numpy() - origin for path, pose in self._poses().items()}
         for soft in self._env.scene.deformable_objects.values():
@@ -33,7 +36,7 @@ class Film:
         self.animation.add_frame(scene, close_up, self._env.sensors[0].data)
 
     def _poses(self) -> dict[str, Tensor]:
-        """The world pose of everything that moves, by prim path."""
+        """Return the world pose of everything that moves, by prim path."""
         scene = self._env.scene
         poses = {self._first(o.cfg.prim_path): o.data.root_link_pose_w.torch[0] for o in scene.rigid_objects.values()}
         sensors = {self._first(sensor.cfg.prim_path): sensor.data.pose_w[0] for sensor in self._env.sensors}
@@ -48,5 +51,5 @@ class Film:
         return poses | sensors
 
     def _first(self, pattern: str) -> str:
-        """The path in the first environment, of a pattern for all of them."""
+        """Turn a prim path pattern for all environments into the path in the first one."""
         return str(self._root.GetPath()) + pattern.removeprefix(self._env.scene.env_regex_ns)

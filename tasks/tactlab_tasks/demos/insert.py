@@ -1,6 +1,6 @@
-"""The expert of the Insert task feels its way down the chamfer of a hole."""
+"""The `insert` demo: the expert of the Insert task feels a peg's way down the chamfer of a hole."""
 
-from tactlab_tasks.demos.demo import Demo
+from tactlab_tasks.demos.definition import Demo
 from tactlab_tasks.demos.runner import expert_script
 from tactlab_tasks.insert.cfg import InsertEnvCfg
 from tactlab_tasks.insert.expert import act

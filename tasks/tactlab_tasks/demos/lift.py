@@ -1,4 +1,4 @@
-"""Two gels close on a 50 g cube at 5 N, lift it by 10 cm and hold it. Then they ease off until it slips out."""
+"""The `lift` demo: two gels grip a 50 g cube at 5 N, lift it by 10 cm, then ease off until it slips out."""
 
 from typing import TYPE_CHECKING
 
@@ -9,8 +9,8 @@ from isaaclab.utils import configclass
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
-from tactlab_tasks.demos.demo import Demo, Script
-from tactlab_tasks.demos.grasp import glide, grip_forces, gripping, wait
+from tactlab_tasks.demos.definition import Demo, Script
+from tactlab_tasks.demos.moves import glide, grip_forces, gripping, wait
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
@@ -24,6 +24,8 @@ START = {**flange_at(GRASP[0], GRASP[1] + HAND["offset"]), "panda_finger_joint.*
 
 @configclass
 class LiftSceneCfg(TableSceneCfg):
+    """The scene of the lift demo: a gripper with two sensors, open around a cube on the table."""
+
     robot = franka(FRANKA_GRIPPER_CFG, START)
     object = loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), MASS, friction=1.0, position=(0.48, 0, CUBE / 2))
     left_touch = touch_sensor("left_sensor")
@@ -32,6 +34,8 @@ class LiftSceneCfg(TableSceneCfg):
 
 @configclass
 class LiftEnvCfg(TactileEnvCfg):
+    """The settings of the lift demo, in which the hand moves only up and down."""
+
     scene: LiftSceneCfg = LiftSceneCfg()
     arm = ArmCfg(**HAND, low=(0.0, 0.0, 0.0, 0.0), high=(0.0, 0.0, 0.15, 0.0))
     episode_length_s = 4.6
@@ -39,6 +43,7 @@ class LiftEnvCfg(TactileEnvCfg):
 
 
 def script(env: "TactileEnv", hold: float = 0.8) -> Script:
+    """Grip, lift, hold for `hold` [s], and ease off. It succeeds if the cube was held at full height, then fell."""
     table = env.object_position[:, 2].clone()
     yield from wait(env, 0.2)
     for move in (wait(env, 0.6), glide(env, (0, 0, RISE, 0), 1.2), wait(env, hold)):

@@ -1,4 +1,4 @@
-"""The arm presses on a ball and rolls it through a figure of eight."""
+"""The `roll` demo: the arm presses its gel on a ball and rolls it through a figure of eight."""
 
 from math import sin, tau
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from torch import Tensor
 from tactlab.lab.robots import FRANKA_SENSOR_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
-from tactlab_tasks.demos.demo import Demo, Script
+from tactlab_tasks.demos.definition import Demo, Script
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
@@ -26,6 +26,8 @@ TOLERANCE = 0.0005  # On the ball's path [m].
 
 @configclass
 class RollSceneCfg(TableSceneCfg):
+    """The scene of the roll demo: one sensor faces down, above a ball on the table."""
+
     robot = franka(FRANKA_SENSOR_CFG, flange_at(0.48, 0.1))
     object = loose_object(
         sim_utils.SphereCfg(radius=RADIUS), mass=0.004, friction=1.0, position=(0.48, 0, RADIUS), patch=0.001
@@ -35,6 +37,8 @@ class RollSceneCfg(TableSceneCfg):
 
 @configclass
 class RollEnvCfg(TactileEnvCfg):
+    """The settings of the roll demo, in which the sensor stays within 2 cm of its start along each axis."""
+
     scene: RollSceneCfg = RollSceneCfg()
     arm = ArmCfg(low=(-0.02, -0.02, -0.008, 0.0), high=(0.02, 0.02, 0.01, 0.0))
     episode_length_s = 6.0
@@ -42,10 +46,11 @@ class RollEnvCfg(TactileEnvCfg):
 
 
 def script(env: "TactileEnv") -> Script:
+    """Press, roll at a steady force, and let go. It succeeds if the ball stayed in contact and rolled with the gel."""
     touch = env.sensors[0]
 
     def glide(x: float, y: float, force: float) -> Tensor:
-        """The velocity that takes the gel to (x, y) from its start, and towards a normal force."""
+        """Return the velocity that takes the gel to (x, y) from its start [m], and towards a normal force [N]."""
         velocity = (env.goal.new_tensor([x, y, 0, 0]) - env.arm.travel) / env.step_dt
         velocity[:, 2] = YIELD * (touch.data.normal_force - force)
         return velocity

@@ -1,4 +1,4 @@
-"""Playing a demo, and filming its first environment."""
+"""Plays a demo in Isaac Lab and writes its animation, for `tactlab demo`."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -12,7 +12,7 @@ from rich.progress import Progress
 from torch import Tensor
 
 from tactlab import AutoOpticsCfg, TactileSensorCfg, TactLabError
-from tactlab_tasks.demos.demo import Demo, Script
+from tactlab_tasks.demos.definition import Demo, Script
 from tactlab_tasks.launch import configure, running
 from tactlab_tasks.physics_presets import PHYSICS
 
@@ -23,6 +23,7 @@ STEPS_PER_FRAME = 2
 
 
 def run_demo(name: str, physics: str | None, num_envs: int, folder: Path) -> dict[str, Any]:
+    """Start the simulator, play the demo `name`, write its GIF into `folder`, and return the command's result."""
     demo: Demo = import_module(f"tactlab_tasks.demos.{name}").DEMO
     physics = physics or demo.physics[0]
     if physics in PHYSICS and physics not in demo.physics:
@@ -37,6 +38,7 @@ def run_demo(name: str, physics: str | None, num_envs: int, folder: Path) -> dic
 
 
 def play(demo: Demo, env: "TactileEnv", file: Path) -> dict[str, Any]:
+    """Run a demo's script to its end and save the animation. Return its success, peak force [N] and file name."""
     from tactlab_tasks.demos.film import Film  # It needs pxr, so the simulator has to be running.
 
     env.reset(env.cfg.seed)
@@ -62,7 +64,7 @@ def play(demo: Demo, env: "TactileEnv", file: Path) -> dict[str, Any]:
 
 
 def expert_script(act: Callable[[Any], Tensor]) -> Callable[[Any], Script]:
-    """One episode of a task's expert."""
+    """Turn a task's expert into a demo script that plays one episode."""
 
     def script(env: "TactileEnv") -> Script:
         for _ in range(env.max_episode_length):

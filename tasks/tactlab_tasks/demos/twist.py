@@ -1,4 +1,4 @@
-"""Two gels grip a soft beam that is fixed to a plate, then twist and stretch it until it snaps free."""
+"""The `twist` demo: two gels grip a soft beam that is fixed to a plate, and twist and pull until it snaps free."""
 
 from math import pi
 from typing import TYPE_CHECKING
@@ -11,8 +11,8 @@ from tactlab import SoftObjectCfg
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, touch_sensor
-from tactlab_tasks.demos.demo import Demo, Script
-from tactlab_tasks.demos.grasp import glide, grip_forces, gripping, wait
+from tactlab_tasks.demos.definition import Demo, Script
+from tactlab_tasks.demos.moves import glide, grip_forces, gripping, wait
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
@@ -25,6 +25,8 @@ START = {**flange_at(0.48, PLATE + LENGTH - 0.003 + HAND["offset"]), "panda_fing
 
 @configclass
 class TwistSceneCfg(TableSceneCfg):
+    """The scene of the twist demo: a gripper with two sensors, open around the top of an upright soft beam."""
+
     robot = franka(FRANKA_GRIPPER_CFG, START)
     plate = AssetBaseCfg(
         prim_path="{ENV_REGEX_NS}/Plate",
@@ -47,6 +49,8 @@ class TwistSceneCfg(TableSceneCfg):
 
 @configclass
 class TwistEnvCfg(TactileEnvCfg):
+    """The settings of the twist demo, in which the hand only rises and turns about the vertical."""
+
     scene: TwistSceneCfg = TwistSceneCfg()
     arm = ArmCfg(**HAND, low=(0.0, 0.0, 0.0, 0.0), high=(0.0, 0.0, 0.1, pi))
     episode_length_s = 5.2
@@ -54,6 +58,7 @@ class TwistEnvCfg(TactileEnvCfg):
 
 
 def script(env: "TactileEnv") -> Script:
+    """Grip, turn by 90°, and pull. It succeeds if the beam twisted, stretched, and sprang back to its rest shape."""
     rest = env.object.data.nodal_pos_w.torch
     top = rest[0, :, 2] > rest[0, :, 2].max() - 1e-4
     yield from wait(env, 0.2)

@@ -1,1 +1,1 @@
-"""Insert a gripped peg into a hole whose offset the policy is not told."""
+"""The Insert task: put a gripped peg into a hole whose offset the policy is not told."""

@@ -1,3 +1,5 @@
+"""The scene, environment and PPO configs of the Insert task, which `isaaclab train` loads."""
+
 import isaaclab.sim as sim_utils
 from isaaclab.assets import RigidObjectCfg
 from isaaclab.utils import configclass
@@ -15,6 +17,8 @@ GRASP = PEG_LENGTH - 0.012  # From the peg's tip to the centre of the gels [m].
 
 @configclass
 class InsertSceneCfg(TableSceneCfg):
+    """The Insert scene: a gripper with two sensors holds a square peg above a socket with a chamfered hole."""
+
     robot = franka(
         FRANKA_GRIPPER_CFG,
         flange_at(0.48, FLOOR + STROKE + GRASP + HAND["offset"]) | {"panda_finger_joint.*": PEG_WIDTH / 2 - 0.0001},
@@ -37,24 +41,28 @@ class InsertSceneCfg(TableSceneCfg):
 
 @configclass
 class InsertEnvCfg(TactileEnvCfg):
+    """The settings of the Insert task. A pair of numbers is a range that each episode draws from."""
+
     scene: InsertSceneCfg = InsertSceneCfg()
     arm = ArmCfg(**HAND, low=(-0.008, -0.008, -STROKE - 0.001, 0.0), high=(0.008, 0.008, 0.002, 0.0))
     episode_length_s = 5.0
     history = 3
     action_space = 3
-    """Velocity along x, y and z."""
+    """The actions are the hand's velocity along x, y and z."""
     speed = 0.008
-    """At an action of 1 [m/s]."""
+    """The speed that an action of 1 commands [m/s]."""
     squeeze = 0.01
     """How far inside the peg each finger's spring would rest [m]: a grip of 10 N."""
     hole_offset = (0.0015, 0.0035)
-    """From below the peg, in any direction [m]."""
+    """The hole's horizontal distance from the peg at the start, in a random direction [m]."""
     max_slip = 0.001
     """The episode fails when the peg's tip is further than this from its place in the hand [m]."""
     tolerance = 0.0005
-    """Of the depth [m]."""
+    """The peg counts as inserted when its tip is within this distance of the hole's floor [m]."""
 
 
 @configclass
 class InsertPpoCfg(TactilePpoCfg):
+    """The PPO settings for training on the Insert task."""
+
     experiment_name = "tactlab_insert"

@@ -1,3 +1,5 @@
+"""The environment of the Insert task: its resets, actions, observations and rewards."""
+
 from math import pi
 
 import torch
@@ -20,7 +22,7 @@ class InsertEnv(TactileEnv):
 
     @property
     def tip(self) -> Tensor:
-        """The centre of the peg's lower end [m], shape (N, 3)."""
+        """The centre of the peg's lower end, in its environment's frame [m], shape (N, 3)."""
         axis = matrix_from_quat(self.object.data.root_link_quat_w.torch)[:, :, 2]
         return self.object_position - PEG_LENGTH / 2 * axis
 

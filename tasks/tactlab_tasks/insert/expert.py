@@ -1,4 +1,7 @@
-"""Go down, and give way to whatever pushes on the peg. The chamfer then leads it into the hole."""
+"""The scripted expert of the Insert task, which trained policies imitate.
+
+It moves down and gives way to any force on the peg (admittance control), so the chamfer leads the peg into the hole.
+"""
 
 import torch
 from isaaclab.utils.math import quat_apply
@@ -14,6 +17,7 @@ DESCENT = 0.6  # As an action.
 
 
 def act(env: InsertEnv) -> Tensor:
+    """Return the expert's actions, from the forces on the gels and the peg's true depth, shape (N, 3)."""
     push = torch.stack([quat_apply(gel.data.pose_w[:, 3:], gel.data.force) for gel in env.sensors]).sum(0)
     resistance = push[:, 2:] + GRAVITY * env.object.data.body_mass.torch
     to_go = env.tip[:, 2:] - FLOOR

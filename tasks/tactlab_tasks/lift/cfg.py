@@ -1,3 +1,5 @@
+"""The scene, environment and PPO configs of the Lift task, which `isaaclab train` loads."""
+
 import isaaclab.sim as sim_utils
 from isaaclab.assets import RigidObjectCfg
 from isaaclab.utils import configclass, replace
@@ -12,7 +14,7 @@ FRICTIONS = (0.8, 0.4, 1.2, 0.6, 1.0, 0.5, 1.1, 0.7, 0.9)
 
 
 def _cubes() -> RigidObjectCfg:
-    """The environments share out cubes of each friction. Gels read friction from USD, so it can't change later."""
+    """Give the environments cubes of each friction in turn. Gels read friction from USD, so it can't change later."""
     cubes = [loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), 0.2, mu, (0.5, 0, CUBE / 2)) for mu in FRICTIONS]
     spawners = [cube.spawn for cube in cubes]
     return replace(cubes[0], spawn=sim_utils.MultiAssetSpawnerCfg(assets_cfg=spawners, random_choice=False))
@@ -20,6 +22,8 @@ def _cubes() -> RigidObjectCfg:
 
 @configclass
 class LiftSceneCfg(TableSceneCfg):
+    """The Lift scene: a gripper with two sensors, above a cube on the table."""
+
     robot = franka(FRANKA_GRIPPER_CFG, flange_at(0.48, 0.2))
     object = _cubes()
     left_touch = touch_sensor("left_sensor")
@@ -28,15 +32,20 @@ class LiftSceneCfg(TableSceneCfg):
 
 @configclass
 class LiftEnvCfg(TactileEnvCfg):
+    """The settings of the Lift task, in SI units. A pair of numbers is a range that each episode draws from."""
+
     scene: LiftSceneCfg = LiftSceneCfg()
     arm = ArmCfg(**HAND, low=(-0.15, -0.15, -0.079, -0.8), high=(0.15, 0.15, 0.2, 0.8))
     episode_length_s = 5.0
     action_space = 5
-    """Velocity along x, y and z and in yaw, then grip: -1 is open, 0 just touches the cube, 1 squeezes with 20 N."""
+    """The actions are the hand's velocity along x, y and z and in yaw, then the grip.
+
+    A grip of -1 is open, 0 just touches the cube, and 1 squeezes with 20 N.
+    """
     speed = 0.15
-    """At an action of 1 [m/s]."""
+    """The speed that an action of 1 commands [m/s]."""
     turn_rate = 1.5
-    """At an action of 1 [rad/s]."""
+    """The yaw rate that an action of 1 commands [rad/s]."""
     cube_mass = (0.05, 0.5)
     cube_x = (0.42, 0.54)
     cube_y = (-0.06, 0.06)
@@ -45,10 +54,13 @@ class LiftEnvCfg(TactileEnvCfg):
     goal_y = (-0.1, 0.1)
     goal_rise = (0.1, 0.2)
     tolerance = 0.03
+    """The goal is met when the cube is within this distance of it [m]."""
     grip_cost = 0.15
-    """Reward lost for each newton of grip and second. The goal earns up to 8 a second."""
+    """The reward lost each second for each newton of grip. The goal earns up to 8 a second."""
 
 
 @configclass
 class LiftPpoCfg(TactilePpoCfg):
+    """The PPO settings for training on the Lift task."""
+
     experiment_name = "tactlab_lift"

@@ -1,4 +1,7 @@
-"""Come down over the cube, close, and carry it with a grip that follows the load on the gels."""
+"""The scripted expert of the Lift task, which trained policies imitate.
+
+It comes down over the cube, closes, and carries it with a grip that follows the shear force on the gels.
+"""
 
 import torch
 from torch import Tensor
@@ -13,6 +16,7 @@ GRIP_PER_LOAD = 2.2  # Newtons of grip for each newton of shear on a gel.
 
 
 def act(env: LiftEnv) -> Tensor:
+    """Return the expert's actions, from the cube's true pose and the forces on the gels, shape (N, 5)."""
     cube = env.object_position
     to_cube, misalignment = cube - env.arm.position, env.object_yaw - env.arm.travel[:, 3]
     aside = to_cube[:, :2].norm(dim=1) + CUBE / 2 * misalignment.abs()
@@ -35,5 +39,5 @@ def act(env: LiftEnv) -> Tensor:
 
 
 def _below(value: Tensor, full: float, none: float) -> Tensor:
-    """1 up to `full`, fading to 0 at `none`. A network imitates a ramp better than a switch."""
+    """Return 1 up to `full`, fading to 0 at `none`. A network imitates a ramp better than a switch."""
     return ((none - value) / (none - full)).clamp(0, 1)

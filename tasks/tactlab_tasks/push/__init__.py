@@ -1,1 +1,1 @@
-"""Push a cube to a target with one sensor."""
+"""The Push task: slide a cube to a target with one sensor."""

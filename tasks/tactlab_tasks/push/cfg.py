@@ -1,3 +1,5 @@
+"""The scene, environment and PPO configs of the Push task, which `isaaclab train` loads."""
+
 import isaaclab.sim as sim_utils
 from isaaclab.utils import configclass
 
@@ -11,6 +13,8 @@ CUBE = 0.05  # Its edge [m].
 
 @configclass
 class PushSceneCfg(TableSceneCfg):
+    """The Push scene: a Franka holds one sensor facing ahead, behind a cube on the table."""
+
     # The gel faces ahead, a little below the cube's centre.
     robot = franka(FRANKA_SENSOR_CFG, flange_at(0.34, 0.106), adapter="elbow")
     object = loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), mass=0.25, friction=0.5, position=(0.5, 0, CUBE / 2))
@@ -19,24 +23,29 @@ class PushSceneCfg(TableSceneCfg):
 
 @configclass
 class PushEnvCfg(TactileEnvCfg):
+    """The settings of the Push task, in SI units. A pair of numbers is a range that each episode draws from."""
+
     scene: PushSceneCfg = PushSceneCfg()
     arm = ArmCfg(low=(-0.05, -0.25, 0.0, -2.0), high=(0.32, 0.25, 0.0, 2.0))
     episode_length_s = 6.0
     action_space = 3
-    """Velocity along x and y, and in yaw."""
+    """The actions are the sensor's velocity along x and y, and in yaw."""
     speed = 0.1
-    """At an action of 1 [m/s]."""
+    """The speed that an action of 1 commands [m/s]."""
     turn_rate = 1.5
-    """At an action of 1 [rad/s]."""
+    """The yaw rate that an action of 1 commands [rad/s]."""
     cube_x = (0.44, 0.48)
     cube_y = (-0.05, 0.05)
     cube_yaw = (-0.3, 0.3)
     goal_distance = (0.1, 0.18)
     goal_bearing = (-0.7, 0.7)
-    """From the cube, about the x axis [rad]."""
+    """The direction from the cube to the goal, as an angle from the x axis [rad]."""
     tolerance = 0.03
+    """The goal is met when the cube is within this distance of it [m]."""
 
 
 @configclass
 class PushPpoCfg(TactilePpoCfg):
+    """The PPO settings for training on the Push task."""
+
     experiment_name = "tactlab_push"

@@ -1,3 +1,5 @@
+"""The environment of the Push task: its resets, actions, observations and rewards."""
+
 import torch
 from isaaclab.utils.math import quat_from_euler_xyz
 from torch import Tensor

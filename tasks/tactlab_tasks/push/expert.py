@@ -1,4 +1,7 @@
-"""Meet the cube's rear face squarely, then steer it like a cart."""
+"""The scripted expert of the Push task, which trained policies imitate.
+
+It meets the cube's rear face squarely, then steers the cube to the goal like a cart.
+"""
 
 import torch
 from torch import Tensor
@@ -12,6 +15,7 @@ TIGHTEST_TURN = 0.04  # Radius [m]. In a tighter one the cube pivots off the gel
 
 
 def act(env: PushEnv) -> Tensor:
+    """Return the expert's actions, from the cube's true pose, shape (N, 3)."""
     # Points of the table are complex numbers, so dividing by `heading` puts them in the cube's frame.
     cube, tool, goal = (torch.complex(p[:, 0], p[:, 1]) for p in (env.object_position, env.arm.position, env.goal))
     heading = torch.polar(torch.ones_like(env.object_yaw), env.object_yaw)

@@ -1,4 +1,4 @@
-"""What a tactile sensor costs the Push task: steps a second with it, over those without."""
+"""Benchmark how much a tactile sensor slows the Push task. Part of `benchmark.py sensor`."""
 
 import statistics
 import time
@@ -11,6 +11,7 @@ VARIANTS = ("no_sensor", "markers", "rgb_80x60")
 
 
 def run() -> dict[str, Any]:
+    """Return the task's speed with no sensor, with markers and with images, and the last two over the first."""
     # A fresh process for each, so that none inherits another's memory or caches.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         rates = dict(zip(VARIANTS, pool.map(steps_per_second, VARIANTS), strict=True))
@@ -19,7 +20,7 @@ def run() -> dict[str, Any]:
 
 
 def steps_per_second(variant: str) -> float:
-    """Over whole episodes of the expert, which keeps the gel on the cube most of the time. The median counts."""
+    """Return the median environment steps a second over episodes of the expert, which mostly touches the cube."""
     from tactlab_tasks.launch import configure, running
     from tactlab_tasks.push.cfg import PushEnvCfg
 

@@ -1,4 +1,4 @@
-"""What Isaac Lab and the coupling add to the GIPC solver's own time, over the lift demo in 16 environments."""
+"""Benchmark what Isaac Lab and the coupling to it add to the GIPC solver's time. Run by `benchmark.py coupling`."""
 
 import os
 import time
@@ -11,17 +11,18 @@ NUM_ENVS = 16
 
 
 def run() -> dict[str, Any]:
-    """With one thread, and with all. Only the solver gains from more, so the same overhead is then a larger share."""
+    """Measure with one thread and with all. Only the solver gains from more, so the overhead's share then grows."""
     counts = sorted({1, len(os.sched_getaffinity(0))})
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         return {"coupling": list(pool.map(measure, counts))}
 
 
 def measure(threads: int, clock: Callable[[], float] = time.perf_counter) -> dict[str, Any]:
+    """Play the lift demo, and return the time of a physics step inside the solver and in all [ms]."""
     import torch
 
-    from tactlab_tasks.demos.grasp import grip_forces
     from tactlab_tasks.demos.lift import DEMO
+    from tactlab_tasks.demos.moves import grip_forces
     from tactlab_tasks.launch import configure, running
 
     torch.set_num_threads(threads)

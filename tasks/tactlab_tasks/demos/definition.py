@@ -1,4 +1,4 @@
-"""The description of a demo: its environment, the script that drives it, and where its film looks."""
+"""The `Demo` record, which each demo's module fills in and `runner` plays."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -10,20 +10,24 @@ from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.physics_presets import PHYSICS
 
 Script = Generator[Tensor, None, Tensor]
-"""Yields the actions for each step, and returns which environments succeeded."""
+"""A generator that yields the actions of each step, and returns which environments succeeded."""
 
 
 @dataclass(frozen=True)
 class Demo:
+    """A demo's definition: its environment, the script that drives it, and the close-up view of its animation."""
+
     title: str
     env: str
     """The environment's class, as `module:Class`."""
     cfg: type[TactileEnvCfg]
     script: Callable[[Any], Script]
-    """Drives the environment."""
+    """The function that takes the running environment and starts the script."""
     close_up: tuple[float, float, float]
     """The point that the close-up looks at [m]."""
     close_up_width: float = 0.1
+    """The width of the scene that the close-up shows [m]."""
     close_up_azimuth: float = -55.0
+    """The direction that the close-up looks from, about the vertical [°]."""
     physics: tuple[str, ...] = tuple(PHYSICS)
-    """Those that can run it. The first is the default."""
+    """The names of the gel physics that can run the demo. The first is the default."""

@@ -1,4 +1,4 @@
-"""Moves that the demos with a gripper share."""
+"""Arm and gripper moves that the demos' scripts are built from. Each yields the actions of its steps."""
 
 from collections.abc import Iterator, Sequence
 from math import cos, pi
@@ -12,13 +12,14 @@ if TYPE_CHECKING:
 
 
 def glide(env: "TactileEnv", travel: Sequence[float], duration: float) -> Iterator[Tensor]:
-    """Take the tool to x, y, z [m] and yaw [rad] from its start, beginning and ending at rest."""
+    """Move the tool smoothly to `travel` from its start (x, y, z [m] and yaw [rad]) in `duration` [s]."""
     start, steps = env.arm.travel.clone(), round(duration / env.step_dt)
     for step in range(1, steps + 1):
         yield (start.lerp(start.new_tensor(travel), (1 - cos(pi * step / steps)) / 2) - env.arm.travel) / env.step_dt
 
 
 def wait(env: "TactileEnv", duration: float) -> Iterator[Tensor]:
+    """Hold the tool still for `duration` [s]."""
     for _ in range(round(duration / env.step_dt)):
         yield torch.zeros_like(env.arm.travel)
 
@@ -36,5 +37,5 @@ def gripping(env: "TactileEnv", force: float, move: Iterator[Tensor]) -> Iterato
 
 
 def grip_forces(env: "TactileEnv") -> Tensor:
-    """On each gel [N], shape (N, 2)."""
+    """Return the normal force on each of the gripper's gels [N], shape (N, 2)."""
     return torch.stack([sensor.data.normal_force for sensor in env.sensors], 1)
