@@ -1,1 +1,1 @@
-"""The gel as a deformable body of Isaac Lab: PhysX FEM on CUDA, and Newton on the CPU."""
+"""The soft gel: a deformable body of Isaac Lab, simulated by PhysX on CUDA and by Newton on the CPU."""

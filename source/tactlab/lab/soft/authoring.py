@@ -1,6 +1,6 @@
-"""A sensor's gel as a deformable body in USD, written once for both engines.
+"""Writes a sensor's gel into the USD stage as a deformable body that both PhysX and Newton can load.
 
-PhysX's and Newton's schemas are absent without Kit, so they are authored by name.
+`SoftGel` does so before the simulation starts. The engines' schemas are absent without Kit, so they are named as text.
 """
 
 from typing import Any
@@ -17,18 +17,19 @@ from tactlab.usd.sensor_asset import GEL_DENSITY
 from tactlab_gipc import TetMesh
 
 BODY = "soft_gel"
-"""The deformable body's name, under the sensor's prim."""
+"""The name of the deformable body's prim, which is a child of the sensor's prim."""
 TYPES = Sdf.ValueTypeNames
+"""The types of USD attributes."""
 
 
-def lame(gel: GelSpec) -> tuple[float, float]:
-    """The shear modulus and Lamé's first parameter [Pa], at the Poisson's ratio that suits a coarse mesh."""
+def lame_parameters(gel: GelSpec) -> tuple[float, float]:
+    """Return the gel's shear modulus μ and Lamé parameter λ [Pa], at a Poisson's ratio that suits a coarse mesh."""
     ratio = np.asarray(gel_material(gel).poisson_ratio).item()
     return gel.shear_modulus, 2 * gel.shear_modulus * ratio / (1 - 2 * ratio)
 
 
 def add_deformable(sensor: Usd.Prim, gel: GelSpec, mesh: TetMesh, attached: np.ndarray, friction: float) -> Usd.Prim:
-    """Add the body under a sensor's prim, with the `attached` vertices fixed to the case."""
+    """Add the gel under a sensor's prim, with the `attached` vertices fixed to the case, and return the gel's prim."""
     if body := sensor.GetChild(BODY):  # Several sensors may read one gel, with different optics or markers.
         known = body.GetChild("material").GetAttribute("omniphysics:dynamicFriction").Get()
         if len(body.GetAttribute("points").Get()) != len(mesh.vertices) or not np.isclose(known, friction):
@@ -72,14 +73,14 @@ def add_deformable(sensor: Usd.Prim, gel: GelSpec, mesh: TetMesh, attached: np.n
 
 
 def compensate_gravity(stage: Usd.Stage) -> None:
-    """Tell MuJoCo of the bodies that have no weight under PhysX, such as an arm's links."""
+    """Have MuJoCo cancel the weight of every body whose gravity is switched off for PhysX, such as an arm's links."""
     for prim in stage.Traverse():
         if (weightless := prim.GetAttribute("physxRigidBody:disableGravity")) and weightless.Get():
             _author(prim, None, "mjc", gravcomp=1.0)
 
 
 def _bind_material(body: Usd.Prim, gel: GelSpec, friction: float) -> None:
-    prim, elastic, (shear, first) = add_child(body, "material", "Material"), gel_material(gel), lame(gel)
+    prim, elastic, (shear, first) = add_child(body, "material", "Material"), gel_material(gel), lame_parameters(gel)
     UsdShade.MaterialBindingAPI.Apply(body).Bind(UsdShade.Material(prim), materialPurpose="physics")
     _author(
         prim,
@@ -96,7 +97,7 @@ def _bind_material(body: Usd.Prim, gel: GelSpec, friction: float) -> None:
 
 
 def _author(prim: Usd.Prim, schema: str | None, namespace: str, **values: Any) -> None:
-    """Each value is a float, or a type and a value."""
+    """Apply a schema to a prim and set its attributes. Each value is a float, or a USD type and a value."""
     if schema:
         prim.AddAppliedSchema(schema)
     for name, value in values.items():

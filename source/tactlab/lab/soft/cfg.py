@@ -1,4 +1,4 @@
-"""The configuration of the soft gel."""
+"""`SoftGelCfg`, which selects the soft gel as a `TactileSensorCfg`'s physics."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,13 @@ from tactlab.lab.physics import GelPhysicsCfg
 
 @dataclass
 class SoftGelCfg(GelPhysicsCfg):
-    """Isaac Lab's own deformable body, attached to the case. It needs an engine that has those: see `soft_engine`."""
+    """Simulate the gel as one of Isaac Lab's deformable bodies, attached to the sensor's case.
+
+    The simulation needs an engine that has deformable bodies: set `SimulationCfg.physics` to `soft_engine()`.
+    """
 
     class_type: type | str = "tactlab.lab.soft.gel:SoftGel"
     cell_size: float | None = None
-    """Of the gel's mesh [m]. None is the mesh stored in the sensor's USD, or else a twelfth of the gel's length."""
+    """The size of the mesh's cells [m]. None takes the mesh in the sensor's USD, or else 1/12 of the gel's length."""
     friction: float | None = None
-    """Of the gel. A pair of bodies uses the mean of theirs. None is the sensor's own."""
+    """The gel's friction coefficient, which is averaged with an object's. None takes that of the sensor's spec."""

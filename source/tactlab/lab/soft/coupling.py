@@ -1,4 +1,4 @@
-"""The gels of a Newton scene: what presses on them, and how they press back."""
+"""Contact between the gels and the rigid bodies of a Newton scene. `NewtonGelManager` advances it in every substep."""
 
 import re
 from typing import NamedTuple
@@ -9,31 +9,51 @@ from newton import Model, State
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
 from tactlab.lab.soft.authoring import BODY
-from tactlab.lab.soft.planes import PlaneFinder
-from tactlab.lab.soft.vbd import Vbd
-from tactlab.lab.soft.worlds import Load
+from tactlab.lab.soft.contact_planes import PlaneFinder
+from tactlab.lab.soft.mujoco_worlds import ContactWrench
+from tactlab.lab.soft.vbd import VbdSolver
 from tactlab_gipc import TetMesh
 
 CONTACT_STIFFNESS = 2.0
-"""In units of a vertex's own. Contacts that are much stiffer flicker."""
-NEAR = 5e-4
-"""A plane further from its vertex [m] is left out of a substep."""
+"""A contact's stiffness, as a multiple of that of a vertex in the mesh. Much stiffer contacts flicker."""
+CONTACT_MARGIN = 5e-4
+"""A contact plane that is further than this from its vertex [m] is left out of a substep."""
 
 
-class Gel(NamedTuple):
+class GelDescription(NamedTuple):
+    """What the solver needs to know of one sensor's gel, which is the same in every environment."""
+
     mesh: TetMesh
+    """The undeformed gel, in the sensor frame."""
     attached: np.ndarray
+    """The indices of the vertices that are fixed to the case."""
     friction: float
+    """The gel's friction coefficient."""
     stiffness: float
-    """Of a typical vertex [N/m]."""
+    """The stiffness of a typical vertex while its neighbours are held [N/m]."""
 
 
 class Coupling:
-    def __init__(self, model: Model, ranges: dict[str, tuple], kinds: dict[str, Gel], sweeps: int, dt: float) -> None:
-        """`ranges` has each deformable body's first vertex by its path, and `kinds` each gel by its expression."""
+    """Deforms all gels of a scene by the rigid bodies' poses, and finds the wrenches with which they push back.
+
+    Call `detect` once in each physics step, and `advance` once in each substep. Both take `body_poses`: the world poses
+    of Newton's B bodies, then the identity for fixed colliders, shape (B + 1, 7).
+
+    Args:
+        model: Newton's model of the scene.
+        ranges: The index of each deformable body's first vertex, as the first item under its prim path.
+        kinds: Each sensor's gel, under the regular expression that matches its prim paths.
+        sweeps: The iterations of the gels' solver in each substep.
+        dt: The length of a substep [s].
+    """
+
+    def __init__(
+        self, model: Model, ranges: dict[str, tuple], kinds: dict[str, GelDescription], sweeps: int, dt: float
+    ) -> None:
         paths = sorted(ranges, key=lambda path: ranges[path][0])
-        self.members = {key: np.flatnonzero([bool(re.fullmatch(key, path)) for path in paths]) for key in kinds}
-        kind_of = {int(index): kinds[key] for key, indices in self.members.items() for index in indices}
+        self.gel_ids = {key: np.flatnonzero([bool(re.fullmatch(key, path)) for path in paths]) for key in kinds}
+        """For each key of `kinds`, the index of its gel in each environment."""
+        kind_of = {int(index): kinds[key] for key, indices in self.gel_ids.items() for index in indices}
         if others := [path for index, path in enumerate(paths) if index not in kind_of]:
             raise TactLabError(
                 f"On the CPU only gels can deform, and {others[0]} is none. GipcGelCfg has soft objects."
@@ -49,32 +69,32 @@ class Coupling:
             self._free[ranges[path][0] + gel.attached] = False
             outer.append(ranges[path][0] + np.setdiff1d(gel.mesh.surface(), gel.attached))
         self._finder = PlaneFinder(model, self._case, outer)
-        self._vbd = Vbd(model, self._rest, 3 * sum(map(len, outer)), sweeps, dt)
-        self._lead = np.zeros((len(self._finder.pairs), 3))
+        self._vbd = VbdSolver(model, self._rest, 3 * sum(map(len, outer)), sweeps, dt)
+        self._stretch = np.zeros((len(self._finder.pairs), 3))
         self._pressed = np.zeros(len(gels), bool)
-        self.loads: list[Load] = []
-        """After the last substep."""
+        self.loads: list[ContactWrench] = []
+        """The wrench between each gel and each body that touches it, after the latest substep."""
 
-    def publish(self, state: State) -> None:
-        """Put the vertices into Newton's state, where Isaac Lab reads them."""
+    def write_vertices(self, state: State) -> None:
+        """Write the vertices' world positions into Newton's state, where Isaac Lab reads them."""
         case = state.body_q.numpy()[self._case].astype(float)
         turned = poses.axes(case)[self._gel_of] @ self._vbd.vertices[..., None]
         state.particle_q.numpy()[:] = case[self._gel_of, :3] + turned[..., 0]
 
     def detect(self, state: State, body_poses: np.ndarray, reach: float) -> None:
-        """Find what may touch the gels in the coming substeps."""
-        self.publish(state)
+        """Find the colliders within `reach` [m] of each vertex, which may touch it in the coming substeps."""
+        self.write_vertices(state)
         self._planes = planes = self._finder.find(state, body_poses, reach)
-        kept = self._lead[planes.pair]
-        self._lead[:], self._lead[planes.pair] = 0, kept
+        kept = self._stretch[planes.pair]
+        self._stretch[:], self._stretch[planes.pair] = 0, kept
         self._gel = self._gel_of[planes.vertex]
         self._couples, self._couple = np.unique(np.stack([self._gel, planes.body], 1), axis=0, return_inverse=True)
-        self._points = self._seen_from_cases(body_poses)[0]
+        self._points = self._planes_in_case_frames(body_poses)[0]
 
     def advance(self, body_poses: np.ndarray) -> None:
-        """One substep, to the bodies' new poses."""
+        """Deform the gels for one substep, at whose end the bodies have these poses, and update `loads`."""
         planes, vbd, before = self._planes, self._vbd, self._points
-        self._points, normals = self._seen_from_cases(body_poses)
+        self._points, normals = self._planes_in_case_frames(body_poses)
         depth = np.vecdot(self._points - vbd.vertices[planes.vertex], normals)
         depth_at_rest = np.vecdot(self._points - self._rest[planes.vertex], normals)
         pressed = np.isin(np.arange(len(self._pressed)), self._gel[(depth > 0) | (depth_at_rest > 0)])
@@ -83,13 +103,13 @@ class Coupling:
         if not pressed.any():
             return
         vbd.free[:] = self._free & pressed[self._gel_of]
-        near = np.flatnonzero((depth > -NEAR) & pressed[self._gel])
+        near = np.flatnonzero((depth > -CONTACT_MARGIN) & pressed[self._gel])
         if len(near) > vbd.capacity:
             near = near[np.argsort(-depth[near])[: vbd.capacity]]
         pair, gel, vertex = planes.pair[near], self._gel[near], planes.vertex[near]
-        lead = self._lead[pair] + (self._points - before)[near]
+        stretch = self._stretch[pair] + (self._points - before)[near]
         materials = CONTACT_STIFFNESS * self._stiffness[gel], (self._friction[gel] + planes.friction[near]) / 2
-        forces, self._lead[pair] = vbd.step(vertex, self._points[near], normals[near], lead, *materials)
+        forces, self._stretch[pair] = vbd.step(vertex, self._points[near], normals[near], stretch, *materials)
 
         touching = forces.any(1)
         couples, forces, places = self._couple[near][touching], forces[touching], vbd.vertices[vertex[touching]]
@@ -98,7 +118,7 @@ class Coupling:
             self._add_load(gel, body, places[couples == couple], forces[couples == couple], body_poses)
 
     def settle(self, gels: np.ndarray, body_poses: np.ndarray, substeps: int) -> None:
-        """Let some gels take the shape of what overlaps them, while no time passes for the others."""
+        """Let the gels with these indices take the shape of what overlaps them, while no time passes for the others."""
         self.relax(gels)
         others = ~np.isin(np.arange(len(self._pressed)), gels)
         masks = others[self._gel_of], others[self._gel_of[self._finder.pairs[:, 0]]], others
@@ -112,18 +132,18 @@ class Coupling:
         self.loads = loads + [load for load in self.loads if load.case in self._case[gels]]
 
     def relax(self, gels: np.ndarray) -> None:
-        """Return some gels to rest."""
+        """Return the gels with these indices to their undeformed shape, and forget their contacts."""
         if len(gels):
             vertices = np.isin(self._gel_of, gels)
             self._vbd.vertices[vertices] = self._rest[vertices]
-            self._lead[vertices[self._finder.pairs[:, 0]]], self._pressed[gels] = 0, False
+            self._stretch[vertices[self._finder.pairs[:, 0]]], self._pressed[gels] = 0, False
             self.loads = [load for load in self.loads if load.case not in self._case[gels]]
 
     def _history(self) -> tuple[np.ndarray, ...]:
-        return self._vbd.vertices, self._lead, self._pressed
+        return self._vbd.vertices, self._stretch, self._pressed
 
-    def _seen_from_cases(self, body_poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The planes' points and normals."""
+    def _planes_in_case_frames(self, body_poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each contact plane's point [m] and normal in the frame of its gel's case, each of shape (C, 3)."""
         gel, body = self._couples.T
         relative = poses.compose(poses.inverse(body_poses[self._case[gel]]), body_poses[body])
         axes = poses.axes(relative)[self._couple]
@@ -136,4 +156,4 @@ class Coupling:
         moment = arms.T @ forces
         wrench = np.stack([forces.sum(0), (moment - moment.T)[[1, 2, 0], [2, 0, 1]]]) @ axes.T
         stiffness = self._stiffness[gel] * np.repeat([len(arms), np.square(arms).sum()], 3)
-        self.loads.append(Load(body, self._case[gel], case[:3] + axes @ centre, wrench.ravel(), stiffness))
+        self.loads.append(ContactWrench(body, self._case[gel], case[:3] + axes @ centre, wrench.ravel(), stiffness))

@@ -1,4 +1,4 @@
-"""Choosing an engine that has deformable bodies."""
+"""Chooses a physics engine that has deformable bodies, as the soft gel needs, and refuses any other."""
 
 import torch
 from isaaclab.physics import PhysicsCfg, PhysxAutoCfg
@@ -12,7 +12,10 @@ from tactlab.errors import TactLabError
 
 @configclass
 class GelSolverCfg(MJWarpSolverCfg):
-    """Newton on the CPU: MuJoCo moves the rigid bodies, and VBD deforms the gels."""
+    """The settings of Newton on the CPU: MuJoCo moves the rigid bodies, and Vertex Block Descent deforms the gels.
+
+    The fields that are not described here are MuJoCo's options, as in Isaac Lab's `MJWarpSolverCfg`.
+    """
 
     class_type: type | str = "tactlab.lab.soft.manager:NewtonGelManager"
     use_mujoco_cpu: bool = True
@@ -20,20 +23,24 @@ class GelSolverCfg(MJWarpSolverCfg):
     cone: str = "elliptic"
     impratio: float = 10.0
     substep: float = 7e-4
-    """The longest time between two exchanges of force [s]."""
+    """The longest time between two exchanges of force between the gels and the rigid bodies [s]."""
     sweeps: int = 2
-    """Of VBD over the gels' vertices, in each substep."""
+    """The solver's iterations over the gels' vertices in each substep. More make the gel less viscous."""
 
 
 def soft_engine(device: str | None = None) -> PhysicsCfg:
-    """The `SimulationCfg.physics` for soft gels: PhysX on CUDA, and Newton on the CPU. None is CUDA if there is one."""
+    """Return the `SimulationCfg.physics` that soft gels need: PhysX on CUDA, and Newton on the CPU.
+
+    Args:
+        device: The simulation's device, such as "cpu" or "cuda:0". None means CUDA if the machine has it.
+    """
     if torch.cuda.is_available() if device is None else device.startswith("cuda"):
         return PhysxAutoCfg(isaacsim_physx=PhysxCfg(), ovphysx=OvPhysxCfg())
     return NewtonCfg(solver_cfg=GelSolverCfg())
 
 
 def check_engine(manager: str, device: str) -> None:
-    """Refuse an engine, by the name of its manager, that can't simulate a soft gel on a device."""
+    """Raise a `TactLabError` unless the physics manager of this class name can simulate a soft gel on the device."""
     if not ("physx" in manager.lower() if device.startswith("cuda") else manager == "NewtonGelManager"):
         raise TactLabError(
             f"SoftGelCfg can't run on {manager} on {device}. It needs PhysX on CUDA, or TactLab's Newton solver on the "

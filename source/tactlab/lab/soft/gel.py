@@ -1,4 +1,4 @@
-"""The gel as Isaac Lab's own `DeformableObject`, read in the same way on every engine."""
+"""`SoftGel`, the physics behind `SoftGelCfg`. It reads Isaac Lab's `DeformableObject` alike on every engine."""
 
 import numpy as np
 import torch
@@ -12,24 +12,26 @@ from tactlab.core.spec import SensorSpec
 from tactlab.gel.fem.mesh_state import SolidState
 from tactlab.lab.gel_prims import find_gels
 from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
-from tactlab.lab.soft.authoring import BODY, add_deformable, compensate_gravity, lame
+from tactlab.lab.soft.authoring import BODY, add_deformable, compensate_gravity, lame_parameters
 from tactlab.lab.soft.cfg import SoftGelCfg
 from tactlab.lab.soft.engine import check_engine
-from tactlab.lab.soft.neighbours import Neighbours
+from tactlab.lab.soft.nearby_bodies import NearbyBodies
 from tactlab.lab.soft.strain import Strain, vertex_stiffness
 from tactlab.usd.gel_mesh import SOLID, read_gel_solid
 
 PAD_CELLS, CAPSULE_CELLS = 12, 5
-"""Along a pad's length, and to a capsule's radius."""
+"""How many cells the default mesh has along a flat gel's length, and across a rounded gel's radius."""
 ROUNDING = 3e-7
-"""Of a vertex's place on its case, as a share of its distance from the world's origin: engines work in float32."""
-LEAST_DENT = 1e-6
-"""A gel that has moved less than this [m], beyond rounding, is at rest."""
-LEAST_SHARE = 0.01
-"""Of the largest force on any vertex. A smaller one is the solver's residual, and no contact."""
+"""The float32 rounding error of a vertex's position, as a share of its distance from the world's origin."""
+MIN_DISPLACEMENT = 1e-6
+"""A gel whose vertices have all moved less than this [m], beyond rounding, counts as untouched."""
+MIN_FORCE_SHARE = 0.01
+"""A vertex's force below this share of the largest one is the solver's residual, and counts as no contact."""
 
 
 class SoftGel(MeshedGel):
+    """One sensor's gel in every environment, as a deformable body. Its contact forces are computed from its strain."""
+
     cfg: SoftGelCfg
 
     def __init__(self, cfg: SoftGelCfg, spec: SensorSpec, prim_path: str) -> None:
@@ -41,22 +43,23 @@ class SoftGel(MeshedGel):
         if cell_size is None and not sensors[0].GetPrimAtPath(SOLID):
             cell_size = gel.capsule.radius / CAPSULE_CELLS if gel.capsule else max(gel.size) / PAD_CELLS
         self.mesh, self.attached = read_gel_solid(sensors[0], spec, cell_size)
-        self._stiffness = float(np.median(vertex_stiffness(self.mesh, *lame(gel))))
+        self._stiffness = float(np.median(vertex_stiffness(self.mesh, *lame_parameters(gel))))
         for sensor in sensors:
             hide_from_engine(sensor.GetChild("gel"), np.ptp(self.mesh.vertices, axis=0))
             add_deformable(sensor, gel, self.mesh, self.attached, self._friction)
         self.body = DeformableObject(DeformableObjectCfg(prim_path=f"{prim_path}/{BODY}"))
-        """The gel as Isaac Lab has it."""
+        """The gel as an Isaac Lab asset. Read its data, and leave writing to the sensor."""
         self._newton = None if self._sim.device.startswith("cuda") else self._sim.physics_manager
         if self._newton:
             compensate_gravity(self._sim.stage)
             self._newton.add_gel(self.body.cfg.prim_path, self.mesh, self.attached, self._friction, self._stiffness)
 
     def start(self, batch: Batch) -> None:
+        """Allocate the buffers and find the bodies that may touch the gel, once the engine is ready."""
         self._start_at_rest(batch, self.mesh)
-        self._strain = Strain(batch, self.mesh, *lame(self.spec.gel))
+        self._strain = Strain(batch, self.mesh, *lame_parameters(self.spec.gel))
         reach = float(np.linalg.norm(self.mesh.vertices, axis=1).max())
-        self._neighbours = Neighbours(batch, self.prim_path, self._friction, reach)
+        self._nearby = NearbyBodies(batch, self.prim_path, self._friction, reach)
         vertices = np.arange(len(self.mesh.vertices))
         self._free = batch.tensor(~np.isin(vertices, self.attached))[:, None]
         self._outer = self._free * batch.tensor(np.isin(vertices, self.mesh.surface()))[:, None]
@@ -65,6 +68,7 @@ class SoftGel(MeshedGel):
         self._stale, self._any_unplaced, self._version_at_reset = True, True, -1
 
     def step(self, dt: float) -> None:
+        """Note that the engine has advanced by `dt` [s]. The vertices are read only when the state is asked for."""
         self.body.update(dt)
         if self._any_unplaced and not self._newton:
             self._place()
@@ -72,20 +76,21 @@ class SoftGel(MeshedGel):
         self._stale, self._any_unplaced = True, False
 
     def reset(self, mask: Tensor) -> None:
+        """Return the gels to rest in the environments of a boolean mask, shape (N,)."""
         self._unplaced |= mask
-        self._stale, self._any_unplaced, self._version_at_reset = True, True, self._neighbours.version
+        self._stale, self._any_unplaced, self._version_at_reset = True, True, self._nearby.version
         if self._newton:
             self._newton.relax(self.body.cfg.prim_path, mask.numpy())
 
     def _place(self) -> None:
         """Bring the gels that were reset to where their cases now are."""
         if self._newton:
-            if self._neighbours.version != self._version_at_reset:
+            if self._nearby.version != self._version_at_reset:
                 self._newton.settle(self.body.cfg.prim_path, self._unplaced.numpy())
             self.body.update(1e-6)  # Its data is cached by time.
             return
         envs = self._unplaced.nonzero()[:, 0]
-        pose = self._neighbours.case_pose()[envs]
+        pose = self._nearby.case_pose()[envs]
         at_rest = pose[:, None, :3] + self._face.rest @ matrix_from_quat(pose[:, 3:]).mT
         self.body.write_nodal_pos_to_sim_index(at_rest, env_ids=envs)
         self.body.write_nodal_velocity_to_sim_index(torch.zeros_like(at_rest), env_ids=envs)
@@ -95,14 +100,14 @@ class SoftGel(MeshedGel):
             return
         if self._any_unplaced:
             self._place()
-        self._stale, pose = False, self._neighbours.case_pose()
+        self._stale, pose = False, self._nearby.case_pose()
         from_case = self.body.data.nodal_pos_w.torch - pose[:, None, :3]
         moved = from_case @ matrix_from_quat(pose[:, 3:]) - self._face.rest
         rounding = ROUNDING * pose[:, :3].abs().amax(1)
-        pressed = (moved * self._free).abs().amax((1, 2)) > LEAST_DENT + rounding
+        pressed = (moved * self._free).abs().amax((1, 2)) > MIN_DISPLACEMENT + rounding
         moved *= pressed[:, None, None]
         forces = self._strain.forces(moved) * self._outer
         sizes = forces.norm(dim=2, keepdim=True)
-        floor = LEAST_SHARE * sizes.amax(1, keepdim=True) + self._stiffness * rounding[:, None, None]
-        touch, friction = self._neighbours.touch(pose, pressed, self._face.cells)
+        floor = MIN_FORCE_SHARE * sizes.amax(1, keepdim=True) + self._stiffness * rounding[:, None, None]
+        touch, friction = self._nearby.touch(pose, pressed, self._face.cells)
         self._state, self._pose = SolidState(self._face, moved, forces * (sizes > floor), touch, friction), pose

@@ -1,6 +1,6 @@
-"""Isaac Lab's Newton engine, with gels that are attached to rigid bodies and push back on them.
+"""The physics manager that runs soft gels on the CPU. Isaac Lab makes it from `GelSolverCfg`.
 
-Isaac Lab's own couplings of MuJoCo and VBD can't attach a vertex to a body that it should also push.
+Isaac Lab's own couplings of MuJoCo and Vertex Block Descent can't attach a vertex to a body that it should also push.
 """
 
 from math import ceil
@@ -13,51 +13,53 @@ from newton.solvers import SolverMuJoCo
 
 from tactlab.errors import TactLabError
 from tactlab.lab import compat
-from tactlab.lab.soft.coupling import Coupling, Gel
+from tactlab.lab.soft.coupling import Coupling, GelDescription
 from tactlab.lab.soft.engine import GelSolverCfg
-from tactlab.lab.soft.worlds import Worlds
+from tactlab.lab.soft.mujoco_worlds import MujocoWorlds
 from tactlab_gipc import TetMesh
 
-FASTEST = 1.0
-"""A body that comes at a gel faster [m/s] is found a step late."""
-SETTLING = 30
-"""Substeps in which a gel that starts pressed takes its shape."""
+MAX_APPROACH_SPEED = 1.0
+"""The speed [m/s] up to which a body that approaches a gel is detected in time. A faster one is found a step late."""
+SETTLING_SUBSTEPS = 30
+"""The substeps in which a gel that is reset into contact takes its shape."""
 
 
 class NewtonGelManager(NewtonMJWarpManager):
-    _gels: ClassVar[dict[str, Gel]] = {}
+    """Isaac Lab's Newton engine, extended with gels that are attached to rigid bodies and push back on them."""
+
+    _gels: ClassVar[dict[str, GelDescription]] = {}
     _coupling: Coupling | None = None
     _substeps = 1
 
     @classmethod
     def add_gel(cls, path: str, mesh: TetMesh, attached: np.ndarray, friction: float, stiffness: float) -> None:
-        """Attach the deformable bodies that an expression names to their cases."""
-        cls._gels[path] = Gel(mesh, attached, friction, stiffness)
+        """Register the deformable bodies that the regular expression `path` matches as gels. See `GelDescription`."""
+        cls._gels[path] = GelDescription(mesh, attached, friction, stiffness)
 
     @classmethod
     def relax(cls, path: str, mask: np.ndarray) -> None:
-        """Return a gel to rest in the environments of a mask."""
+        """Return the gel at `path` to its undeformed shape, in the environments of a boolean mask."""
         if cls._coupling:
-            cls._coupling.relax(cls._coupling.members[path][mask])
-            cls._coupling.publish(cls.get_state_0())
+            cls._coupling.relax(cls._coupling.gel_ids[path][mask])
+            cls._coupling.write_vertices(cls.get_state_0())
 
     @classmethod
     def settle(cls, path: str, mask: np.ndarray) -> None:
-        """Give a gel, in the environments of a mask, the shape that the bodies' present poses leave it."""
+        """Deform the gel at `path` by the bodies that overlap it now, in the environments of a boolean mask."""
         assert cls._coupling is not None
         cls.forward()
         state = cls.get_state_0()
         body_poses = np.vstack([state.body_q.numpy(), [0, 0, 0, 0, 0, 0, 1]])
-        cls._coupling.detect(state, body_poses, FASTEST * cls.get_physics_dt())
-        cls._coupling.settle(cls._coupling.members[path][mask], body_poses, SETTLING)
-        cls._coupling.publish(state)
+        cls._coupling.detect(state, body_poses, MAX_APPROACH_SPEED * cls.get_physics_dt())
+        cls._coupling.settle(cls._coupling.gel_ids[path][mask], body_poses, SETTLING_SUBSTEPS)
+        cls._coupling.write_vertices(state)
 
     @classmethod
     def _prepare_builder_for_finalize(cls, builder: ModelBuilder) -> None:
         builder.color(balance_colors=False)
 
     @classmethod
-    def _create_solver(cls, model: Model, solver_cfg: GelSolverCfg) -> Worlds:
+    def _create_solver(cls, model: Model, solver_cfg: GelSolverCfg) -> MujocoWorlds:
         if not model.device.is_cpu or not (solver_cfg.substep > 0 and solver_cfg.sweeps >= 1):
             raise TactLabError("GelSolverCfg needs the CPU, a positive substep and at least one sweep.")
         if compat.has_contact_sensors(cls):
@@ -67,18 +69,18 @@ class NewtonGelManager(NewtonMJWarpManager):
         cls._coupling = Coupling(model, ranges, cls._gels, solver_cfg.sweeps, dt) if ranges else None
         options = compat.solver_options(cls, SolverMuJoCo, solver_cfg)
         options.pop("ls_parallel", None)
-        return Worlds(model, dt, **options)
+        return MujocoWorlds(model, dt, **options)
 
     @classmethod
     def _initialize_contacts(cls) -> None:
-        """MuJoCo keeps its own."""
+        """Allocate nothing, since MuJoCo finds the contacts between rigid bodies itself."""
 
     @classmethod
     def _step_solver(cls, state: State, _: State, control: Any, contacts: Any, dt: float) -> None:
         worlds, gels = compat.active_solver(cls), cls._coupling
         worlds.begin(state, control)
         if gels:
-            gels.detect(state, worlds.poses(), FASTEST * dt)
+            gels.detect(state, worlds.poses(), MAX_APPROACH_SPEED * dt)
         before = state.particle_q.numpy().copy() if gels else None
         for _ in range(cls._substeps):
             worlds.advance(gels.loads if gels else [])
@@ -86,7 +88,7 @@ class NewtonGelManager(NewtonMJWarpManager):
                 gels.advance(worlds.poses())
         worlds.end(state)
         if gels:
-            gels.publish(state)
+            gels.write_vertices(state)
             state.particle_qd.numpy()[:] = (state.particle_q.numpy() - before) / dt
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Forces from strain, since a deformable body reports only where its vertices are."""
+"""Computes the forces on a gel's vertices from its strain, since a deformable body reports only their positions."""
 
 import numpy as np
 import torch
@@ -9,22 +9,26 @@ from tactlab_gipc import TetMesh
 
 
 def shape_gradients(mesh: TetMesh) -> np.ndarray:
-    """Of each corner's linear weight in its tetrahedron [1/m], shape (T, 4, 3)."""
+    """Return the gradient of each corner's linear shape function in each tetrahedron [1/m], shape (T, 4, 3)."""
     corners = mesh.vertices[mesh.tets]
     others = np.linalg.inv(corners[:, 1:] - corners[:, :1]).mT
     return np.concatenate([-others.sum(1, keepdims=True), others], 1)
 
 
 def vertex_stiffness(mesh: TetMesh, shear: float, first: float) -> np.ndarray:
-    """Of each vertex while all others are held, in the mean over directions [N/m], shape (V,)."""
+    """Return each vertex's stiffness while all others are held, averaged over directions [N/m], shape (V,).
+
+    `shear` and `first` are the Lamé parameters μ and λ [Pa].
+    """
     corners = (4 * shear + first) / 3 * mesh.volumes()[:, None] * np.square(shape_gradients(mesh)).sum(2)
     return np.bincount(mesh.tets.ravel(), corners.ravel())
 
 
 class Strain:
-    """The stable neo-Hookean solid of Smith et al., "Stable Neo-Hookean Flesh Simulation", as Newton has it.
+    """The elastic forces in a mesh, by Newton's law of the solid: "Stable Neo-Hookean Flesh Simulation", Smith et al.
 
-    With Lamé's parameters μ and λ, its stress is P = μ F + ((λ + μ)(J − 1) − μ) cof F.
+    With the Lamé parameters μ (`shear`) and λ (`first`), the deformation gradient F and J = det F, the first
+    Piola-Kirchhoff stress is P = μ F + ((λ + μ)(J − 1) − μ) cof F.
     """
 
     def __init__(self, batch: Batch, mesh: TetMesh, shear: float, first: float) -> None:
@@ -33,7 +37,7 @@ class Strain:
         self._gradients, self._volumes = batch.tensor(shape_gradients(mesh)), batch.tensor(mesh.volumes())
 
     def forces(self, moved: Tensor) -> Tensor:
-        """What must act on each vertex to hold it at its displacement [m], shape (N, V, 3) [N]."""
+        """Return the external forces [N] that hold the vertices at these displacements [m], both of shape (N, V, 3)."""
         strained = moved[:, self._tets].mT @ self._gradients + torch.eye(3, device=moved.device)
         cofactors = torch.linalg.cross(strained.roll(-1, 2), strained.roll(-2, 2))
         swelling = (strained[:, :, :1] * cofactors[:, :, :1]).sum(3, keepdim=True) - 1

@@ -1,4 +1,4 @@
-"""Which colliders are near which vertices of the gels, by Newton's collision detection."""
+"""Collision detection between the gels' vertices and the rigid colliders of a Newton scene, for `Coupling`."""
 
 from typing import NamedTuple
 
@@ -11,26 +11,32 @@ from scipy.sparse.csgraph import connected_components
 from tactlab.lab import compat, poses
 
 
-class Planes(NamedTuple):
-    """For each of C pairs of a vertex and a collider, the tangent plane at the collider's nearest point."""
+class ContactPlanes(NamedTuple):
+    """C pairs of a vertex and a nearby collider. The tangent plane at its nearest point stands for the collider."""
 
     pair: np.ndarray
-    """The same number from step to step."""
+    """The pair's row in `PlaneFinder.pairs`, which stays the same from step to step."""
     vertex: np.ndarray
+    """The vertex's index among those of all gels."""
     body: np.ndarray
-    """-1 for a fixed collider."""
+    """The index of the collider's body, or -1 for a fixed collider."""
     point: np.ndarray
-    """In the body's frame [m], shape (C, 3)."""
+    """The collider's nearest point, in its body's frame [m], shape (C, 3)."""
     normal: np.ndarray
+    """The collider's outward normal there, in its body's frame, shape (C, 3)."""
     friction: np.ndarray
-    """The collider's."""
+    """The collider's friction coefficient."""
 
 
 class PlaneFinder:
-    """Newton's whole pipeline would also pair the rigid bodies, which MuJoCo does, and a gel with its own case."""
+    """Finds the tangent plane of each collider that is near a gel's vertex.
+
+    It runs only one of Newton's collision kernels. The whole pipeline would also pair the rigid bodies, which MuJoCo
+    does, and a gel with its own case.
+    """
 
     def __init__(self, model: Model, cases: np.ndarray, vertices: list[np.ndarray]) -> None:
-        """Each gel has a case, and some vertices that can be touched."""
+        """Take, for each gel, the body index of its case and the indices of the vertices that can be touched."""
         welded = model.joint_type.numpy() == JointType.FIXED
         ends = np.stack([model.joint_parent.numpy(), model.joint_child.numpy()])[:, welded]
         ends = ends[:, (ends >= 0).all(0)]
@@ -46,8 +52,8 @@ class PlaneFinder:
         self._pairs = wp.array(self.pairs, wp.vec2i, device=model.device)
         self._found = Contacts(0, max(len(self.pairs), 1), device=model.device)
 
-    def find(self, state: State, body_poses: np.ndarray, reach: float) -> Planes:
-        """The planes within `reach` [m] of their vertices."""
+    def find(self, state: State, body_poses: np.ndarray, reach: float) -> ContactPlanes:
+        """Return the planes that are within `reach` [m] of their vertices."""
         model, found = self._model, self._found
         found.soft_contact_count.zero_()
         found.soft_contact_tids.fill_(-1)
@@ -58,4 +64,4 @@ class PlaneFinder:
         body = model.shape_body.numpy()[shape]
         normal = (found.soft_contact_normal.numpy()[slot, None] @ poses.axes(body_poses)[body])[:, 0]
         point = found.soft_contact_body_pos.numpy()[slot].astype(float)
-        return Planes(pair, vertex, body, point, np.nan_to_num(normal), model.shape_material_mu.numpy()[shape])
+        return ContactPlanes(pair, vertex, body, point, np.nan_to_num(normal), model.shape_material_mu.numpy()[shape])

@@ -1,6 +1,6 @@
-"""Newton's MuJoCo solver, with one native MuJoCo simulation for each environment.
+"""Moves the rigid bodies of a Newton scene on the CPU, with one native MuJoCo simulation for each environment.
 
-Newton's own CPU path moves only the first environment, and MuJoCo Warp is slow on a CPU.
+`NewtonGelManager` uses it because Newton's own CPU path moves only the first environment, and MuJoCo Warp is slow.
 """
 
 import copy
@@ -20,26 +20,34 @@ FIELDS = {
     "geom": ["pos", "quat", "friction"],
     "actuator": ["gainprm", "biasprm", "forcerange"],
 }
-"""What Isaac Lab may change at run time, or between environments."""
-STABLE = 1.5
-"""The largest (ω dt)² that a contact may give a joint. Explicit forces diverge at 4."""
-KINEMATIC = 1e9
-"""Newton holds a kinematic body by an armature above this."""
+"""The fields of MuJoCo's model, by prefix, that Isaac Lab may change at run time or between environments."""
+STABILITY_LIMIT = 1.5
+"""The largest (ω dt)² that a gel's stiffness may give a joint, which rings at ω. Explicit forces diverge at 4."""
+KINEMATIC_ARMATURE = 1e9
+"""Newton holds a kinematic body still by giving its joint an armature (added inertia) above this."""
 
 
-class Load(NamedTuple):
-    """What a body exerts on a gel, in the world's axes. Bodies are Newton's, and -1 is fixed."""
+class ContactWrench(NamedTuple):
+    """The force and torque that one rigid body exerts on one gel, along the world's axes."""
 
     body: int
+    """Newton's index of the body, or -1 for a fixed collider."""
     case: int
+    """Newton's index of the case that carries the gel."""
     centre: np.ndarray
+    """The middle of the contact, in the world [m]."""
     wrench: np.ndarray
-    """Force [N], and torque about the centre [N m]."""
+    """The force [N], then the torque about `centre` [N m]."""
     stiffness: np.ndarray
-    """An upper estimate, along [N/m] and about [N m] each axis."""
+    """An upper estimate of the contact's stiffness along [N/m], then about [N m/rad] each axis."""
 
 
-class Worlds(SolverMuJoCo):
+class MujocoWorlds(SolverMuJoCo):
+    """Newton's MuJoCo solver, stepped in substeps of `dt` [s] under the gels' wrenches. A world is one environment.
+
+    In each physics step call `begin`, then `advance` for each substep, then `end`.
+    """
+
     def __init__(self, model: Model, dt: float, **options: Any) -> None:
         self._dt, self._worlds = dt, list[tuple[Any, Any]]()
         super().__init__(model, separate_worlds=True, **options)
@@ -53,12 +61,13 @@ class Worlds(SolverMuJoCo):
         self._copy_parameters()
 
     def notify_model_changed(self, flags: int) -> None:
+        """Pass a change of Newton's model, such as a new mass or friction, on to every environment's simulation."""
         super().notify_model_changed(flags)
         if self._worlds:
             self._copy_parameters()
 
     def begin(self, state: State, control: Control) -> None:
-        """Take over Newton's state and commands."""
+        """Start a physics step: copy Newton's state and commands into every environment's simulation."""
         shared = self.mjw_data
         compat.copy_to_mujoco(self, state, control)
         self._efforts = shared.qfrc_applied.numpy()
@@ -69,8 +78,8 @@ class Worlds(SolverMuJoCo):
         for model, data in self._worlds:
             _locate(model, data)
 
-    def advance(self, loads: list[Load]) -> None:
-        """One substep, in which each load pushes on its case, and back on its body."""
+    def advance(self, loads: list[ContactWrench]) -> None:
+        """Advance by one substep, in which each wrench acts on its gel's case, and its reaction on its body."""
         efforts, stiffness = self._efforts.astype(float), np.zeros(self._efforts.shape)
         jacobians = np.zeros((2, 6, efforts.shape[1]))
         for load in loads:
@@ -81,7 +90,7 @@ class Worlds(SolverMuJoCo):
             efforts[world] += load.wrench @ relative
             stiffness[world] += load.stiffness @ relative**2
         # A light body would chatter on a gel. While they touch, it gets the inertia that it lacks, and no weight.
-        lacking = np.maximum(stiffness * self._dt**2 / STABLE - self._inertia, 0)
+        lacking = np.maximum(stiffness * self._dt**2 / STABILITY_LIMIT - self._inertia, 0)
         for world, (model, data) in enumerate(self._worlds):
             model.dof_armature[:] = self._armature[world] + lacking[world]
             model.dof_M0[:] = self._inertia[world] + lacking[world]
@@ -91,12 +100,12 @@ class Worlds(SolverMuJoCo):
             _locate(model, data)
 
     def poses(self) -> np.ndarray:
-        """Of Newton's bodies, and last of the fixed one, shape (B + 1, 7)."""
+        """Return the world poses of Newton's B bodies, then the identity for fixed colliders, shape (B + 1, 7)."""
         own = np.array([np.hstack([data.xpos, data.xquat]) for _, data in self._worlds])
         return own[self._where[:, 0], self._where[:, 1]][:, [0, 1, 2, 4, 5, 6, 3]]
 
     def end(self, state: State) -> None:
-        """Hand the result back to Newton."""
+        """Finish a physics step: copy every environment's result into Newton's state."""
         for name in ("qpos", "qvel", "qfrc_actuator"):
             getattr(self.mjw_data, name).numpy()[:] = [getattr(data, name) for _, data in self._worlds]
         compat.copy_from_mujoco(self, state)
@@ -129,7 +138,7 @@ class Worlds(SolverMuJoCo):
 
 def _ignore_kinematic_inertia(model: Any) -> None:
     """MuJoCo's tolerance scales with the mean inertia. With a kinematic body's in it, any contact force would pass."""
-    moving = model.dof_armature < KINEMATIC
+    moving = model.dof_armature < KINEMATIC_ARMATURE
     if moving.any() and not moving.all():
         model.stat.meaninertia = model.dof_M0[moving].mean()
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ISLAND)  # Each island would take its own mean.

@@ -1,4 +1,4 @@
-"""Where a gel's case is, and which rigid bodies are near enough to leave their detail in its image."""
+"""Finds the rigid bodies near a soft gel. `SoftGel` draws their shapes in its image, which is finer than its mesh."""
 
 import numpy as np
 import torch
@@ -14,13 +14,21 @@ from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.usd.surfaces import friction_against, shape_of
 
-NEAREST = 6
+MAX_SHOWN = 6
 """How many bodies can show in one image."""
 
 
-class Neighbours:
+class NearbyBodies:
+    """The shapes, poses and friction of the rigid bodies that one sensor's gel may touch, in every environment.
+
+    Args:
+        batch: The sensors.
+        sensor_path: The expression that names the sensor's prim in each environment.
+        friction: The gel's friction coefficient.
+        reach: The radius of a sphere about the sensor's origin that holds the whole gel [m].
+    """
+
     def __init__(self, batch: Batch, sensor_path: str, friction: float, reach: float) -> None:
-        """The gel has this `friction`, and lies within `reach` [m] of the sensor's origin."""
         sim, scene = SimulationContext.instance(), SceneBodies(batch.num_sensors)
         self._provider, self._transforms = sim.get_scene_data_provider(), SceneDataFormat.Transform()
         self._thickness = batch.spec.gel.thickness
@@ -48,22 +56,28 @@ class Neighbours:
 
     @property
     def version(self) -> int:
-        """Changes whenever any body moves."""
+        """A number that changes whenever any body moves."""
         return self._provider.backend.transforms_timestamp
 
     def case_pose(self) -> Tensor:
-        """In the world, shape (N, 7)."""
+        """Return the world pose of the sensor's case, whose frame is the sensor frame, shape (N, 7)."""
         return self._poses()[self._case_rows]
 
     def touch(self, case: Tensor, pressed: Tensor, cells: Grid) -> tuple[BodyTouch | None, Tensor | None]:
-        """The bodies near the gels of a mask, and each gel's friction against its nearest, shape (N,)."""
+        """Return the bodies near each pressed gel, and its friction coefficient against the nearest, shape (N,).
+
+        Args:
+            case: The sensor's world pose, shape (N, 7).
+            pressed: Which gels are deformed, shape (N,). The others get no bodies.
+            cells: The grid on which a body is checked for lying behind the gel.
+        """
         if self._shapes is None:
             return None, None
         world = torch.where(self._rows[..., None] < 0, self._fixed, self._poses()[self._rows])
         case = case[:, None].expand_as(world)
         origin = quat_apply_inverse(world[..., 3:], case[..., :3] - world[..., :3])
         gap = (origin - origin.clamp(self._bounds[:, :, 0], self._bounds[:, :, 1])).norm(dim=2)
-        gap, nearest = gap.topk(min(NEAREST, gap.shape[1]), largest=False)
+        gap, nearest = gap.topk(min(MAX_SHOWN, gap.shape[1]), largest=False)
         world = world.take_along_dim(nearest[..., None], 1)
         frames = [part.flatten(0, 1) for pose in (case[:, : gap.shape[1]], world) for part in pose.split([3, 4], 2)]
         poses = torch.cat(subtract_frame_transforms(*frames), 1).view(world.shape)
