@@ -1,1 +1,5 @@
-"""The GIPC solver beside PhysX. `world.py` has the scheme, and `docs/physics.md` its limits."""
+"""Gels and soft objects simulated by finite elements in the GIPC solver, coupled to PhysX.
+
+GIPC (Huang et al. 2024) is a variant of Incremental Potential Contact, in which bodies never interpenetrate. Users meet
+`GipcGelCfg` and `SoftObjectCfg`. Start reading at `world.py`, which steps the solver beside PhysX.
+"""

@@ -1,4 +1,4 @@
-"""The bodies of the solver's scene, as the coupling knows them."""
+"""Records of the bodies in the GIPC solver's scene, and which pairs can touch. `SceneScan` makes them for `World`."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -14,37 +14,44 @@ from tactlab_gipc import Material, TetMesh
 
 
 class Kind(IntEnum):
-    """In the order in which bodies are placed, each clear of those before it."""
+    """How a body moves in the solver. After a reset, bodies are placed in this order, each clear of those before it."""
 
     FIXED = 0
-    DRIVEN = 1
-    """It moves, but can't be pushed: it is kinematic, or no asset has it."""
+    """A collider that never moves, such as the ground."""
+    KINEMATIC = 1
+    """It follows PhysX and can't be pushed: it is kinematic, or belongs to no Isaac Lab asset."""
     SOFT = 2
+    """A soft object, which only the solver moves."""
     FREE = 3
+    """A rigid object that contact forces move."""
     LINK = 4
+    """A link of an articulation, which yields to contact as its joints allow."""
 
 
 class Gel(NamedTuple):
+    """The mesh and material of one sensor's gel, which are the same in every environment."""
+
     path: str
-    """Of the sensor, as an expression for all environments."""
+    """The expression that names the sensor's prim in each environment."""
     spec: GelSpec
     mesh: TetMesh
     attached: np.ndarray
+    """Indices of the vertices that are bonded to the sensor's case."""
     friction: float
 
 
 class Anchor(NamedTuple):
-    """Vertices of a soft object that are held by a prim of the first environment, or by the world."""
+    """Vertices of a soft object that are attached to a rigid prim, or to the world if `prim` is None."""
 
     prim: Usd.Prim | None
     vertices: np.ndarray
     pose: np.ndarray = poses.IDENTITY
-    """Of the prim, in the soft object's frame."""
+    """The prim's pose in the soft object's frame, shape (7,)."""
 
 
 @dataclass(eq=False)
 class Solid:
-    """A soft object, in every environment."""
+    """The mesh, material and present state of a soft object in N environments. `SoftObject` and `World` share it."""
 
     path: str
     mesh: TetMesh
@@ -53,59 +60,68 @@ class Solid:
     gravity: bool
     anchors: list[Anchor]
     home: np.ndarray
-    """Where it starts, shape (N, 7)."""
+    """Its initial pose in the world, shape (N, 7)."""
     vertices: np.ndarray
-    """In the world [m], shape (N, V, 3)."""
+    """Positions in the world [m], shape (N, V, 3)."""
     velocities: np.ndarray
+    """The vertices' velocities in the world [m/s], shape (N, V, 3)."""
 
 
 @dataclass(eq=False)
-class Member:
-    """A rigid surface, the frame that carries a gel, a soft object, or the frame of one of its anchors."""
+class Body:
+    """One body of the solver's scene, in all N environments.
+
+    It is a rigid surface (`shape` is set), a gel with the rigid frame that carries it (`gel`), a soft object (`solid`),
+    or the bare frame to which one of a soft object's anchors is attached (none of the three).
+    """
 
     name: str
     kind: Kind
     exists: np.ndarray
-    """In which environments, shape (N,)."""
+    """Which environments have this body, shape (N,)."""
     bounds: np.ndarray = field(default_factory=lambda: np.zeros((2, 3)))
+    """The least and greatest corner of its bounding box, in its own frame [m], shape (2, 3)."""
     parts: list[np.ndarray] = field(default_factory=list)
-    """Smaller bounds that cover it together, if it has any."""
+    """Smaller boxes that together cover it more tightly than `bounds`, if it has any."""
     rows: np.ndarray | None = None
-    """Where its pose is among the engine's, shape (N,). Without these, it stays at `pose`."""
+    """Its row in PhysX's array of poses for each environment, shape (N,). If None, it stays at `pose`."""
     pose: np.ndarray = field(default_factory=poses.IDENTITY.copy)
     paths: list[str] = field(default_factory=list)
-    """In each environment."""
+    """Its prim's path in each environment."""
     prims: set[Usd.Prim] = field(default_factory=set)
     shape: Shape | None = None
     friction: np.ndarray = field(default_factory=lambda: np.ones(2))
-    """Static and dynamic, shape (N, 2) or (2,)."""
+    """Its static and dynamic friction coefficients, shape (N, 2) or (2,)."""
     asset: Any = None
+    """The Isaac Lab asset through which it can be pushed, or None."""
     index: int = 0
-    """Among its asset's bodies."""
+    """Its index among that asset's bodies."""
     weightless: bool = False
     gel: Gel | None = None
     solid: Solid | None = None
-    frames: "list[Member]" = field(default_factory=list)
-    """Of a soft object's anchors."""
+    frames: "list[Body]" = field(default_factory=list)
+    """For a soft object, the frame of each of its anchors."""
     parked: np.ndarray = field(default_factory=poses.IDENTITY.copy)
-    """Where it waits while nothing soft is near."""
+    """Its pose in the solver while nothing soft is near it: far above the scene, where it touches nothing."""
 
     @property
-    def body(self) -> str:
-        """The name of the body that touches, in the solver."""
+    def contact_name(self) -> str:
+        """The solver's name for the part that makes contact. For a gel, `name` is the frame that carries it."""
         return f"{self.name} (gel)" if self.gel else self.name
 
     @property
     def is_soft(self) -> bool:
+        """Whether it is a gel or a soft object."""
         return bool(self.gel or self.solid)
 
     @property
     def is_frame(self) -> bool:
+        """Whether it is the frame of an anchor, which has no surface."""
         return not (self.is_soft or self.shape)
 
 
-def can_touch(a: Member, b: Member) -> bool:
-    """Whether the solver keeps two bodies apart. PhysX looks after the rest."""
+def can_touch(a: Body, b: Body) -> bool:
+    """Say whether the solver handles contact between two bodies. PhysX handles the other pairs."""
     if a.is_frame or b.is_frame or not (a.exists & b.exists).any():
         return False
     for soft, other in ((a, b), (b, a)):
@@ -119,6 +135,6 @@ def can_touch(a: Member, b: Member) -> bool:
     return a.is_soft or b.is_soft or Kind.FREE in (a.kind, b.kind)
 
 
-def _is_beside(member: Member, gel: Member) -> bool:
-    env = int((member.exists & gel.exists).argmax())
-    return member.paths[env].startswith(gel.paths[env].removesuffix("gel"))
+def _is_beside(body: Body, gel: Body) -> bool:
+    env = int((body.exists & gel.exists).argmax())
+    return body.paths[env].startswith(gel.paths[env].removesuffix("gel"))

@@ -1,4 +1,4 @@
-"""The gel as a soft body of the GIPC solver."""
+"""The gel physics that `GipcGelCfg` selects: it adds a sensor's gel to the `World`, and reads the gel's state."""
 
 import numpy as np
 import torch
@@ -21,6 +21,8 @@ from tactlab.usd.gel_mesh import read_gel_solid
 
 
 class GipcGel(MeshedGel):
+    """One sensor's gel in every environment, as a tetrahedral mesh in the GIPC solver."""
+
     cfg: GipcGelCfg
 
     def __init__(self, cfg: GipcGelCfg, spec: SensorSpec, prim_path: str) -> None:
@@ -37,18 +39,22 @@ class GipcGel(MeshedGel):
             raise TactLabError(f"Two sensors at {prim_path} share one gel, so they need the same physics.")
 
     def start(self, batch: Batch) -> None:
+        """Allocate the state of undeformed gels, once the engine is ready."""
         self._start_at_rest(batch, self._gel.mesh)
         self._batch, self._world.num_envs = batch, batch.num_sensors
         self._shapes: ShapeSet | None = None
         self._version = -1
 
     def step(self, dt: float) -> None:
+        """Advance the solver over PhysX's last step of `dt` [s], unless another gel already has."""
         self._world.step(dt)
 
     def reset(self, mask: Tensor) -> None:
+        """Restart the solver in the environments of a mask, shape (N,), before they are next stepped."""
         self._world.reset(mask.numpy(force=True))
 
     def scale_stiffness(self, factors: Tensor) -> None:
+        """Multiply each gel's modulus by its factor, shape (N,), from when it next comes near anything."""
         self._world.stiffness[self.prim_path] = factors.numpy(force=True).astype(float)
 
     def _refresh(self) -> None:
@@ -56,29 +62,28 @@ class GipcGel(MeshedGel):
         if not world.started or self._version == world.version:
             return
         if world.pending.any():
-            world.settle(only_if_moved=True)
+            world.apply_resets(only_if_moved=True)
         self._version, solver = world.version, world.solver
-        column, member = next((i, member) for i, member in enumerate(world.members) if member.gel is self._gel)
+        column, body = next((i, body) for i, body in enumerate(world.bodies) if body.gel is self._gel)
         self._pose = batch.tensor(world.pose[:, column])
         envs = np.flatnonzero(world.touched[:, column] & ~world.pending)
         moved, forces, soft_forces = np.zeros((3, batch.num_sensors, len(self._gel.mesh.vertices), 3), np.float32)
         if not len(envs):
             self._state = SolidState(self._face, batch.tensor(moved), batch.tensor(forces))
             return
-        carrier = solver.pose(member.name, envs)
+        carrier = solver.pose(body.name, envs)
         axes = poses.axes(carrier)
-        moved[envs] = (solver.vertices(member.body, envs) - carrier[:, None, :3]) @ axes - world.rest[self.prim_path]
-        forces[envs] = solver.contact_forces(member.body, envs=envs) @ axes
+        vertices = (solver.vertices(body.contact_name, envs) - carrier[:, None, :3]) @ axes
+        moved[envs] = vertices - world.rest[self.prim_path]
+        forces[envs] = solver.contact_forces(body.contact_name, envs=envs) @ axes
         others, gaps = world.proximity.neighbours(column)
         near = np.unique(others[world.present[envs][:, others].any(0)])
-        soft = [world.members[other] for other in near if world.members[other].is_soft]
+        soft = [world.bodies[other] for other in near if world.bodies[other].is_soft]
         for other in soft:
-            soft_forces[envs] += solver.contact_forces(member.body, other.body, envs) @ axes
+            soft_forces[envs] += solver.contact_forces(body.contact_name, other.contact_name, envs) @ axes
         nearest, friction = others[gaps.argmin(1)], np.empty(len(moved))
         for other in set(nearest.tolist()):
-            np.copyto(
-                friction, (self._gel.friction + world.members[other].friction[..., 1]) / 2, where=nearest == other
-            )
+            np.copyto(friction, (self._gel.friction + world.bodies[other].friction[..., 1]) / 2, where=nearest == other)
         self._state = SolidState(
             self._face,
             batch.tensor(moved),
@@ -89,14 +94,14 @@ class GipcGel(MeshedGel):
         )
 
     def _touch(self, envs: np.ndarray, carrier: np.ndarray, near: np.ndarray) -> BodyTouch | None:
-        """The rigid bodies among some members, where the solver has them."""
+        """The shapes and poses in the sensor frame of the rigid bodies among `near`, to draw into the height map."""
         world, batch = self._world, self._batch
-        columns = [column for column in near if world.members[column].shape][:MAX_BODIES]
+        columns = [column for column in near if world.bodies[column].shape][:MAX_BODIES]
         if not columns:
             return None
-        self._shapes = self._shapes or ShapeSet(batch, [member.shape or Shape() for member in world.members])
+        self._shapes = self._shapes or ShapeSet(batch, [body.shape or Shape() for body in world.bodies])
         ids, pose = np.full((batch.num_sensors, len(columns)), -1), poses.at(np.zeros((batch.num_sensors, 1, 3)))
         ids[envs], pose = np.where(world.present[envs][:, columns], columns, -1), pose.repeat(len(columns), 1)
-        in_world = np.stack([world.solver.pose(world.members[column].name, envs) for column in columns], 1)
+        in_world = np.stack([world.solver.pose(world.bodies[column].name, envs) for column in columns], 1)
         pose[envs] = poses.compose(poses.inverse(carrier)[:, None], in_world)
         return BodyTouch(self._shapes, batch.tensor(ids, torch.int32), batch.tensor(pose), groups=1)

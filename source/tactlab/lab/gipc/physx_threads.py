@@ -1,4 +1,4 @@
-"""How many threads stand-alone PhysX gets beside the GIPC solver."""
+"""Chooses how many threads stand-alone PhysX gets when it runs beside the GIPC solver."""
 
 import torch
 from isaaclab.sim import SimulationContext
@@ -7,10 +7,10 @@ ISAAC_LAB_THREADS = 8
 
 
 def fit_physx_threads(sim: SimulationContext) -> None:
-    """Call before the simulation starts.
+    """Have PhysX step on the calling thread if the machine has few cores. Call before the simulation starts.
 
     Isaac Lab asks for eight workers on any machine. With fewer cores, waking them takes longer than the little work
-    that the solver leaves to PhysX, so PhysX then steps on the calling thread.
+    that the solver leaves to PhysX.
     """
     if "ovphysx" not in sim.physics_manager.__name__.lower() or torch.get_num_threads() >= ISAAC_LAB_THREADS:
         return

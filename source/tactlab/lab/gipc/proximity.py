@@ -1,4 +1,4 @@
-"""Which members the solver needs in each environment. The rest are parked, and cost almost nothing."""
+"""The broad phase that tells `World` which bodies the GIPC solver needs. The others are parked, and cost little."""
 
 from itertools import combinations
 
@@ -6,34 +6,42 @@ import numpy as np
 
 from tactlab.backends.simd import inline, kernel
 from tactlab.lab import poses
-from tactlab.lab.gipc.bodies import Kind, Member, can_touch
+from tactlab.lab.gipc.bodies import Body, Kind, can_touch
 
 MARGIN = 2e-3
-"""A body enters when its box comes this close to another's [m], and leaves at twice that."""
+"""A body becomes active when its bounding box comes this close to another's [m], and is parked at twice that."""
 
 
 class Proximity:
-    def __init__(self, members: list[Member]) -> None:
-        self._members = members
-        boxes = [(i, box) for i, member in enumerate(members) for box in member.parts or [member.bounds]]
+    """Finds, by oriented bounding boxes, the bodies near anything soft and the bodies on which those rest."""
+
+    def __init__(self, bodies: list[Body]) -> None:
+        self._bodies = bodies
+        boxes = [(i, box) for i, body in enumerate(bodies) for box in body.parts or [body.bounds]]
         self._owners = owners = np.array([i for i, _ in boxes])
-        touching = {(i, j) for (i, a), (j, b) in combinations(enumerate(members), 2) if can_touch(a, b)}
+        touching = {(i, j) for (i, a), (j, b) in combinations(enumerate(bodies), 2) if can_touch(a, b)}
         pairs = [(a, b) for a, b in combinations(range(len(boxes)), 2) if (owners[a], owners[b]) in touching]
         self._box_pairs = np.array(pairs, int).reshape(-1, 2)
         self._pairs = owners[self._box_pairs]
-        self._exists = np.stack([member.exists for member in members], 1)[:, self._pairs].all(-1)
-        self._always = np.array([bool(member.solid) or member.is_frame for member in members])
-        self._soft_pair = np.array([member.is_soft for member in members])[self._pairs].any(1)
-        self._free = np.array([member.kind == Kind.FREE for member in members])
-        self._incidence = np.eye(len(members))[self._pairs].sum(1)
+        self._exists = np.stack([body.exists for body in bodies], 1)[:, self._pairs].all(-1)
+        self._always = np.array([bool(body.solid) or body.is_frame for body in bodies])
+        self._soft_pair = np.array([body.is_soft for body in bodies])[self._pairs].any(1)
+        self._free = np.array([body.kind == Kind.FREE for body in bodies])
+        self._incidence = np.eye(len(bodies))[self._pairs].sum(1)
         self._bounds = np.tile(np.stack([box for _, box in boxes]), (len(self._exists), 1, 1, 1))
         self.gaps = np.full(self._exists.shape, np.inf)
         """Between each pair of boxes, or less [m], shape (N, P)."""
 
     def wanted(self, pose: np.ndarray, present: np.ndarray, dt: float) -> np.ndarray:
-        """Shape (N, B), from the members' poses, shape (N, B, 7), and from which are in the solver now."""
-        for column, member in enumerate(self._members):
-            if solid := member.solid:
+        """Say which bodies the solver needs in each environment, shape (N, B).
+
+        Args:
+            pose: The bodies' poses in the world, shape (N, B, 7).
+            present: Which are active now, shape (N, B).
+            dt: How far ahead to predict the motion of soft objects [s].
+        """
+        for column, body in enumerate(self._bodies):
+            if solid := body.solid:
                 ahead = solid.vertices + dt * solid.velocities
                 self._bounds[:, self._owners == column] = np.stack([ahead.min(1), ahead.max(1)], 1)[:, None]
         self.gaps[:] = np.inf
@@ -53,7 +61,7 @@ class Proximity:
         return wanted
 
     def neighbours(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        """The owners of the boxes that a member can touch, shape (K,), and its gaps to those [m], shape (N, K)."""
+        """Return the body of each box that a body can touch, shape (K,), and the gaps to those boxes [m], (N, K)."""
         pairs = np.flatnonzero((self._pairs == column).any(1))
         return self._pairs[pairs].sum(1) - column, self.gaps[:, pairs]
 

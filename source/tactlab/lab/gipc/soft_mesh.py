@@ -1,4 +1,4 @@
-"""A soft object on the stage: its tetrahedra, its visible surface and its anchors."""
+"""Prepares a spawned prim for `SoftObject`: its tetrahedral mesh, its visible surface and its attached vertices."""
 
 import numpy as np
 from isaaclab.cloner import expand_env_regex_ns
@@ -16,19 +16,19 @@ from tactlab.usd.surfaces import colour_of, is_body, is_collider, triangles_of, 
 from tactlab_gipc import TetMesh, pad_mesh, tetrahedralize
 
 SURFACE = "soft_surface"
-"""The child that is drawn. Its points are all the vertices, in the object's frame without its scale."""
+"""The name of the child mesh that is drawn. Its points are all the vertices, in the object's unscaled frame."""
 
 
-def only_prim(path: str) -> Usd.Prim:
-    """The source prim that a path names in every environment."""
+def single_prim(path: str) -> Usd.Prim:
+    """Return the source prim that a path names in every environment, or raise if it names none or several."""
     found = resolve_matching_prims_from_source(expand_env_regex_ns(path), raise_if_no_matches=False)
     if len(found) != 1:
         raise TactLabError(f"'{path}' must name the same one prim in each environment, and names {len(found)}.")
     return found[0][0]
 
 
-def soften(root: Usd.Prim, cell_size: float | None) -> TetMesh:
-    """Fill what was spawned with tetrahedra, and draw their surface in its place."""
+def make_soft(root: Usd.Prim, cell_size: float | None) -> TetMesh:
+    """Mesh a spawned prim with tetrahedra, switch off its rigid physics, and draw the mesh's surface in its place."""
     prims = list(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))
     visible, stored = visible_prims(prims), _stored_tets(root)
     if stored:
@@ -55,10 +55,10 @@ def soften(root: Usd.Prim, cell_size: float | None) -> TetMesh:
 
 
 def anchors_of(root: Usd.Prim, mesh: TetMesh, cfg: SoftObjectCfg) -> list[Anchor]:
-    """Those stored in its USD, then those of the config. A vertex belongs to the first that reaches it."""
+    """List a soft object's attachments: its USD's, then its config's. A vertex belongs to the first that has it."""
     surface, stored = root.GetChild(SURFACE), _stored_tets(root)
     attachments = [attachment] if stored and (attachment := read_attachment(stored)) else []
-    attachments += [find_attachment(surface, only_prim(path), cfg.attach_distance) for path in cfg.attached_to]
+    attachments += [find_attachment(surface, single_prim(path), cfg.attach_distance) for path in cfg.attached_to]
     anchors = []
     for attachment in attachments:
         body = root.GetStage().GetPrimAtPath(attachment.body)
@@ -77,6 +77,7 @@ def anchors_of(root: Usd.Prim, mesh: TetMesh, cfg: SoftObjectCfg) -> list[Anchor
 
 
 def pose_of(prim: Usd.Prim) -> np.ndarray:
+    """Return a prim's pose in the world, as authored on the stage: position [m] and xyzw quaternion, shape (7,)."""
     return np.concatenate(Pose.of(world_matrix(prim)))
 
 

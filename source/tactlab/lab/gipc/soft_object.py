@@ -1,4 +1,4 @@
-"""A soft body of the GIPC solver, as an asset of the scene."""
+"""`SoftObject`, the Isaac Lab asset that a `SoftObjectCfg` makes. The GIPC solver simulates it."""
 
 import weakref
 from typing import Any
@@ -15,64 +15,73 @@ from tactlab.errors import TactLabError
 from tactlab.lab import compat, poses
 from tactlab.lab.gipc.bodies import Solid
 from tactlab.lab.gipc.soft_data import SoftObjectData
-from tactlab.lab.gipc.soft_mesh import SURFACE, anchors_of, only_prim, pose_of, soften
+from tactlab.lab.gipc.soft_mesh import SURFACE, anchors_of, make_soft, pose_of, single_prim
 from tactlab.lab.gipc.soft_object_cfg import SoftObjectCfg
 from tactlab.lab.gipc.world import World
 from tactlab_gipc import Material
 
 
 class SoftObject(AssetBase):
-    """It is in `scene.deformable_objects`. Each `write_…` takes a row for each of `env_ids`, in the world frame."""
+    """A deformable solid in every environment, found in `scene.deformable_objects`.
+
+    Each `write_…` method takes values in the world frame, with one row for each of `env_ids`. None means all.
+    """
 
     cfg: SoftObjectCfg
 
     def __init__(self, cfg: SoftObjectCfg) -> None:
         super().__init__(cfg)
-        self._world, self._root = World.current(), only_prim(self.cfg.prim_path)
-        self._mesh = soften(self._root, cfg.cell_size)
+        self._world, self._root = World.current(), single_prim(self.cfg.prim_path)
+        self._mesh = make_soft(self._root, cfg.cell_size)
         self.faces = self._mesh.surface()
         """The surface's triangles, as indices of the vertices, shape (F, 3)."""
 
     @property
     def data(self) -> SoftObjectData:
+        """The object's present state: its vertices, and its motion as a whole."""
         return self._data
 
     @property
     def num_instances(self) -> int:
+        """The number of environments, each of which has one copy of the object."""
         return len(self._solid.home)
 
     def reset(self, env_ids: Any = None) -> None:
-        """Return to the initial pose, at rest."""
+        """Return the object to its initial pose and shape, at rest."""
         envs = self._envs(env_ids)
         self._write("vertices", poses.apply(self._solid.home[envs, None], self._mesh.vertices), envs)
         self._solid.velocities[envs] = 0
 
     def write_data_to_sim(self) -> None:
-        """Nothing is buffered."""
+        """Do nothing, since the `write_…` methods buffer nothing. Isaac Lab calls this before each step."""
 
     def update(self, dt: float) -> None:
+        """Advance the solver by `dt` [s] after PhysX's step, unless a GIPC gel will."""
         # Sensors are updated last, when the other assets are up to date. So a gel takes the step, if there is one.
         if not self._world.gels:
             self._world.step(dt)
 
     def write_nodal_pos_to_sim(self, nodal_pos: Tensor, env_ids: Any = None) -> None:
+        """Set the vertices' positions [m], shape (n, V, 3)."""
         self._write("vertices", nodal_pos, self._envs(env_ids))
 
     def write_nodal_velocity_to_sim(self, nodal_vel: Tensor, env_ids: Any = None) -> None:
+        """Set the vertices' velocities [m/s], shape (n, V, 3)."""
         self._write("velocities", nodal_vel, self._envs(env_ids))
 
     def write_nodal_state_to_sim(self, nodal_state: Tensor, env_ids: Any = None) -> None:
+        """Set the vertices' positions [m] and velocities [m/s], shape (n, V, 6)."""
         self.write_nodal_pos_to_sim(nodal_state[..., :3], env_ids)
         self.write_nodal_velocity_to_sim(nodal_state[..., 3:], env_ids)
 
     def write_root_pose_to_sim_index(self, *, root_pose: Tensor, env_ids: Any = None) -> None:
-        """Put it at a pose, shape (n, 7), in its rest shape."""
+        """Put the object, in its rest shape, at a position [m] and xyzw quaternion, shape (n, 7)."""
         pose = root_pose.numpy(force=True).astype(float)
         pose[:, 3:] /= np.linalg.norm(pose[:, 3:], axis=1, keepdims=True)
         self._write("vertices", poses.apply(pose[:, None], self._mesh.vertices), self._envs(env_ids))
 
     def write_root_velocity_to_sim_index(self, *, root_velocity: Tensor, env_ids: Any = None) -> None:
-        """Set it moving as a whole about its centre of mass [m/s], [rad/s], shape (n, 6)."""
+        """Give the object a linear [m/s] and angular [rad/s] velocity about its centre of mass, shape (n, 6)."""
         envs, velocity = self._envs(env_ids), root_velocity.numpy(force=True)[:, None]
         self._write("velocities", velocity[..., :3] + np.cross(velocity[..., 3:], self._data.arms()[envs]), envs)
 

@@ -17,26 +17,30 @@ from isaaclab.sim import SimulationContext
 from tactlab.errors import TactLabError
 from tactlab.gel.fem.gipc_bodies import gel_material
 from tactlab.lab import compat, poses
+from tactlab.lab.gipc.articulation import ArticulationCoupling
 from tactlab.lab.gipc.bodies import Gel, Kind, Solid
-from tactlab.lab.gipc.free_body import FreeBody
-from tactlab.lab.gipc.linkage import Linkage
+from tactlab.lab.gipc.free_body import FreeBodyCoupling
 from tactlab.lab.gipc.physx_threads import fit_physx_threads
 from tactlab.lab.gipc.placement import Placement
 from tactlab.lab.gipc.proximity import Proximity
 from tactlab.lab.gipc.scene_scan import SceneScan
 from tactlab.lab.gipc.solver_scene import build_solver
 
-JUMP, FREE_JUMP = 3e-3, 1e-5
-"""A body that is put further than this between two steps [m] has been teleported. Kinematic ones move by less."""
-PATIENCE = 3
-"""A snap can outlast one step's iterations, and the next step finishes it. This many in a row get a warning."""
+TELEPORT, FREE_TELEPORT = 3e-3, 1e-5
+"""A body that is moved further than this between two steps [m] has been teleported. The second is for free bodies."""
+MAX_FAILED_STEPS = 3
+"""Warn after this many unconverged steps in a row. A sudden slip can outlast one step, and the next finishes it."""
 
 
 class World:
-    """Gels and soft objects add themselves before the simulation starts, and call `step` when they are updated."""
+    """The GIPC solver of one Isaac Lab simulation, and its coupling to PhysX, for N environments of B bodies.
+
+    Gels and soft objects add themselves to `gels` and `solids` before the simulation starts, and call `step` when Isaac
+    Lab updates them.
+    """
 
     pose: np.ndarray
-    """Of each member, as PhysX last had it, shape (N, B, 7)."""
+    """Each body's pose in the world, as PhysX last had it, shape (N, B, 7)."""
     pending: np.ndarray
     """Which environments have been reset, and not yet started again, shape (N,)."""
     _steps: int
@@ -50,15 +54,16 @@ class World:
         self.stiffness: dict[str, np.ndarray] = {}
         """Factors on some gels' moduli, shape (N,), which count from when each gel next enters the solver."""
         self.num_envs, self.version, self.started = 0, 0, False
-        """`version` counts the changes of state."""
+        """`version` grows whenever the state changes, so that readers know when to read again."""
         self._sim, self._transforms = sim, SceneDataFormat.Transform()
         # Assets and sensors start at order 10.
         self._handle = sim.physics_manager.register_callback(self._start, PhysicsEvent.PHYSICS_READY, order=20)
         # Isaac Lab has no event before a step, which is the last moment to see where a reset has put things.
-        compat.wrap_step(sim, self._settling_before)
+        compat.wrap_step(sim, self._with_resets)
 
     @classmethod
     def current(cls) -> "World":
+        """Return the running simulation's world, which is made on first use."""
         return compat.kept_on(SimulationContext.instance(), "gipc_world", cls)
 
     def reset(self, envs: np.ndarray) -> None:
@@ -67,8 +72,13 @@ class World:
             self.pending[envs] = True
             self.version += 1
 
-    def settle(self, only_if_moved: bool = False) -> None:
-        """Start again wherever there has been a reset, or a body has jumped."""
+    def apply_resets(self, only_if_moved: bool = False) -> None:
+        """Restart the solver in each environment that has been reset, or in which a body has been teleported.
+
+        Args:
+            only_if_moved: Restart only those of which both are true. For reading a sensor between a reset and the next
+                step, when the reset's events may not yet have placed the bodies.
+        """
         pose = self._read_poses()
         if not self.pending.any() and np.array_equal(pose, self.pose):
             return
@@ -85,7 +95,7 @@ class World:
         self._restart(np.flatnonzero(restart), pose)
 
     def step(self, dt: float) -> None:
-        """Follow PhysX's last step, unless that has been done."""
+        """Advance the solver over PhysX's last step of `dt` [s], and correct PhysX. Repeated calls do nothing."""
         if self._steps == (steps := self._sim.get_physics_step_count()):
             return
         self._steps, self.version = steps, self.version + 1
@@ -96,74 +106,76 @@ class World:
         # Newcomers enter where they were before that step, when they touched nothing.
         self._restart(self._placement.update(wanted, self.pose), self.pose, goal)
         envs, self.touched[:] = np.flatnonzero(self.present.any(1)), False
-        for column, member in enumerate(self.members):
-            if member.kind == Kind.DRIVEN and (here := self.present[:, column]).any():
-                self.solver.set_target(member.name, goal[here, column], here)
-        for mover in self._movers:
-            mover.lead(goal, self.present, dt)
+        for column, body in enumerate(self.bodies):
+            if body.kind == Kind.KINEMATIC and (here := self.present[:, column]).any():
+                self.solver.set_target(body.name, goal[here, column], here)
+        for coupling in self._couplings:
+            coupling.before_solve(goal, self.present, dt)
         if len(envs):
-            self._watch(envs, self.solver.step(dt, envs).converged)
+            self._check_convergence(envs, self.solver.step(dt, envs).converged)
             self._read_solver(envs)
-        for mover in self._movers:
-            mover.follow(self.touched, dt)
+        for coupling in self._couplings:
+            coupling.after_solve(self.touched, dt)
         self.pose = self._read_poses() if len(envs) else goal
 
     def _start(self, event: Any) -> None:
         count, gravity = self.num_envs, self._sim.cfg.gravity
         if not count:
             return
-        self.members = SceneScan(count, self._engine_poses).members([*self.gels.values()], [*self.solids.values()])
-        members, self._warned = self.members, False
-        self.solver, self.rest = build_solver(members, gravity)
+        self.bodies = SceneScan(count, self._engine_poses).bodies([*self.gels.values()], [*self.solids.values()])
+        bodies, self._warned = self.bodies, False
+        self.solver, self.rest = build_solver(bodies, gravity)
         self._free = {
-            i: FreeBody(self.solver, m, i, np.array(gravity)) for i, m in enumerate(members) if m.kind == Kind.FREE
+            i: FreeBodyCoupling(self.solver, m, i, np.array(gravity))
+            for i, m in enumerate(bodies)
+            if m.kind == Kind.FREE
         }
-        self._linkages: list[Linkage] = []
-        for robot in dict.fromkeys(member.asset for member in members if member.kind == Kind.LINK):
-            columns = [i for i, member in enumerate(members) if member.kind == Kind.LINK and member.asset is robot]
-            self._linkages.append(Linkage(self.solver, [members[i] for i in columns], columns))
-        self._movers: list[FreeBody | Linkage] = [*self._free.values(), *self._linkages]
-        self.proximity, self._placement = Proximity(members), Placement(self.solver, members, self._enter)
+        self._articulations: list[ArticulationCoupling] = []
+        for robot in dict.fromkeys(body.asset for body in bodies if body.kind == Kind.LINK):
+            columns = [i for i, body in enumerate(bodies) if body.kind == Kind.LINK and body.asset is robot]
+            self._articulations.append(ArticulationCoupling(self.solver, [bodies[i] for i in columns], columns))
+        self._couplings: list[FreeBodyCoupling | ArticulationCoupling] = [*self._free.values(), *self._articulations]
+        self.proximity, self._placement = Proximity(bodies), Placement(self.solver, bodies, self._activate)
         self.present = self._placement.present
-        """Which members are in the solver, shape (N, B)."""
+        """Which bodies are active in the solver, and not parked, shape (N, B)."""
         self.touched = np.zeros_like(self.present)
-        """Which soft bodies and links anything pushes on."""
-        self._fixed = np.stack([np.broadcast_to(member.pose, (count, 7)) for member in members], 1)
-        rows = np.stack([np.full(count, -1) if m.rows is None else m.rows for m in members], 1)
+        """Which soft bodies and links are in contact with anything, shape (N, B)."""
+        self._fixed = np.stack([np.broadcast_to(body.pose, (count, 7)) for body in bodies], 1)
+        rows = np.stack([np.full(count, -1) if m.rows is None else m.rows for m in bodies], 1)
         self._moving, self._rows = rows >= 0, rows[rows >= 0]
-        self._radii = np.array([np.linalg.norm(member.bounds, axis=1).max() for member in members])
-        exists = np.stack([member.exists for member in members], 1)
-        self._jumps = np.where(exists, [FREE_JUMP if m.kind == Kind.FREE else JUMP for m in members], np.inf)
+        self._radii = np.array([np.linalg.norm(body.bounds, axis=1).max() for body in bodies])
+        exists = np.stack([body.exists for body in bodies], 1)
+        self._jumps = np.where(exists, [FREE_TELEPORT if m.kind == Kind.FREE else TELEPORT for m in bodies], np.inf)
         self.pose = np.full_like(self._fixed, np.nan)
         self.failures = np.zeros(count, int)
         """For how many steps in a row the solver hasn't converged."""
         self.pending, self._steps = np.ones(count, bool), self._sim.get_physics_step_count()
         self.started, self.version = True, self.version + 1
 
-    def _settling_before(self, step: Callable[..., None]) -> Callable[..., None]:
-        def settle_and_step(*args: Any, **kwargs: Any) -> None:
+    def _with_resets(self, step: Callable[..., None]) -> Callable[..., None]:
+        def reset_and_step(*args: Any, **kwargs: Any) -> None:
             if self.started:
-                self.settle()
-                for linkage in self._linkages:
-                    linkage.prepare()
+                self.apply_resets()
+                for articulation in self._articulations:
+                    articulation.before_physx()
             step(*args, **kwargs)
 
-        return settle_and_step
+        return reset_and_step
 
     def _restart(self, envs: np.ndarray, pose: np.ndarray, goal: np.ndarray | None = None) -> None:
         if not len(envs):
             return
-        for mover in self._movers:
-            mover.forget(envs)
+        for coupling in self._couplings:
+            coupling.reset(envs)
         self.present[envs], self.touched[envs], self.pending[envs] = False, False, False
         wanted = self.proximity.wanted(pose if goal is None else goal, self.present, 0)
         self._placement.restart(envs, wanted, pose, self._sim.get_physics_dt())
         self._read_solver(envs)
         self.version += 1
 
-    def _watch(self, envs: np.ndarray, converged: np.ndarray) -> None:
+    def _check_convergence(self, envs: np.ndarray, converged: np.ndarray) -> None:
         self.failures[envs] = (self.failures[envs] + 1) * ~converged
-        if self.failures.max() >= PATIENCE and not self._warned:
+        if self.failures.max() >= MAX_FAILED_STEPS and not self._warned:
             self._warned = True
             warnings.warn(
                 f"The GIPC solver isn't converging in environment {self.failures.argmax()}, so its forces are "
@@ -171,23 +183,23 @@ class World:
                 stacklevel=1,
             )
 
-    def _enter(self, column: int, envs: np.ndarray) -> None:
+    def _activate(self, column: int, envs: np.ndarray) -> None:
         if column in self._free:
-            self._free[column].enter(envs)
-        if (gel := self.members[column].gel) and gel.path in self.stiffness:
+            self._free[column].activate(envs)
+        if (gel := self.bodies[column].gel) and gel.path in self.stiffness:
             material = gel_material(gel.spec, self.stiffness[gel.path][envs])
-            self.solver.set_material(self.members[column].body, material, envs)
+            self.solver.set_material(self.bodies[column].contact_name, material, envs)
 
     def _read_solver(self, envs: np.ndarray) -> None:
         for column in np.flatnonzero(self.present[envs].any(0)):
-            member = self.members[column]
-            if member.is_frame:
-                self.touched[envs, column] = member.kind == Kind.LINK
-            elif member.is_soft or member.kind == Kind.LINK:
-                self.touched[envs, column] = self.solver.contact_wrench(member.body, envs=envs).any(1)
-            if member.solid:
-                member.solid.vertices[envs] = self.solver.vertices(member.name, envs)
-                member.solid.velocities[envs] = self.solver.vertex_velocities(member.name, envs)
+            body = self.bodies[column]
+            if body.is_frame:
+                self.touched[envs, column] = body.kind == Kind.LINK
+            elif body.is_soft or body.kind == Kind.LINK:
+                self.touched[envs, column] = self.solver.contact_wrench(body.contact_name, envs=envs).any(1)
+            if body.solid:
+                body.solid.vertices[envs] = self.solver.vertices(body.name, envs)
+                body.solid.velocities[envs] = self.solver.vertex_velocities(body.name, envs)
 
     def _engine_poses(self) -> np.ndarray:
         if not self._sim.get_scene_data_provider().get_transforms(self._transforms):
@@ -199,7 +211,7 @@ class World:
         pose[self._moving] = self._engine_poses().take(self._rows, 0)
         if not np.isfinite(pose).all():
             env, column = np.argwhere(~np.isfinite(pose))[0, :2]
-            raise TactLabError(f"The pose of {self.members[column].name} is not finite in environment {env}.")
+            raise TactLabError(f"The pose of {self.bodies[column].name} is not finite in environment {env}.")
         turn = pose[..., 3:]
         turn /= np.sqrt(np.einsum("...i,...i", turn, turn))[..., None]
         return pose

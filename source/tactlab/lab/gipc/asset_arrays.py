@@ -8,17 +8,18 @@ import numpy as np
 import warp as wp
 
 
-def fetch(data: Any) -> np.ndarray:
-    """One of an asset's arrays, on the host. It may be the asset's own memory."""
+def to_numpy(data: Any) -> np.ndarray:
+    """Return one of an asset's data fields as a NumPy array, which may share the asset's memory."""
     return data.torch.numpy(force=True)
 
 
-def send(asset: Any, values: np.ndarray, dtype: Any = wp.float32) -> wp.array:
-    """Values on an asset's device. Isaac Lab's kernels take Warp's arrays much faster than torch's."""
+def to_warp(asset: Any, values: np.ndarray, dtype: Any = wp.float32) -> wp.array:
+    """Return values as a Warp array on an asset's device. Isaac Lab's kernels take these much faster than tensors."""
     return wp.array(values.astype(np.float32, order="C"), dtype, device=asset.device, copy=asset.device != "cpu")
 
 
-def send_indices(asset: Any, indices: Iterable[int]) -> wp.array:
+def warp_indices(asset: Any, indices: Iterable[int]) -> wp.array:
+    """Return indices of environments or bodies as a Warp array on an asset's device. It is cached: only read it."""
     return _indices(asset.device, tuple(indices))
 
 

@@ -1,50 +1,60 @@
-"""The links of one articulation, as springs in the solver.
+"""The coupling of a robot's links between PhysX and the GIPC solver, which `World` calls around each solve.
 
-In one step, an extra wrench w moves the joints by A⁻¹ Jᵀ w, where A = M / dt² + D / dt + K has their inertia and their
-drives. So each link is tied to where PhysX left it by a spring of compliance J A⁻¹ Jᵀ. The spring's force at the end of
-the step corrects the wrench that PhysX applies next, and its stretch is written back to the joints.
+In one step, an extra wrench w moves the joints by A⁻¹ Jᵀ w, where J is the link's Jacobian and A = M / dt² + D / dt + K
+holds the joints' inertia and their drives' damping and stiffness. So the solver ties each link to where PhysX left it
+by a spring of compliance J A⁻¹ Jᵀ. The spring's force at the end of the step corrects the wrench that PhysX applies
+next, and its stretch is written back to the joints.
 """
 
 import numpy as np
 import warp as wp
 
 from tactlab.lab import poses
-from tactlab.lab.gipc.assets import fetch, send, send_indices
-from tactlab.lab.gipc.bodies import Member
+from tactlab.lab.gipc.asset_arrays import to_numpy, to_warp, warp_indices
+from tactlab.lab.gipc.bodies import Body
 from tactlab_gipc import Simulation
 
-STIFFEST = np.diag([2e6] * 3 + [2e3] * 3)
-"""Where the joints can't move a link [N/m], [N m/rad]. Stiffer would slow the solver, and change no steady state."""
-LEAST_COMPLIANCE = np.linalg.inv(STIFFEST)
+MAX_STIFFNESS = np.diag([2e6] * 3 + [2e3] * 3)
+"""A link's spring where no joint can move it [N/m], [N m/rad]. More slows the solver, and changes no steady state."""
+LEAST_COMPLIANCE = np.linalg.inv(MAX_STIFFNESS)
 OVERDRIVE = 1.1
-"""The most that a loaded drive is let ask for, as a share of its limit of effort."""
+"""The most effort that a loaded joint's drive may ask for, as a multiple of its effort limit."""
 SLACK = 0.02
-"""A motion that the joints allow less than this share of is left to the springs."""
+"""The damping of the least-squares fit of the joints to the links' motion, as a share of each link's compliance."""
 
 
-class Linkage:
-    def __init__(self, solver: Simulation, members: list[Member], columns: list[int]) -> None:
-        self._solver, self._members, self._columns = solver, members, np.array(columns)
-        self._robot = members[0].asset
-        self._links = np.array([member.index for member in members])
-        self._wrenches = np.zeros((solver.num_envs, len(members), 6))
+class ArticulationCoupling:
+    """Makes one articulation's links yield to contact in the solver, and applies the contact wrenches in PhysX.
+
+    Args:
+        solver: The simulation that has the links.
+        bodies: The links, with the gels and anchors that they carry.
+        columns: Their indices among the solver's B bodies.
+    """
+
+    def __init__(self, solver: Simulation, bodies: list[Body], columns: list[int]) -> None:
+        self._solver, self._bodies, self._columns = solver, bodies, np.array(columns)
+        self._robot = bodies[0].asset
+        self._links = np.array([body.index for body in bodies])
+        self._wrenches = np.zeros((solver.num_envs, len(bodies), 6))
         """What PhysX applies at each link's origin in its next step."""
 
-    def forget(self, envs: np.ndarray) -> None:
+    def reset(self, envs: np.ndarray) -> None:
+        """Stop applying contact wrenches in these environments."""
         self._wrenches[envs] = 0
 
-    def prepare(self) -> None:
-        """Before PhysX's step, once the robot has sent its commands.
+    def before_physx(self) -> None:
+        """Bring the targets of saturated drives nearer, for PhysX's next step only. Call after the robot's commands.
 
-        A drive far beyond its limit of effort spends a step's impulse in PhysX's first substeps. Against a steady
-        wrench it would swing to and fro, and lose force to its limit of speed. So its target is brought nearer.
+        A drive far beyond its effort limit spends a whole step's impulse in PhysX's first substeps. Against a steady
+        wrench it would swing to and fro, and lose force to the joint's speed limit.
         """
         robot, loaded = self._robot, self._wrenches.any((1, 2))
-        self._joints_before = fetch(robot.data.joint_pos).copy()
+        self._joints_before = to_numpy(robot.data.joint_pos).copy()
         if not loaded.any():
             return
-        limit = OVERDRIVE * fetch(robot.data.joint_effort_limits).astype(float)
-        stiffness, demand = fetch(robot.data.joint_stiffness), np.add(*self._drive_efforts())
+        limit = OVERDRIVE * to_numpy(robot.data.joint_effort_limits).astype(float)
+        stiffness, demand = to_numpy(robot.data.joint_stiffness), np.add(*self._drive_efforts())
         excess = (demand - demand.clip(-limit, limit)) * (loaded[:, None] & (stiffness > 0))
         if excess.any():
             # Isaac Sim's PhysX is sent one of these, and the other PhysX the other.
@@ -56,15 +66,21 @@ class Linkage:
             for target, value in zip(targets, commanded, strict=True):
                 target.copy_(value)
 
-    def lead(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
-        """Before the solver's step, from every member's pose in PhysX, (N, B, 7), and presence, (N, B)."""
+    def before_solve(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
+        """Tie each active link by its spring to where PhysX's step left it.
+
+        Args:
+            goal: Every body's pose after PhysX's step, shape (N, B, 7).
+            present: Which bodies are active in the solver, shape (N, B).
+            dt: The step's length [s].
+        """
         present = present[:, self._columns]
         self._wrenches[~present] = 0
         self._envs, self._active = envs, active = np.flatnonzero(present.any(1)), np.flatnonzero(present.any(0))
         if not len(envs):
             return
         self._present, self._goal = present[envs[:, None], active], goal[envs[:, None], self._columns[active]]
-        self._all_jacobians = fetch(self._robot.data.body_link_jacobian_w)
+        self._all_jacobians = to_numpy(self._robot.data.body_link_jacobian_w)
         rows = self._links[active] - self._robot.is_fixed_base
         self._jacobian = self._all_jacobians[envs[:, None], rows].astype(float) * (rows >= 0)[:, None, None]
         self._mobility = np.linalg.inv(self._impedance(dt))
@@ -75,13 +91,13 @@ class Linkage:
         self._compliance = shared @ self._mobility[:, None] @ shared.swapaxes(2, 3) + LEAST_COMPLIANCE
         self._stiffness = np.linalg.inv(self._compliance)
         for k, link in enumerate(active):
-            name, here = self._members[link].name, self._present[:, k]
+            name, here = self._bodies[link].name, self._present[:, k]
             self._solver.set_target(name, self._goal[here, k], envs[here])
             self._solver.set_drive(name, self._stiffness[here, k], envs[here])
             self._solver.set_wrench(name, -self._wrenches[envs[here], link], envs[here])
 
-    def follow(self, touched: np.ndarray, dt: float) -> None:
-        """After it, given which members anything pushes on, shape (N, B)."""
+    def after_solve(self, touched: np.ndarray, dt: float) -> None:
+        """Correct PhysX's joints and wrenches. `touched` says which bodies are in contact, shape (N, B)."""
         envs, active = self._envs, self._active
         if not len(envs):
             return
@@ -89,7 +105,7 @@ class Linkage:
         pushed = touched | before.any(-1)
         if not pushed.any():
             return
-        reached = np.stack([self._solver.pose(self._members[link].name, envs) for link in active], 1)
+        reached = np.stack([self._solver.pose(self._bodies[link].name, envs) for link in active], 1)
         stretch = poses.twist_between(self._goal, reached) * pushed[..., None]
         wrenches = (before + (self._stiffness @ stretch[..., None])[..., 0]) * touched[..., None]
         self._wrenches[envs[:, None], active] = wrenches
@@ -97,36 +113,38 @@ class Linkage:
         self._push_links(wrenches, reached)
 
     def _push_links(self, wrenches: np.ndarray, pose: np.ndarray) -> None:
-        """Hand PhysX the active members' wrenches, about their links' centres of mass: it then needs no poses."""
+        """Hand PhysX the active bodies' wrenches, about their links' centres of mass: it then needs no poses."""
         robot, links = self._robot, self._links[self._active]
-        centres = poses.axes(pose) @ fetch(robot.data.body_com_pose_b)[self._envs[:, None], links, :3, None]
+        centres = poses.axes(pose) @ to_numpy(robot.data.body_com_pose_b)[self._envs[:, None], links, :3, None]
         forces, torques = wrenches[..., :3], wrenches[..., 3:] - poses.cross(centres[..., 0], wrenches[..., :3])
-        # Two members may be one link, and the composer takes each link once.
+        # Two bodies may be one link, and the composer takes each link once.
         distinct = np.array(sorted(set(links.tolist())))
         merge = distinct[:, None] == links
         robot.instantaneous_wrench_composer.add_forces_and_torques_index(
-            forces=send(robot, merge @ forces, wp.vec3f),
-            torques=send(robot, merge @ torques, wp.vec3f),
-            body_ids=send_indices(robot, distinct),
-            env_ids=send_indices(robot, self._envs),
+            forces=to_warp(robot, merge @ forces, wp.vec3f),
+            torques=to_warp(robot, merge @ torques, wp.vec3f),
+            body_ids=warp_indices(robot, distinct),
+            env_ids=warp_indices(robot, self._envs),
             is_global=True,
         )
 
     def _drive_efforts(self) -> tuple[np.ndarray, np.ndarray]:
         """What PhysX's drives ask for, by their springs and by their dampers, each of shape (N, joints)."""
         data, command = self._robot.data, self._robot.actuators.target_command
-        spring = fetch(data.joint_stiffness) * (fetch(command.position) - fetch(data.joint_pos))
-        return spring, fetch(data.joint_damping) * (fetch(command.velocity) - fetch(data.joint_vel))
+        spring = to_numpy(data.joint_stiffness) * (to_numpy(command.position) - to_numpy(data.joint_pos))
+        return spring, to_numpy(data.joint_damping) * (to_numpy(command.velocity) - to_numpy(data.joint_vel))
 
     def _impedance(self, dt: float) -> np.ndarray:
-        """A, shape (n, D, D). A drive at its limit of effort no longer answers to motion."""
+        """The matrix A of the module's docstring, shape (n, D, D). A saturated drive adds no stiffness or damping."""
         data, envs = self._robot.data, self._envs
-        stiffness, damping = fetch(data.joint_stiffness)[envs], fetch(data.joint_damping)[envs]
+        stiffness, damping = to_numpy(data.joint_stiffness)[envs], to_numpy(data.joint_damping)[envs]
         spring, damper = (effort[envs] for effort in self._drive_efforts())
-        within = np.maximum(np.abs(spring), np.abs(spring + damper)) < 0.98 * fetch(data.joint_effort_limits)[envs]
-        impedance = fetch(data.mass_matrix)[envs].astype(float) / dt**2
+        within = np.maximum(np.abs(spring), np.abs(spring + damper)) < 0.98 * to_numpy(data.joint_effort_limits)[envs]
+        impedance = to_numpy(data.mass_matrix)[envs].astype(float) / dt**2
         joints = np.arange(self._robot.num_base_dofs, impedance.shape[1])
-        impedance[:, joints, joints] += fetch(data.joint_armature)[envs] / dt**2 + within * (stiffness + damping / dt)
+        impedance[:, joints, joints] += to_numpy(data.joint_armature)[envs] / dt**2 + within * (
+            stiffness + damping / dt
+        )
         return impedance
 
     def _joint_change(self, stretch: np.ndarray, pushed: np.ndarray) -> np.ndarray:
@@ -142,19 +160,24 @@ class Linkage:
     def _move_joints(self, change: np.ndarray, chosen: np.ndarray, dt: float) -> None:
         robot, data, base = self._robot, self._robot.data, self._robot.num_base_dofs
         envs, change = self._envs[chosen], change[chosen]
-        ids = send_indices(robot, envs)
-        start, limits = fetch(data.joint_pos)[envs], fetch(data.joint_pos_limits)[envs]
+        ids = warp_indices(robot, envs)
+        start, limits = to_numpy(data.joint_pos)[envs], to_numpy(data.joint_pos_limits)[envs]
         end = (start + change[:, base:]).clip(np.minimum(start, limits[..., 0]), np.maximum(start, limits[..., 1]))
         # PhysX takes substeps, in which a force gives up to twice the speed that its displacement implies. Where
         # contact undoes that displacement it must undo the speed too, or a finger that eases its grip would fly open.
-        velocity, correction = fetch(data.joint_vel)[envs], (end - start) / dt
+        velocity, correction = to_numpy(data.joint_vel)[envs], (end - start) / dt
         excess = (start - self._joints_before[envs]) / dt - velocity
         velocity = velocity + correction + excess.clip(correction.clip(max=0), correction.clip(min=0))
         if base:
             twist = (self._all_jacobians[envs, 0] @ change[..., None])[..., 0]
-            pose, speed = poses.moved(fetch(data.root_link_pose_w)[envs], twist), fetch(data.root_link_vel_w)[envs]
-            robot.write_root_link_pose_to_sim_index(root_pose=send(robot, pose, wp.transformf), env_ids=ids)
-            robot.write_root_link_velocity_to_sim_index(
-                root_velocity=send(robot, speed + twist / dt, wp.spatial_vectorf), env_ids=ids
+            pose, speed = (
+                poses.moved(to_numpy(data.root_link_pose_w)[envs], twist),
+                to_numpy(data.root_link_vel_w)[envs],
             )
-        robot.write_joint_state_to_sim_index(position=send(robot, end), velocity=send(robot, velocity), env_ids=ids)
+            robot.write_root_link_pose_to_sim_index(root_pose=to_warp(robot, pose, wp.transformf), env_ids=ids)
+            robot.write_root_link_velocity_to_sim_index(
+                root_velocity=to_warp(robot, speed + twist / dt, wp.spatial_vectorf), env_ids=ids
+            )
+        robot.write_joint_state_to_sim_index(
+            position=to_warp(robot, end), velocity=to_warp(robot, velocity), env_ids=ids
+        )
