@@ -2,6 +2,8 @@ from .core.spec import LightSpec as LightSpec
 from .core.spec import SensorSpec as SensorSpec
 from .core.state import GelState as GelState
 from .errors import TactLabError as TactLabError
+from .gel.base import GelModel as GelModel
+from .gel.base import GelModelCfg as GelModelCfg
 from .gel.layer.cfg import ElasticLayerCfg as ElasticLayerCfg
 from .gel.pyramid import PyramidCfg as PyramidCfg
 from .geometry.shapes import Shape as Shape
