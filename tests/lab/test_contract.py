@@ -4,6 +4,7 @@ A sensor comes down on a fixed ball, off its centre, then twists about the ball 
 """
 
 import runpy
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -11,10 +12,10 @@ import isaaclab.sim as sim_utils
 import numpy as np
 import pytest
 import torch
+from gel_bench import GELS, each, physics_cfg
 from isaaclab.assets import AssetBaseCfg
 from rigs import MINI, open_bench, solid, stamp
 
-import tactlab
 from tactlab import FotsCfg, LightsCfg, MlpOpticsCfg, SurfaceMarkersCfg, TactileSensorCfg, TaximCfg
 
 RADIUS, CENTRE, OFFSET, LOAD = 8e-3, (0.0, 0.0, 0.1), (2.03e-3, 2.03e-3), 4.0
@@ -22,9 +23,7 @@ MOVES = {"clear": (0, 0, 0), "pressed": (LOAD, 0, 0), "twisted": (LOAD, 0, 0.1),
 """Force [N], slide [m] and twist [rad]."""
 EXAMPLE = Path(__file__).parents[2] / "scripts/examples/own_physics.py"
 PHYSICS = {
-    "rigid": lambda: tactlab.RigidGelCfg(),
-    "soft": lambda: tactlab.SoftGelCfg(),
-    "gipc": lambda: tactlab.GipcGelCfg(),
+    **{name: partial(physics_cfg, name) for name in GELS},
     "outside": lambda: runpy.run_path(str(EXAMPLE))["SpringBedCfg"](centre=CENTRE, radius=RADIUS),
 }
 OPTICS = {"taxim": TaximCfg, "mlp": MlpOpticsCfg, "lights": LightsCfg}
@@ -49,8 +48,7 @@ TYPES = {"rgb": torch.uint8, "in_contact": torch.bool, "slip": torch.bool}
 ROW, COLUMN = 2, 5
 
 
-# Newton's kernels take minutes to compile.
-@pytest.fixture(scope="module", params=[pytest.param(p, marks=[pytest.mark.long] * (p == "soft")) for p in PHYSICS])
+@pytest.fixture(scope="module", params=each(PHYSICS))
 def story(request, tmp_path_factory):
     """Each model's outputs after each move."""
     ball = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/ball", spawn=solid(sim_utils.SphereCfg, radius=RADIUS))

@@ -1,53 +1,21 @@
-"""The GIPC gel in real Isaac Lab and PhysX. The tests share one simulation."""
+"""What the GIPC gel does beyond `test_gel_cases.py`, in real Isaac Lab and PhysX. The tests share one simulation."""
 
-import numpy as np
 import pytest
 import torch
 from gel_bench import (
     TOP,
     WEIGHT,
-    check_first_frame_clear_and_pressed,
-    check_reset_in_mid_shear,
     grip,
-    mesh_blocks,
     open_gel_bench,
     rest_on_scale,
-    weights,
 )
-from rigs import GRAVITY, finger, imprint_size, squeeze
-
-from tactlab import GipcGelCfg, TactileSensorCfg
-
-
-def sensor(path):
-    physics = GipcGelCfg(cell_size=2e-3)
-    return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, physics=physics, resolution=(160, 120))
+from rigs import GRAVITY, imprint_size, squeeze
 
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("rigs")
-    objects, other_robot = weights() | mesh_blocks(folder), finger(folder, (0, 0, TOP + 0.105))
-    with open_gel_bench(folder, sensor, objects, 1 / 60, finger=other_robot) as bench:
+    with open_gel_bench("gipc", tmp_path_factory.mktemp("rigs")) as bench:
         yield bench
-
-
-def test_the_first_frame_is_right_clear_or_pressed(bench):
-    check_first_frame_clear_and_pressed(bench)
-
-
-@pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
-def test_a_weight_reads_its_weight(bench, name, mass):
-    data = rest_on_scale(bench, name, 4e-3, seconds=0.15)
-    assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
-    assert data.force[:, :2].abs().max() < 0.01 * mass * GRAVITY
-
-
-@pytest.mark.parametrize(
-    ("name", "height"), [("mass_100g", 4e-3), ("scaled", 2e-3), ("instanced", 2e-3), ("open", 2e-3)]
-)
-def test_any_block_leaves_its_imprint(bench, name, height):
-    assert imprint_size(rest_on_scale(bench, name, height, seconds=0.15)) == pytest.approx([7e-3, 5e-3], rel=0.05)
 
 
 def test_another_robots_link_leaves_its_imprint_and_is_held_back(bench):
@@ -72,7 +40,7 @@ def test_the_floor_and_a_fixed_stud_are_felt(bench):
 
 def test_two_objects_at_once(bench):
     bench.place("mass_10g", (-6e-3, 0, TOP + 4e-3))
-    data = rest_on_scale(bench, "mass_100g", 4e-3, seconds=0.15)
+    data = rest_on_scale(bench, "mass_100g", 4e-3)
     assert data.normal_force[0].item() == pytest.approx(0.11 * GRAVITY, rel=0.02)
     assert data.pressure[0, :, :15].any() and data.pressure[0, :, 22:28].any()
 
@@ -100,17 +68,6 @@ def test_twice_the_needed_grip_holds_and_half_drops(bench, seconds):
     assert bench.position("cube")[1, 2] < 0.02
 
 
-def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
-    robot = bench["probe"]
-    for share in np.linspace(0, 1, 20):
-        bench.drive("probe", [0, 0.2 * share, np.pi / 2 * share])
-        bench.step()
-        data = bench["tip"].data
-        assert (data.pose_w - robot.data.body_link_pose_w.torch[:, robot.body_names.index("case")]).abs().max() < 1e-5
-        assert not data.in_contact.any() and not data.height.any()
-    assert (data.pose_w[0, 2] - 0.21).abs() < 0.01
-
-
 def test_an_environment_ignores_its_neighbour(bench):
     results = []
     for neighbour in (1.0, 8.0):
@@ -119,9 +76,3 @@ def test_an_environment_ignores_its_neighbour(bench):
         results.append(bench["left"].data.marker_motion.clone())
     assert torch.allclose(results[0][0], results[1][0], atol=1e-3)
     assert not torch.allclose(results[0][1], results[1][1], atol=0.05)
-
-
-def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
-    before = check_reset_in_mid_shear(bench)
-    bench.run(0.3)  # The cube is still between the gels, which are eased in again and hold it.
-    assert torch.allclose(bench["left"].data.force, before["force"], atol=0.02)

@@ -1,9 +1,13 @@
 """Cases that each need a simulation of their own."""
 
+import gc
+
 import isaaclab.sim as sim_utils
 import numpy as np
+import psutil
 import pytest
 import torch
+from gel_bench import LAYER_GELS, each, sensor
 from isaaclab.assets import AssetBaseCfg
 from isaaclab.envs import ManagerBasedEnv, ManagerBasedEnvCfg, mdp
 from isaaclab.managers import ObservationGroupCfg, ObservationTermCfg, SceneEntityCfg
@@ -11,22 +15,28 @@ from isaaclab.scene import InteractiveSceneCfg
 from isaaclab.sensors.ray_caster import MultiMeshRayCasterCameraCfg, patterns
 from isaaclab.utils import configclass
 from isaaclab_ov.physics import OvPhysxCfg
-from rigs import GRAVITY, MINI, open_bench, probe, scale, solid
+from rigs import GRAVITY, MINI, machine, open_bench, probe, scale, solid, stud
 
-from tactlab import RigidGelCfg, TactileSensorCfg, TactLabError
+from tactlab import RigidGelCfg, SensorSpec, TactileSensorCfg, TactLabError
 from tactlab.lab import observations
 from tactlab.lab.runtime import check_version
+from tactlab.usd.prims import Pose
 
 SCALE = "{ENV_REGEX_NS}/scale/sensor"
 
 
+@pytest.fixture(params=each(LAYER_GELS))
+def physics(request):
+    return request.param
+
+
 @pytest.mark.parametrize("dt", [1e-3, 5e-3, 20e-3])
-def test_weight_and_sliding_friction_ignore_the_time_step(tmp_path, dt):
+def test_weight_and_sliding_friction_ignore_the_time_step(tmp_path, physics, dt):
     members = {
         "scale": scale(tmp_path, (0, 0, 0.2)),
         "probe": probe(tmp_path, (0.3, 0, 0)),
-        "top": TactileSensorCfg(prim_path=SCALE),
-        "tip": TactileSensorCfg(prim_path="{ENV_REGEX_NS}/probe/sensor", physics=RigidGelCfg(friction=0.2)),
+        "top": sensor(physics, "scale/sensor"),
+        "tip": sensor(physics, "probe/sensor", {"friction": 0.2}),
     }
     with open_bench(members, {"ball": solid(sim_utils.SphereCfg, 0.1, radius=5e-3)}, dt=dt) as bench:
         bench.place("ball", (0, 0, 0.205))
@@ -40,10 +50,10 @@ def test_weight_and_sliding_friction_ignore_the_time_step(tmp_path, dt):
         assert torch.equal(dragged.slip, dragged.pressure > 0)
 
 
-def test_a_block_slips_at_the_angle_of_friction(tmp_path):
+def test_a_block_slips_at_the_angle_of_friction(tmp_path, physics):
     members = {
         "scale": scale(tmp_path, (0, 0, 0.2)),
-        "top": TactileSensorCfg(prim_path=SCALE, physics=RigidGelCfg(friction=0.5)),
+        "top": sensor(physics, "scale/sensor", {"friction": 0.5}),
     }
     objects = {"block": solid(sim_utils.CuboidCfg, 0.1, friction=0.5, size=(0.01, 0.01, 4e-3))}
     with open_bench(members, objects, num_envs=2, dt=0.01) as bench:
@@ -55,14 +65,73 @@ def test_a_block_slips_at_the_angle_of_friction(tmp_path):
         assert bench["top"].data.in_contact.tolist() == [True, False]
 
 
-def test_each_environment_feels_its_own_kind_of_object(tmp_path):
+def test_each_environment_feels_its_own_kind_of_object(tmp_path, physics):
     kinds = [solid(sim_utils.SphereCfg, 0.1, radius=4e-3), solid(sim_utils.CuboidCfg, 0.1, size=(8e-3,) * 3)]
-    members = {"scale": scale(tmp_path, (0, 0, 0.2)), "top": TactileSensorCfg(prim_path=SCALE, debug_vis=True)}
+    members = {"scale": scale(tmp_path, (0, 0, 0.2)), "top": sensor(physics, "scale/sensor", debug_vis=True)}
     with open_bench(members, {"thing": sim_utils.MultiAssetSpawnerCfg(assets_cfg=kinds)}, num_envs=2) as bench:
         bench.place("thing", (0, 0, 0.204))
         bench.run(0.2)
         ball, cube = bench["top"].data.height.amax((1, 2))
         assert ball > 4 * cube > 0
+
+
+def press_stud(physics, folder, dt, depths):
+    """Each environment's normal force [N] every 20 ms, as its gel comes down on a stud by its depth [m]."""
+    folder.mkdir()
+    members = {"probe": probe(folder, (0, 0, 5e-3)), "stud": stud((0, 0, 0)), "tip": sensor(physics, "probe/sensor")}
+    with open_bench(members, {}, num_envs=len(depths), dt=dt) as bench:
+        forces, steps = [], round(0.02 / dt)
+        for share in np.linspace(0, 1.5, 30 * steps + 1)[1:].clip(max=1):
+            bench.drive("probe", [[0, -share * depth, 0] for depth in depths])
+            bench.step()
+            forces.append(bench["tip"].data.normal_force.clone())
+        return torch.stack(forces[steps - 1 :: steps]).T
+
+
+@pytest.mark.long
+def test_force_rises_smoothly_and_is_the_same_alone_and_at_any_time_step(tmp_path, physics):
+    (alone,) = press_stud(physics, tmp_path / "alone", 0.02, [1e-3])
+    batch = press_stud(physics, tmp_path / "batch", 0.02, [1.5e-3, 5e-4, 1e-3])
+    (fine,) = press_stud(physics, tmp_path / "fine", 0.005, [1e-3])
+    rise = alone[:20].diff()
+    assert (rise > 0).all() and rise.diff().abs().max() < 0.02 * alone[-1]
+    assert torch.allclose(batch[2], alone, atol=1e-3 * alone[-1]) and batch[1, -1] < alone[-1] < batch[0, -1]
+    assert fine[-1].item() == pytest.approx(alone[-1].item(), rel=0.02)
+
+
+@pytest.mark.long
+def test_a_curved_gel_has_contact_points_only_on_what_touches_it(tmp_path, physics):
+    dome, radius = SensorSpec.load("dome"), 4e-3
+    joints, sensors = [("tilt", "base", "turn", "Y")], [("sensor", "tilt", Pose())]
+    members = {"stand": machine(tmp_path / "stand.usda", joints, sensors, (0, 0, 0.2), spec=dome)}
+    members["top"] = sensor(physics, "stand/sensor", spec=dome)
+    with open_bench(members, {"ball": solid(sim_utils.SphereCfg, 0.2, radius=radius)}, num_envs=2) as bench:
+        bench.place("ball", [(0, 0, 0.2 + radius), (0.1, 0, radius)])
+        bench.run(0.2)
+        data = bench["top"].data
+        touched, clear = data.contact_points("world")
+        centre = bench["ball"].data.root_link_pos_w.torch[0].clone()
+        centre[2] = 0.2 + radius - data.height[0].max()
+        assert len(touched) and not len(clear)
+        assert ((touched - centre).norm(dim=1) - radius).abs().max() < 5e-5
+
+
+@pytest.mark.long
+def test_memory_stays_level_over_ten_thousand_frames_and_a_thousand_resets(tmp_path, physics):
+    def after(episodes):
+        for _ in range(episodes):
+            bench.scene.reset()
+            bench.place("block", (0, 0, 0.2039))
+            for _ in range(10):
+                bench.step()
+                assert bench["top"].data.height.any() and bench["top"].data.rgb.any()
+        gc.collect()
+        return psutil.Process().memory_info().rss
+
+    members = {"scale": scale(tmp_path, (0, 0, 0.2)), "top": sensor(physics, "scale/sensor", resolution=(40, 30))}
+    with open_bench(members, {"block": solid(sim_utils.CuboidCfg, 0.1, size=(8e-3,) * 3)}, dt=0.005) as bench:
+        start, end = after(20), after(1000)
+    assert end < 1.05 * start
 
 
 def test_a_depth_camera_gives_the_imprint_of_the_geometry(tmp_path):
@@ -96,7 +165,7 @@ def test_a_depth_camera_gives_the_imprint_of_the_geometry(tmp_path):
         assert not bench["seen"].data.height.any()
 
 
-def test_observation_terms_in_a_manager_based_environment(tmp_path):
+def test_observation_terms_in_a_manager_based_environment(tmp_path, physics):
     @configclass
     class Actions:
         slide = mdp.JointPositionActionCfg(asset_name="probe", joint_names=[".*"])
@@ -110,7 +179,7 @@ def test_observation_terms_in_a_manager_based_environment(tmp_path):
     cfg.actions, cfg.observations = Actions(), Observations()
     cfg.scene.probe = probe(tmp_path, (0, 0, 0.01))
     cfg.scene.stud = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/stud", spawn=solid(sim_utils.SphereCfg, radius=5e-3))
-    cfg.scene.touch = TactileSensorCfg(prim_path="{ENV_REGEX_NS}/probe/sensor", resolution=(40, 30))
+    cfg.scene.touch = sensor(physics, "probe/sensor", resolution=(40, 30))
     for name in observations.__all__:
         term = ObservationTermCfg(func=getattr(observations, name), params={"sensor_cfg": SceneEntityCfg("touch")})
         setattr(cfg.observations.policy, name, term)

@@ -1,4 +1,4 @@
-"""The soft gel in real Isaac Lab and Newton. The tests share one simulation, whose kernels take minutes to compile."""
+"""What the soft gel does beyond `test_gel_cases.py`, in real Isaac Lab and Newton, which takes minutes to compile."""
 
 import isaaclab.sim as sim_utils
 import numpy as np
@@ -8,43 +8,21 @@ from gel_bench import (
     OUTPUTS,
     TOP,
     WEIGHT,
-    check_first_frame_clear_and_pressed,
-    check_reset_in_mid_shear,
     grip,
     open_gel_bench,
-    rest_on_scale,
-    weights,
 )
-from rigs import GRAVITY, imprint_size, solid, squeeze
+from rigs import GRAVITY, solid, squeeze
 from scipy.spatial.transform import Rotation
 
-from tactlab import SoftGelCfg, TactileSensorCfg
-
 pytestmark = pytest.mark.long
-
-
-def sensor(path):
-    return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, physics=SoftGelCfg(), resolution=(160, 120))
 
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     shelf = solid(sim_utils.CuboidCfg, 1.0, size=(0.04, 0.04, 0.01))
     shelf.rigid_props.kinematic_enabled = True
-    with open_gel_bench(tmp_path_factory.mktemp("rigs"), sensor, weights() | {"shelf": shelf}, 1 / 60) as bench:
+    with open_gel_bench("soft", tmp_path_factory.mktemp("rigs"), {"shelf": shelf}) as bench:
         yield bench
-
-
-def test_the_first_frame_is_right_clear_or_pressed(bench):
-    check_first_frame_clear_and_pressed(bench)
-
-
-@pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
-def test_a_weight_reads_its_weight(bench, name, mass):
-    data = rest_on_scale(bench, name, 4e-3)
-    assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
-    if name == "mass_100g":
-        assert imprint_size(data) == pytest.approx([7e-3, 5e-3], rel=0.05)
 
 
 def test_a_cube_slides_to_rest_on_a_kinematic_body(bench):
@@ -67,10 +45,6 @@ def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
             assert np.abs(case[:3] + Rotation.from_quat(case[3:]).apply(gel.mesh.vertices) - vertices).max() < 1e-5
         assert not any(getattr(bench["tip"].data, name).any() for name in OUTPUTS)
     assert robot.data.joint_pos.torch[0].tolist() == pytest.approx([0, 0.2, np.pi / 2], abs=0.01)
-
-
-def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
-    check_reset_in_mid_shear(bench)
 
 
 def test_an_environment_ignores_its_neighbours_reset(bench):

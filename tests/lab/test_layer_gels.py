@@ -1,6 +1,7 @@
-"""The rigid gel in real Isaac Lab and PhysX. The tests share one simulation."""
+"""What each physics with an elastic layer does beyond `test_gel_cases.py`. Its tests share one simulation."""
 
 import warnings
+from dataclasses import replace
 
 import isaaclab.sim as sim_utils
 import numpy as np
@@ -9,41 +10,40 @@ import torch
 import trimesh
 from gel_bench import (
     JAWS,
+    LAYER_GELS,
     OUTPUTS,
+    STIFF_MINI,
     TOP,
+    bench_sensor,
+    each,
     grip,
-    mesh_blocks,
     open_gel_bench,
-    reading,
     rest_on_scale,
+    sensor,
 )
 from presses import block, cells_of, pose, renderer_of
-from rigs import GRAVITY, finger, imprint_size, mesh_body, solid
+from rigs import GRAVITY, MINI, imprint_size, mesh_body, scale, solid
 
-from tactlab import FotsCfg, PyramidCfg, RigidGelCfg, Shape, TactileSensorCfg
-
-
-def sensor(path, **options):
-    return TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path, **{"resolution": (160, 120), **options})
+from tactlab import FotsCfg, PyramidCfg, Shape
 
 
-@pytest.fixture(scope="module")
-def running(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("rigs")
+@pytest.fixture(scope="module", params=each(LAYER_GELS))
+def running(request, tmp_path_factory):
+    physics, folder = request.param, tmp_path_factory.mktemp("rigs")
+    sparse = replace(MINI, markers=replace(MINI.markers, grid=(5, 4)))
     more = {
-        "finger": finger(folder, (0, 0, TOP + 0.105)),
-        "twin": sensor("scale/sensor", physics=RigidGelCfg(gel=PyramidCfg()), markers=FotsCfg(), update_period=0.05),
+        "twin": bench_sensor(physics, "scale/sensor", {"gel": PyramidCfg()}, markers=FotsCfg(), update_period=0.05),
+        "small": sensor(physics, "scale/sensor", resolution=(40, 30), spec=sparse),
+        "stiff_scale": scale(folder, (0, 0.3, TOP), "stiff_scale"),
+        "stiff": bench_sensor(physics, "stiff_scale/sensor", spec=STIFF_MINI),
     }
     objects = {
-        "mass_10g": solid(sim_utils.SphereCfg, 0.01, radius=4e-3),
-        "mass_100g": solid(sim_utils.CuboidCfg, 0.1, size=(7e-3, 5e-3, 8e-3)),
-        "mass_1kg": solid(sim_utils.CylinderCfg, 1.0, radius=6e-3, height=8e-3),
         "small_ball": solid(sim_utils.SphereCfg, 5 / GRAVITY, radius=4e-3),
+        "heavy_ball": solid(sim_utils.SphereCfg, 10 / GRAVITY, radius=4e-3),
         "slab": solid(sim_utils.CuboidCfg, 5 / GRAVITY, size=(0.018, 0.018, 8e-3)),
-        "ball": solid(sim_utils.SphereCfg, 0.05, radius=0.01),
         "mesh_ball": mesh_body(folder, "mesh_ball", trimesh.creation.icosphere(5, 0.01), 0.05),
     }
-    with open_gel_bench(folder, sensor, objects | mesh_blocks(folder), 0.01, **more) as bench:
+    with open_gel_bench(physics, folder, objects, **more) as bench:
         yield bench
 
 
@@ -58,16 +58,6 @@ def test_the_first_frames_are_right(bench):
     assert (data.height[0] - predicted.height[0]).abs().max() < 2e-6
 
 
-@pytest.mark.parametrize(("name", "mass"), [("mass_10g", 0.01), ("mass_100g", 0.1), ("mass_1kg", 1.0)])
-def test_a_weight_reads_its_weight(bench, name, mass):
-    data = rest_on_scale(bench, name, 4e-3)
-    assert data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
-    assert data.pressure[0].sum().item() * cells_of(data).cell_area == pytest.approx(mass * GRAVITY, rel=0.02)
-    assert data.force[:, :2].abs().max() < 0.01 * mass * GRAVITY
-    bench.run(1.5)  # Long enough for PhysX to put a body to sleep.
-    assert bench["top"].data.normal_force.tolist() == pytest.approx([mass * GRAVITY] * 2, rel=0.02)
-
-
 @pytest.mark.parametrize(
     ("name", "shape", "low", "high"),
     [("small_ball", Shape.ball(4e-3), 1.2e-3, 1.5e-3), ("slab", block(0.018, 0.018, 8e-3), 1e-4, 2e-4)],
@@ -78,11 +68,19 @@ def test_five_newtons_sink_as_deep_as_a_press_predicts(bench, name, shape, low, 
     assert renderer_of(shape).render_bodies([pose(z=4e-3 - depth)]).normal_force.item() == pytest.approx(5, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("name", "height"), [("mass_100g", 4e-3), ("scaled", 2e-3), ("instanced", 2e-3), ("open", 2e-3)]
-)
-def test_any_block_leaves_its_imprint(bench, name, height):
-    assert imprint_size(rest_on_scale(bench, name, height)) == pytest.approx([7e-3, 5e-3], rel=0.05)
+def test_twice_the_modulus_bears_twice_the_force_at_the_same_depth(bench):
+    bench.place("heavy_ball", (0, 0.3, TOP + 4e-3))
+    soft, stiff = rest_on_scale(bench, "small_ball", 4e-3), bench["stiff"].data
+    assert stiff.normal_force.tolist() == pytest.approx((2 * soft.normal_force).tolist(), rel=0.02)
+    # Force goes as a power of depth under 2, so 1.5% of depth is under 3% of force.
+    assert stiff.height.max().item() == pytest.approx(soft.height.max().item(), rel=0.015)
+
+
+def test_force_ignores_the_resolution_and_the_marker_grid(bench):
+    usual, small = rest_on_scale(bench, "small_ball", 4e-3), bench["small"].data
+    assert small.marker_motion.shape == (2, 4, 5, 2) and small.height.shape == (2, 30, 40)
+    assert small.normal_force.tolist() == pytest.approx(usual.normal_force.tolist(), rel=0.02)
+    assert (small.pressure - usual.pressure).norm() < 0.02 * usual.pressure.norm()
 
 
 def test_another_robots_link_leaves_its_imprint(bench):
@@ -180,18 +178,6 @@ def test_a_rolling_ball_leaves_little_shear(bench):
     assert bench["twin"].physics.state.drag[:, :2].abs().max() < 2e-4
 
 
-def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
-    robot = bench["probe"]
-    case, gel = (robot.body_names.index(name) for name in ("case", "gel"))
-    for share in np.linspace(0, 1, 50):
-        bench.drive("probe", [0, 0.2 * share, np.pi / 2 * share])
-        bench.step()
-        links = robot.data.body_link_pos_w.torch
-        assert (links[:, case] - links[:, gel]).abs().max() < 1e-5
-        assert not bench["tip"].data.in_contact.any() and not bench["tip"].data.height.any()
-    assert (bench["tip"].data.pose_w[0, 2] - 0.21).abs() < 0.01
-
-
 def test_reading_less_often_changes_nothing(bench):
     results = []
     for every in (1, 4):
@@ -214,16 +200,6 @@ def test_an_environment_ignores_its_neighbour(bench):
         results.append(bench["left"].data.marker_motion.clone())
     assert torch.allclose(results[0][0], results[1][0], atol=2e-3)
     assert not torch.allclose(results[0][1], results[1][1], atol=0.1)
-
-
-def test_a_reset_in_mid_shear_clears_only_its_environment(bench):
-    grip(bench, 2.0, "ball", seconds=0.4)
-    before = reading(bench["left"])
-    bench["left"].reset([0])
-    data = bench["left"].data
-    assert not any(getattr(data, name)[0].any() for name in OUTPUTS)
-    assert torch.equal(data.rgb[0], bench.untouched["rgb"][0])
-    assert all(torch.equal(getattr(data, name)[1], value[1]) for name, value in before.items())
 
 
 def test_readings_hold_for_the_update_period(bench):
