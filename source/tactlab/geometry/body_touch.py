@@ -1,4 +1,4 @@
-"""Penetration from the shapes and poses of rigid bodies."""
+"""Penetration maps from the shapes and poses of rigid bodies, for `TactileRenderer` and every gel physics."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,11 +17,11 @@ from tactlab.geometry.shapes import Shape, pack
 from tactlab.geometry.touch import Touch
 
 MAX_BODIES = 127
-"""An owner map holds one signed byte a cell."""
+"""The most bodies that one gel can follow, since each cell stores its body's index in a signed byte."""
 
 
 class ShapeSet:
-    """The shapes that may touch a batch of gels."""
+    """The shapes that may touch a batch of gels, stored in the form that the batch's back end draws fastest."""
 
     def __init__(self, batch: Batch, shapes: Sequence[Shape]) -> None:
         self.batch = batch
@@ -36,7 +36,14 @@ class ShapeSet:
             self._raster, self._shapes = raster_warp, raster_warp.upload(shapes, batch.device)
 
     def cast(self, grid: Grid, shape_ids: Tensor, poses: Tensor, sink: Tensor, owner: Tensor | None = None) -> Tensor:
-        """The penetration on a grid, shape (N, rows, columns). It also fills `owner`, if given."""
+        """Compute how far the nearest body reaches past the gel's face [m] on a grid, shape (N, rows, columns).
+
+        Args:
+            shape_ids: Each body's index in this set, or -1 to leave it out; int32, shape (N, B).
+            poses: Each body's position [m] and xyzw quaternion in the sensor frame, shape (N, B, 7).
+            sink: How much deeper than its pose to draw each body [m], shape (N, B).
+            owner: If given, it is filled with the nearest body's index, or -1; int8, shape (N, rows, columns).
+        """
         spec, out = self.batch.spec, self.batch.empty(*grid.shape)
         owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device) if owner is None else owner
         if spec.camera.lenses:
@@ -49,7 +56,7 @@ class ShapeSet:
         return out
 
     def _rays_of(self, grid: Grid) -> Rays:
-        """Through what the pixels see, or else through cells on the gel's map."""
+        """Make the rays along a curved gel's normals: at the points that the pixels see, or else at the cells."""
         if grid not in self._rays:
             batch, gel = self.batch, self.batch.spec.gel
             x, y = batch.camera_rays.on_map if grid is batch.pixels else np.meshgrid(grid.x, grid.y)
@@ -60,7 +67,7 @@ class ShapeSet:
 
 
 class BodyTouch(Touch):
-    """Up to B bodies a gel.
+    """The `Touch` of up to B rigid bodies on each of N gels, computed from their shapes and poses.
 
     Args:
         shape_ids: Each body's index in the shape set, or -1 to leave it out; int32, shape (N, B).

@@ -1,4 +1,4 @@
-"""How a body moved relative to a gel in one step."""
+"""Computes how a body moved relative to a gel in one step, which is what drives friction in the gel models."""
 
 import warp as wp
 from torch import Tensor
@@ -10,7 +10,7 @@ wp.set_module_options({"enable_backward": False})
 
 @wp.func
 def step_motion(before: wp.transform, after: wp.transform) -> wp.spatial_vector:
-    """The shift at the origin [m] and the turn [rad] between two poses in the sensor frame.
+    """Compute a body's shift at the sensor's origin [m] and its turn [rad] between two poses in the sensor frame.
 
     The motion is taken about the middle of the step, so that a ball which rolls doesn't appear to slide.
     """
@@ -32,7 +32,7 @@ def _motion(
 
 
 def motion_between(before: Tensor, after: Tensor) -> Tensor:
-    """`step_motion` for poses of shape (N, B, 7), as shape (N, B, 6). It is zero where `before` is NaN."""
+    """Apply `step_motion` to poses of shape (N, B, 7), giving shape (N, B, 6). It is zero where `before` is NaN."""
     out = after.new_zeros(*after.shape[:2], 6)
     launch(_motion, tuple(after.shape[:2]), [before, after, out], after.device)
     return out

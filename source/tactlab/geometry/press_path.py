@@ -1,4 +1,4 @@
-"""The motion of a press: down, then along x, then about z."""
+"""The poses of an object that is pressed into a gel, slid along x and then twisted about z, as by `tactlab press`."""
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from tactlab.geometry.touch import NOTHING
 STEP = 5e-5
 """How far the object moves in one step [m]. Friction follows the path, so it is taken in small ones."""
 MAX_STEPS = 400
+"""The most steps that the press, the slide or the twist takes. A longer motion takes larger steps."""
 
 
 def press_path(spec: SensorSpec, shape: Shape, depth: float, slide: float = 0.0, twist: float = 0.0) -> np.ndarray:
-    """Poses, shape (steps, 7), from first touch to `depth` [m], `slide` [m] and `twist` [rad]."""
+    """List an object's poses, shape (steps, 7), from first touch to `depth` [m], `slide` [m] and `twist` [rad]."""
     corners = np.cumsum([(0, 0, 0), (depth, 0, 0), (0, slide, 0), (0, 0, twist)], axis=0)
     path = [corners[:1]]
     for start, end, travel in zip(corners, corners[1:], (depth, slide, twist * max(spec.gel.size) / 4), strict=False):
@@ -29,7 +30,7 @@ def press_path(spec: SensorSpec, shape: Shape, depth: float, slide: float = 0.0,
 
 
 def _touching_height(spec: SensorSpec, shape: Shape) -> float:
-    """The z at which the shape first touches the gel. Its lowest point may be beside the gel, or off a dome's top."""
+    """Find the z at which the shape first touches. Its lowest point may be beside the gel, or off a dome's top."""
     batch, grid = Batch(spec), Grid(spec.gel.size, 505, 415)
     shapes, ids = ShapeSet(batch, [shape]), batch.zeros(1).int()
 

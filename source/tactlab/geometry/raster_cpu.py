@@ -1,4 +1,4 @@
-"""Penetration maps by rasterising, in Numba. On a CPU that is far faster than a ray for each pixel."""
+"""The CPU back end of `ShapeSet`, in Numba. It rasterises triangles, which is far faster than a ray for each pixel."""
 
 import math
 
@@ -18,6 +18,7 @@ SEAM = 1e-4
 def cast(
     shapes: PackedShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: View, out: Tensor, owner: Tensor
 ) -> None:
+    """Fill `out` with the penetration [m] and `owner` with the nearest body. `ShapeSet.cast` has the arguments."""
     _cast_all(shapes, shape_ids.numpy(), poses.numpy(), sink.numpy(), view, out.numpy(), owner.numpy())
 
 
@@ -73,7 +74,7 @@ def _cast_one(
 
 @kernel
 def _to_pixels(pose: np.ndarray, sink: float, view: View, rows: int, columns: int) -> tuple:
-    """The rows of the map from a body's frame to (column, row, z)."""
+    """Make the three rows of the affine map from a body's frame to (column, row, z)."""
     x, y, z, w = np.float64(pose[3]), np.float64(pose[4]), np.float64(pose[5]), np.float64(pose[6])
     u, v = 2 / view.pitch_x, 2 / view.pitch_y
     column, row = pose[0] / view.pitch_x + (columns - 1) / 2, pose[1] / view.pitch_y + (rows - 1) / 2

@@ -1,4 +1,4 @@
-"""Penetration maps by a ray for each pixel, in Warp."""
+"""The Warp back end of `ShapeSet`, for CUDA and for curved gels. It casts one ray for each pixel or cell."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,15 +17,18 @@ wp.set_module_options({"enable_backward": False})
 
 
 class DeviceShapes(NamedTuple):
+    """Shapes on a Warp device: a mesh of each one's triangles, and the spheres of all in one array."""
+
     mesh_ids: wp.array
-    """Zero for a shape without triangles."""
+    """The Warp id of each shape's mesh, or zero for a shape without triangles."""
     spheres: wp.array
     sphere_starts: wp.array
     meshes: list[wp.Mesh | None]
-    """Keeps the ids alive."""
+    """The meshes themselves, which Warp would free if only their ids were kept."""
 
 
 def upload(shapes: Sequence[Shape], device: torch.device) -> DeviceShapes:
+    """Copy shapes to a device, and build the search trees for casting rays at them."""
     start_warp()
     with wp.ScopedDevice(wp.device_from_torch(device)):
         meshes = [_mesh(shape.triangles) if len(shape.triangles) else None for shape in shapes]
@@ -41,12 +44,14 @@ def _mesh(triangles: np.ndarray) -> wp.Mesh:
 def cast(
     shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: View, out: Tensor, owner: Tensor
 ) -> None:
+    """Fill `out` and `owner` for a flat pad, whose rays are parallel. `ShapeSet.cast` has the arguments."""
     launch(_cast, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *view, out, owner], out.device)
 
 
 def cast_rays(
     shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, rays: Rays, out: Tensor, owner: Tensor
 ) -> None:
+    """Fill `out` and `owner` for a curved gel, along its normals. `ShapeSet.cast` has the arguments."""
     launch(_cast_rays, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *rays, out, owner], out.device)
 
 
@@ -54,7 +59,7 @@ def cast_rays(
 def _first_hit(
     mesh: wp.uint64, spheres: wp.array[wp.vec4], first: int, last: int, start: wp.vec3, direction: wp.vec3, limit: float
 ) -> float:
-    """How far along a ray, in a body's frame, its surface is; or the limit."""
+    """Find the distance [m] along a ray in a body's frame to its surface, or `limit` if it is further."""
     nearest = float(limit)
     if mesh != wp.uint64(0):
         query = wp.mesh_query_ray(mesh, start, direction, nearest)

@@ -6,7 +6,10 @@ from torch import Tensor
 
 
 class View(NamedTuple):
-    """Rays along +z through a grid's centres, from `near` to `far` [m], and the face at rest that they measure from."""
+    """Parallel rays along +z through the centres of a grid's cells, for a flat or slightly domed pad.
+
+    They run from z = `near` to `far` [m]. The pitches [m] space them, and the curvatures [1/m] give the pad's dome.
+    """
 
     pitch_x: float
     pitch_y: float
@@ -17,11 +20,11 @@ class View(NamedTuple):
 
 
 class Rays(NamedTuple):
-    """Rays along the normals of the face at rest, from `inside` it to `outside` [m]."""
+    """Rays along a curved gel's normals, from a distance `inside` its face at rest to one `outside` it [m]."""
 
     points: Tensor
-    """Shape (rows, columns, 3)."""
+    """Where the rays cross the face, sensor frame [m], shape (rows, columns, 3)."""
     normals: Tensor
-    """Outward; zero where there is no gel."""
+    """The face's outward normals there, or zero where there is no gel."""
     inside: float
     outside: float

@@ -1,4 +1,4 @@
-"""Rigid shapes, and their packed form for the ray casters."""
+"""`Shape`, the surface of an object that can touch a gel, and the flat arrays in which `ShapeSet` stores many."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ import numpy as np
 from tactlab.errors import TactLabError, unknown
 
 CLUSTER_SIZE = 32
+"""The most triangles in a cluster, which the rasteriser skips as a whole when it is far from the gel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +18,9 @@ class Shape:
     """The surface of a rigid body in its own frame [m]: triangles, open or closed, and exact spheres."""
 
     triangles: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 3)))
-    """Shape (T, 3, 3)."""
+    """The corners of each triangle, shape (T, 3, 3)."""
     spheres: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
-    """Centre and radius, shape (S, 4)."""
+    """The centre and radius of each sphere, shape (S, 4)."""
 
     def __post_init__(self) -> None:
         if np.shape(self.triangles)[1:] != (3, 3) or np.shape(self.spheres)[1:] != (4,):
@@ -32,14 +33,14 @@ class Shape:
 
     @classmethod
     def ball(cls, radius: float) -> "Shape":
-        """A sphere about the origin."""
+        """Make a sphere of a radius [m] about the origin."""
         if not radius > 0:
             raise TactLabError(f"A ball's radius must be positive, got {radius}.")
         return cls(spheres=np.array([[0.0, 0.0, 0.0, radius]]))
 
     @classmethod
     def box(cls, size: Sequence[float]) -> "Shape":
-        """A box about the origin, from its whole extents along x, y and z."""
+        """Make a box about the origin, from its whole extents along x, y and z [m]."""
         import trimesh
 
         if np.shape(size) != (3,) or not np.greater(size, 0).all():
@@ -48,7 +49,7 @@ class Shape:
 
     @classmethod
     def load(cls, file: str | Path, unit: str | None = None) -> "Shape":
-        """An STL, OBJ, PLY, OFF or GLB file, in "m" or "mm". Without a unit, a mesh over one unit long is in mm."""
+        """Read an STL, OBJ, PLY, OFF or GLB file in "m" or "mm". With no unit, a mesh over one unit long is in mm."""
         from tactlab.io.meshes import UNITS, read_triangles  # trimesh is slow to import.
 
         if unit is not None and unit not in UNITS:
@@ -57,7 +58,7 @@ class Shape:
 
     @classmethod
     def mesh(cls, vertices: np.ndarray, faces: np.ndarray) -> "Shape":
-        """A triangle mesh, from vertices of shape (V, 3) and their indices, shape (T, 3)."""
+        """Make a triangle mesh from vertices [m], shape (V, 3), and each triangle's indices, shape (T, 3)."""
         vertices, faces = np.asarray(vertices, float), np.asarray(faces)
         if faces.dtype.kind not in "iu" or not faces.size or faces.min() < 0 or faces.max() >= len(vertices):
             raise TactLabError(f"A mesh's faces must be indices of its {len(vertices)} vertices.")
@@ -65,33 +66,35 @@ class Shape:
 
     @classmethod
     def union(cls, parts: Sequence["Shape"]) -> "Shape":
+        """Join shapes that share a frame into one."""
         parts = [cls(), *parts]
         return cls(np.concatenate([part.triangles for part in parts]), np.concatenate([part.spheres for part in parts]))
 
     @property
     def bounds(self) -> np.ndarray:
-        """Least and greatest x, y and z, shape (2, 3)."""
+        """The least and the greatest x, y and z of the shape [m], shape (2, 3)."""
         centres, radii = self.spheres[:, :3], self.spheres[:, 3:]
         points = np.concatenate([self.triangles.reshape(-1, 3), centres - radii, centres + radii])
         return np.stack([points.min(0), points.max(0)])
 
 
 class PackedShapes(NamedTuple):
-    """Many shapes in flat arrays. Each `*_starts` has one more entry than there are items."""
+    """Many shapes in flat arrays, for kernels. Item i's entries run from `starts[i]` up to `starts[i + 1]`."""
 
     triangles: np.ndarray
     triangle_starts: np.ndarray
-    """Of each cluster: a few neighbouring triangles, which are culled together."""
+    """Where each cluster's triangles start. A cluster is a few neighbouring triangles, which are skipped together."""
     cluster_bounds: np.ndarray
     """Centre and radius of a sphere around each cluster."""
     cluster_starts: np.ndarray
-    """Of each shape."""
+    """Where each shape's clusters start."""
     spheres: np.ndarray
     sphere_starts: np.ndarray
-    """Of each shape."""
+    """Where each shape's spheres start."""
 
 
 def pack(shapes: Sequence[Shape]) -> PackedShapes:
+    """Sort each shape's triangles into clusters, and put all the shapes in flat arrays."""
     by_shape = [_clusters(shape.triangles) for shape in shapes]
     clusters = [cluster for group in by_shape for cluster in group]
     bounds = np.zeros((len(clusters), 4), np.float32)

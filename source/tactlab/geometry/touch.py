@@ -1,4 +1,4 @@
-"""What presses on the gels, as maps of penetration."""
+"""`Touch`, the interface through which a gel model sees what presses on it, and its form for a depth image."""
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
@@ -21,25 +21,25 @@ class Touch(ABC):
 
     @abstractmethod
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
-        """Penetration [m] at the cells' centres and the body that it belongs to (int8), each of shape (N, h, w).
+        """Compute each cell's penetration [m] and the index of the body there (int8), each of shape (N, h, w).
 
         Where there is no body they are `NOTHING` and -1.
         """
 
     @abstractmethod
     def imprint(self, sink: Tensor) -> Tensor:
-        """Penetration [m] at each pixel, shape (N, H, W), with each body deeper by `sink`, shape (N, B).
+        """Compute the penetration [m] at each pixel, shape (N, H, W), with each body deeper by `sink` [m], (N, B).
 
         It is asked for once, and the caller overwrites it.
         """
 
     def moved(self, shift: Tensor) -> "Touch":
-        """The same bodies, each shifted [m], shape (N, B, 3). A curved gel needs it to follow a load."""
+        """Return the same bodies, each shifted [m], shape (N, B, 3). A curved gel needs this to follow a load."""
         raise TactLabError("A sensor with lenses needs the bodies' shapes to follow a force: an image won't do.")
 
 
 class ImageTouch(Touch):
-    """One body a gel, known from an image of its penetration. Beyond the camera's view there is nothing.
+    """The `Touch` of one body on each gel, from an image of its penetration [m]. Beyond the image there is nothing.
 
     Args:
         floor: A pixel that reaches no further than this [m] shows no object.

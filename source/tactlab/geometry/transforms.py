@@ -1,21 +1,23 @@
-"""Poses, position then xyzw quaternion, as tensors whose leading axes broadcast."""
+"""Rotations and changes of frame in torch. A pose is a position and an xyzw quaternion. Leading axes broadcast."""
 
 import torch
 from torch import Tensor
 
 
 def rotated(turn: Tensor, vectors: Tensor) -> Tensor:
+    """Rotate vectors, shape (..., 3), by quaternions, shape (..., 4)."""
     axis, scalar = turn[..., :3].expand_as(vectors), turn[..., 3:]
     swing = 2 * torch.linalg.cross(axis, vectors)
     return vectors + scalar * swing + torch.linalg.cross(axis, swing)
 
 
 def undone(turn: Tensor) -> Tensor:
+    """Invert unit quaternions, shape (..., 4)."""
     return turn * turn.new_tensor([-1, -1, -1, 1])
 
 
 def in_frame(frame: Tensor, poses: Tensor) -> Tensor:
-    """Poses as seen from a frame that is given in the same coordinates as they are."""
+    """Express poses, shape (..., 7), in a frame whose own pose is given in the same coordinates as they are."""
     back, (axis, scalar) = undone(frame[..., 3:]).expand_as(poses[..., 3:]), poses[..., 3:].split([3, 1], dim=-1)
     turn_axis = back[..., 3:] * axis + scalar * back[..., :3] + torch.linalg.cross(back[..., :3], axis)
     turn_scalar = back[..., 3:] * scalar - (back[..., :3] * axis).sum(-1, keepdim=True)

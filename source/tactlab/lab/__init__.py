@@ -1,1 +1,1 @@
-"""The sensor in Isaac Lab."""
+"""TactLab inside Isaac Lab: `TactileSensor`, its observation terms, and one folder for each physics of the gel."""

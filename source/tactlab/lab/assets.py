@@ -10,7 +10,7 @@ from isaaclab.sim import SimulationContext
 
 
 def live_assets(num_envs: int) -> list[Any]:
-    """The running simulation's articulations and rigid objects that have one instance in each environment.
+    """Find the simulation's articulations and rigid objects that have one instance in each environment.
 
     A sensor isn't told its scene, and a direct environment may keep its assets outside any, so memory is searched.
     """

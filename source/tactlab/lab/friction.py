@@ -86,7 +86,7 @@ class GelFriction:
         self._coefficients = torch.as_tensor(self._combined(), device=device)
 
     def read(self) -> Tensor:
-        """The coefficients, shape (N, B), always in the same tensor. Cheap enough to call at every physics step.
+        """Return the coefficients, shape (N, B), always in the same tensor. It is cheap enough for every step.
 
         A change of material shows within `READ_PERIOD` steps, and at once after `reset`.
         """

@@ -10,7 +10,7 @@ from tactlab.usd.surfaces import is_body
 
 
 def find_gels(sensor_path: str) -> Sequence[Usd.Prim]:
-    """The `gel` bodies of the source prims that a sensor's path names."""
+    """Find the `gel` rigid body under each prim that a sensor's path names, among those that Isaac Lab clones."""
     sensors = [prim for prim, _ in resolve_matching_prims_from_source(sensor_path, raise_if_no_matches=False)]
     if not sensors:
         raise TactLabError(f"There is no prim at '{sensor_path}'. It must name a sensor's asset in the scene.")

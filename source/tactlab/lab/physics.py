@@ -1,4 +1,4 @@
-"""What a gel physics provides."""
+"""The interface between `TactileSensor` and a simulation of its gel. Subclass `GelPhysics` to add one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -13,35 +13,40 @@ from tactlab.errors import TactLabError
 
 @dataclass
 class GelPhysicsCfg:
+    """Base class of the configs that `TactileSensorCfg.physics` takes, such as `RigidGelCfg`."""
+
     class_type: type | str
     """A `GelPhysics`, or its "module:Name", which is made as `class_type(cfg, spec, prim_path)`."""
 
 
 class GelPhysics(ABC):
-    """Says what happens to one sensor's gel in every environment.
+    """Simulates how one sensor's gel deforms, and what forces act on it, in each of N environments.
 
     It is made before the simulation starts, while the stage can still be edited.
     """
 
     state: GelState
-    """The gels now. `start`, `step` and `reset` replace it, and leave the old one's tensors as they were."""
+    """The deformation and traction of each environment's gel after the latest step.
+
+    `start`, `step` and `reset` replace it, and leave the old one's tensors as they were.
+    """
     pose: Tensor
-    """The sensor frame in the world, shape (N, 7)."""
+    """The position [m] and xyzw quaternion of the sensor frame in the world, shape (N, 7)."""
 
     def __init__(self, cfg: GelPhysicsCfg, spec: SensorSpec, prim_path: str) -> None:
         self.cfg, self.spec, self.prim_path = cfg, spec, prim_path
 
     @abstractmethod
     def start(self, batch: Batch) -> None:
-        """Called once the engine is ready."""
+        """Allocate buffers and set the first `state` and `pose`. The sensor calls this once the engine is ready."""
 
     @abstractmethod
     def step(self, dt: float) -> None:
-        """Follow the engine, which has just advanced by `dt` [s]."""
+        """Update `state` and `pose` after the engine has advanced by `dt` [s]."""
 
     @abstractmethod
     def reset(self, mask: Tensor) -> None:
-        """Return the gels of a mask, shape (N,), to rest."""
+        """Return the gels to rest in the environments where `mask`, shape (N,), is true."""
 
     def scale_stiffness(self, factors: Tensor) -> None:
         """From now on, multiply each gel's modulus by its factor, shape (N,)."""

@@ -1,4 +1,4 @@
-"""Two Frankas with tactile sensors, as Isaac Lab articulations. Nothing downloads."""
+"""Isaac Lab configs of two Franka arms with tactile sensors. They are built from installed files, with no download."""
 
 from collections.abc import Callable
 from math import pi
@@ -25,12 +25,12 @@ def _spawn_franka(prim_path: str, cfg: "FrankaSpawnCfg", *args: Any, **kwargs: A
 
 @configclass
 class FrankaSpawnCfg(sim_utils.UsdFileCfg):
-    """Builds the robot's USD when it is first spawned."""
+    """Spawns a Franka with tactile sensors, and builds its USD file the first time."""
 
     func: Callable = _spawn_franka
     usd_path: str = ""
     sensor: str = "gelsight_mini"
-    """A preset or a sensor folder."""
+    """The sensor to mount: a preset's name or a sensor folder."""
     adapter: str = "straight"
     """`straight` or `elbow` for one sensor on the flange, `finger` for one on each finger."""
     # A Franka's controller compensates for gravity.
@@ -68,7 +68,7 @@ FRANKA_SENSOR_CFG = ArticulationCfg(
     init_state=ArticulationCfg.InitialStateCfg(joint_pos=_READY),
     actuators=_ARM_DRIVES,
 )
-"""One sensor, `Robot/sensor`, on an adapter in place of the hand."""
+"""A Franka with one sensor, `Robot/sensor`, on an adapter in place of the hand."""
 
 FRANKA_GRIPPER_CFG = ArticulationCfg(
     prim_path="{ENV_REGEX_NS}/Robot",
@@ -78,4 +78,4 @@ FRANKA_GRIPPER_CFG = ArticulationCfg(
     ),
     actuators={**_ARM_DRIVES, "fingers": _FINGER_DRIVES},
 )
-"""A sensor on each finger: `Robot/left_sensor` and `Robot/right_sensor`."""
+"""A Franka with a sensor on each finger: `Robot/left_sensor` and `Robot/right_sensor`."""

@@ -1,4 +1,4 @@
-"""Starting Isaac Lab, with or without a GPU."""
+"""Checks that a supported Isaac Lab is installed, and starts a simulation with or without a GPU."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from isaaclab.sim import SimulationCfg, SimulationContext
 
 SUPPORTED = "3.0"
+"""The version of Isaac Lab that TactLab is written for."""
 
 
 def require_isaac_lab() -> None:
@@ -22,6 +23,7 @@ def require_isaac_lab() -> None:
 
 
 def check_version(found: str, remedy: str = "") -> None:
+    """Raise an error that ends with `remedy` if Isaac Lab's version, `found`, is too old."""
     # A source checkout of Isaac Lab 3 numbers its core package on its own, and higher. Isaac Lab 2's is 0.x.
     if int(found.split(".")[0]) < int(SUPPORTED.split(".")[0]):
         raise TactLabError(f"Isaac Lab {found} is not supported. {remedy}".strip())

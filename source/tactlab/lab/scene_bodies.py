@@ -1,4 +1,4 @@
-"""Every rigid body and fixed collider of a scene, by environment.
+"""Lists every rigid body and fixed collider of a scene by environment, so that a gel physics knows what may touch it.
 
 Clones need not exist on the stage, so each body is read from its source prim through Isaac Lab's clone plan.
 """
@@ -17,35 +17,43 @@ from tactlab.usd.surfaces import collider_prims, is_body, own_prims, surface_pri
 
 @dataclass(eq=False)
 class Source:
-    """One body, or one set of fixed colliders, as it is on the stage."""
+    """The USD prims of one body, or of one set of fixed colliders, from which environments are cloned."""
 
     prims: list[Usd.Prim]
+    """All the prims that belong to it."""
     surface: list[Usd.Prim]
+    """Those whose geometry a gel feels."""
     frame: Gf.Matrix4d
+    """The world matrix of its own frame on the stage."""
 
 
 @dataclass
 class SceneBody:
-    """The body at one path, in each environment that has it."""
+    """One rigid body, or one set of fixed colliders, across all the environments that have it."""
 
     path: str | None
-    """With {} for the environment's index, unless all share it. None for fixed colliders."""
+    """Its prim's path, with {} for the environment's index unless it is shared. None for fixed colliders."""
     sources: dict[int, Source] = field(default_factory=dict)
+    """Its prims, by the index of each environment that has it."""
     shared: bool = False
+    """Whether all environments share one instance, as they do the ground."""
 
     @property
     def expression(self) -> str:
+        """The regular expression that matches its path in any environment."""
         return str(self.path).replace("{}", "[^/]+")
 
 
 class SceneBodies:
+    """Finds everything that collides in the running simulation, and lists it in `bodies`."""
+
     def __init__(self, num_envs: int) -> None:
         sim = SimulationContext.instance()
         self._plan, self._stage, self.num_envs = sim.get_clone_plan(), sim.stage, num_envs
         self._provider = sim.get_scene_data_provider()
         planned = self._plan is not None and self._plan.positions is not None
         self.origins = np.array(self._plan.positions, np.float32) if planned else np.zeros((num_envs, 3), np.float32)
-        """Of the environments [m]. Fixed colliders are in their environment's frame, or the world's if shared."""
+        """Each environment's origin [m], shape (N, 3). Fixed colliders are placed from there, unless shared."""
         self.bodies: list[SceneBody] = []
         self._add_shared()
         if self._plan is not None:
@@ -53,7 +61,7 @@ class SceneBodies:
         self._rows = {path: row for row, path in enumerate(self._provider.backend.transform_paths)}
 
     def paths_of(self, expression: str) -> list[str]:
-        """The one prim that an expression names in each environment."""
+        """List the path of the one prim that an expression names in each environment."""
         matches = resolve_matching_prims_from_source(expression)
         if self._plan is None:
             return [str(prim.GetPath()) for prim, _ in matches]
@@ -65,14 +73,14 @@ class SceneBodies:
         return [paths[0].format(env) for env in range(self.num_envs)]
 
     def body_at(self, expression: str) -> SceneBody:
-        """The rigid body that an expression names in each environment, even if it has no collider."""
+        """Describe the rigid body that an expression names in each environment, even if it has no collider."""
         paths, prim = self.paths_of(expression), resolve_matching_prims_from_source(expression)[0][0]
         prims = own_prims(prim)[0]
         source = Source(prims, surface_prims(prims), world_matrix(prim))
         return SceneBody(self._template(paths[0]), dict.fromkeys(range(self.num_envs), source))
 
     def row(self, path: str) -> int:
-        """Where a body's pose is among the engine's transforms."""
+        """Find the row of `body_poses()` that holds the body at a path."""
         if path not in self._rows:
             raise TactLabError(f"The physics engine has no rigid body at {path}.")
         return self._rows[path]

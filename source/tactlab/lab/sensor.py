@@ -1,4 +1,4 @@
-"""The tactile pipeline as an Isaac Lab sensor."""
+"""`TactileSensor`, the Isaac Lab sensor that steps a gel physics and turns its state into images and forces."""
 
 from collections.abc import Sequence
 from pkgutil import resolve_name
@@ -23,7 +23,7 @@ from tactlab.pipeline import Pipeline
 
 
 class TactileSensor(SensorBase):
-    """One sensor in every environment.
+    """A GelSight-type tactile sensor in every environment. A scene makes it from a `TactileSensorCfg`.
 
     The gel follows every physics step, whether or not anyone reads it. Each output is computed when it is read.
     """
@@ -46,12 +46,14 @@ class TactileSensor(SensorBase):
 
     @property
     def data(self) -> TactileData:
+        """The sensor's outputs for all environments: images, marker motion, forces and more."""
         if not self.is_initialized:
             raise TactLabError("The sensor has no data before the simulation starts: call sim.reset() first.")
         compat.update_outdated(self)
         return self._data
 
     def update(self, dt: float, force_recompute: bool = False) -> None:
+        """Advance the gel by the physics step of `dt` [s] that has just ended. The scene calls this."""
         # An environment also updates its scene once at start-up, with no step behind it.
         steps = SimulationContext.instance().get_physics_step_count()
         if self.is_initialized and steps != self._steps:
@@ -62,6 +64,7 @@ class TactileSensor(SensorBase):
             resolve_name(self.viewer)(self)
 
     def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
+        """Return the gel to rest in some environments, or by default in all, and draw their randomization again."""
         env_mask = compat.reset_mask(self, env_ids, env_mask)
         super().reset(env_mask=env_mask)
         self._pipeline.reset(wp.to_torch(env_mask))

@@ -1,4 +1,4 @@
-"""The configuration of the tactile sensor."""
+"""`TactileSensorCfg`, which adds a tactile sensor to an Isaac Lab scene."""
 
 from tactlab.lab.runtime import require_isaac_lab
 
@@ -39,13 +39,15 @@ class TactileSensorCfg(SensorBaseCfg):
 
     class_type: type | str = "tactlab.lab.sensor:TactileSensor"
     spec: str | SensorSpec | HeldSpec = "gelsight_mini"
-    """A preset's name, a sensor folder, or a spec."""
+    """The sensor's hardware: a preset's name, a sensor folder, or a `SensorSpec`."""
     physics: GelPhysicsCfg = RigidGelCfg()
+    """What simulates the gel's contact and deformation."""
     optics: OpticsCfg | None = AutoOpticsCfg()
-    """Images cost nothing until they are read."""
+    """What turns the gel's shape into an image, or None for no images. They cost nothing until they are read."""
     markers: MarkersCfg | None = SurfaceMarkersCfg()
+    """What moves the dots that are printed on the gel, or None for no markers."""
     resolution: tuple[int, int] | None = None
-    """Width and height, over the same field of view at any size. None is the camera's own."""
+    """The image's width and height, over the same field of view at any size. None is the camera's own."""
     randomization: RandomizationCfg | None = None
     """How the environments' sensors differ, drawn again at each reset. None makes them all alike."""
 

@@ -1,4 +1,4 @@
-"""What PhysX says is pressing on a gel: which bodies, where they are, how they moved and how hard they press."""
+"""Reads from PhysX which bodies press on a gel, where they are, how they moved and how hard they press."""
 
 from typing import NamedTuple
 
@@ -20,26 +20,31 @@ from tactlab.usd.surfaces import friction_against, shape_of
 
 
 class Contacts(NamedTuple):
-    """K slots for moving bodies that press, then one group for all that PhysX doesn't report apart.
+    """The bodies that press on each of N gels after one step, in the sensor frame.
 
-    That group is the fixed colliders, and any body that only some environments have. All is in the sensor frame.
+    There are K slots for moving bodies, then one for a group of U that PhysX doesn't report apart: the fixed
+    colliders, and any body that only some environments have.
     """
 
     shape_ids: Tensor
-    """Shape (N, K + U) for U members of the group; -1 where nothing presses."""
+    """Each body's index in the `ShapeSet`, or -1 where nothing presses; shape (N, K + U)."""
     poses: Tensor
-    """Shape (N, K + U, 7)."""
+    """Each body's position [m] and xyzw quaternion, shape (N, K + U, 7)."""
     motion: Tensor
-    """Shape (N, K + 1, 6). `Problem` explains this and the next two."""
+    """Each slot's shift [m] and turn [rad] in this step, shape (N, K + 1, 6)."""
     friction: Tensor
+    """Each slot's coefficient of friction, shape (N, K + 1)."""
     load: Tensor
+    """Each slot's shear along x and y and its normal force [N], shape (N, K + 1, 3)."""
     force: Tensor
-    """Of all bodies together [N], shape (N, 3)."""
+    """The force of all bodies together on the pad [N], shape (N, 3)."""
     gel_pose: Tensor
-    """In the world, shape (N, 7)."""
+    """The sensor frame in the world, shape (N, 7)."""
 
 
 class ContactReader:
+    """Reads `Contacts` through an Isaac Lab contact sensor on the gel. Make it before the simulation starts."""
+
     def __init__(self, sensor_path: str, gel_friction: float, slots: int) -> None:
         self._sensor_path, self._gel_friction, self._slots = sensor_path, gel_friction, slots
         cfg = ContactSensorCfg(prim_path=f"{sensor_path}/gel", track_friction_forces=True)
@@ -66,6 +71,7 @@ class ContactReader:
         return [shape_of(source.surface, source.frame) for source in sources]
 
     def read(self) -> Contacts:
+        """Gather the contacts of the physics step that has just ended."""
         # Every environment is due at every step. Going through `update` would fetch the forces twice.
         data, zeros = compat.fresh_data(self._sensor), self._batch.zeros
         self._provider.get_transforms(self._transforms)
@@ -83,7 +89,7 @@ class ContactReader:
         return out
 
     def reset(self, mask: Tensor) -> None:
-        """Bodies are about to jump, which is no motion over the gel."""
+        """Forget the bodies' poses in some environments, so that their jump at a reset doesn't count as a slide."""
         wp.to_torch(self._scene.last_poses).masked_fill_(mask[:, None, None], torch.nan)
 
     def _upload(

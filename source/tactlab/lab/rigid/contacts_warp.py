@@ -16,12 +16,12 @@ class Scene:
 
     gel_rows: wp.array[int]
     rows: wp.array2d[int]
-    """Among the engine's transforms, or -1 for a body that is fixed at its origin."""
+    """Each body's row among the engine's transforms, or -1 for a body that is fixed at its origin."""
     origins: wp.array2d[wp.vec3]
     shape_ids: wp.array2d[int]
     friction: wp.array2d[float]
     last_poses: wp.array2d[wp.transform]
-    """In the sensor frame, or NaN after a reset."""
+    """Each body's pose in the sensor frame one step ago, or NaN after a reset."""
     apart: int
     """How many of the bodies, the first ones, have forces of their own."""
     any_side: bool
@@ -52,6 +52,7 @@ def gather_contacts(
     force: wp.array[wp.vec3],
     gel_pose: wp.array[wp.transform],
 ) -> None:
+    """Fill one environment's `Contacts` from the engine's poses and forces, which are in the world frame."""
     n = wp.tid()
     gel = transforms[scene.gel_rows[n]]
     turn = wp.transform_get_rotation(gel)

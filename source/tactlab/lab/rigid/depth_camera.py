@@ -1,4 +1,4 @@
-"""Penetration from the depth image of an Isaac Lab camera behind the gel."""
+"""Measures penetration with an Isaac Lab depth camera behind the gel, for `RigidGelCfg.depth_camera`."""
 
 from copy import deepcopy
 from typing import Any
@@ -16,9 +16,12 @@ from tactlab.errors import TactLabError
 from tactlab.geometry.touch import NOTHING
 
 DEPTH = "distance_to_image_plane"
+"""Isaac Lab's name for the camera output that is used."""
 
 
 class DepthCamera:
+    """A camera at the sensor's lens that looks through the gel at the objects. Make it before the simulation starts."""
+
     def __init__(self, cfg: Any, spec: SensorSpec, sensor_path: str) -> None:
         if spec.camera.lenses:
             raise TactLabError(f"A depth camera can't stand in for the lenses of {spec.name}: use depth_camera=None.")
@@ -33,7 +36,7 @@ class DepthCamera:
                 lens.GetClippingRangeAttr().Set((distance - 0.99 * thickness, distance + thickness))
 
     def penetration(self, batch: Batch) -> Tensor:
-        """At each of the batch's pixels [m], shape (N, H, W)."""
+        """Compute how far objects reach past the gel's face at each of the batch's pixels [m], shape (N, H, W)."""
         data, spec = self.camera.data, batch.spec
         depth, lens = data.output[DEPTH].torch[:, None, :, :, 0], data.intrinsic_matrices.torch[:, None, None]
         x, y = np.meshgrid(batch.pixels.x, batch.pixels.y)

@@ -1,4 +1,4 @@
-"""The gel as a PhysX pad with compliant contact, and a gel model for its surface."""
+"""The physics behind `RigidGelCfg`: PhysX computes the load on a rigid pad, and a gel model its imprint."""
 
 import warnings
 
@@ -23,6 +23,8 @@ from tactlab.lab.rigid.depth_camera import DepthCamera
 
 
 class RigidGel(GelPhysics):
+    """Makes the gel's collider compliant, and hands PhysX's contacts to a gel model after every step."""
+
     cfg: RigidGelCfg
 
     def __init__(self, cfg: RigidGelCfg, spec: SensorSpec, prim_path: str) -> None:
@@ -116,6 +118,7 @@ def _make_compliant(gel: Usd.Prim, friction: float, stiffness: float, damping: f
 
 
 def _released(contacts: Contacts, mask: Tensor) -> Contacts:
+    """Remove every contact in the environments of a mask."""
     return contacts._replace(
         shape_ids=contacts.shape_ids.masked_fill(mask[:, None], -1),
         load=contacts.load.masked_fill(mask[:, None, None], 0),
@@ -124,7 +127,7 @@ def _released(contacts: Contacts, mask: Tensor) -> Contacts:
 
 
 def _merged(contacts: Contacts) -> Contacts:
-    """All bodies as one, since a depth image cannot tell them apart."""
+    """Sum the loads of all touching bodies into one, since a depth image cannot tell them apart."""
     share = contacts.load[..., 2] / contacts.load[..., 2].sum(1, keepdim=True).clamp(min=1e-20)
     return contacts._replace(
         motion=(share[..., None] * contacts.motion).sum(1, keepdim=True),
