@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tactlab import cli
 from tactlab.io.paths import PRESETS
-from tactlab.optics.stored import FILE_NAME
+from tactlab.optics.calibration_file import FILE_NAME
 
 # The marker gel takes the plain gel's colours, so it comes after it.
 RECIPES = {

@@ -1,4 +1,4 @@
-"""One step of a simulation as a node of torch's graph."""
+"""One solver step as a node of torch's autograd graph, and helpers for pose gradients. `autograd.py` uses them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,11 +19,11 @@ COLUMNS: dict[str, int | slice] = {
     "friction": 15,
     "dynamic_friction": 16,
 }
-"""Where the solver puts the slope for each of a body's inputs."""
+"""The columns in which the solver returns the gradient with respect to each of a body's inputs."""
 
 
 class Step(torch.autograd.Function):
-    """Links the end of a step that has been taken, positions and contact forces, to all that went into it.
+    """Links the result of a finished step (positions and contact forces) to all of its inputs, for autograd.
 
     The solver already has the inputs' values. `keys` gives the body's index and the quantity of each of `inputs`.
     """
@@ -38,6 +38,7 @@ class Step(torch.autograd.Function):
         velocities: Tensor,
         *inputs: Tensor,
     ) -> tuple[Tensor, Tensor]:
+        """Return the positions and contact forces that the solver has computed, and keep its record of the step."""
         ctx.batch, ctx.tapes, ctx.keys = batch, tapes, keys
         positions, _, forces = point_states(batch)
         return positions, forces
@@ -45,23 +46,24 @@ class Step(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, by_position: Tensor, by_force: Tensor) -> tuple[Tensor | None, ...]:
+        """Turn the gradients of the positions and forces into those of the step's inputs, by the adjoint method."""
         by_start, by_body = _core.pull_back(ctx.batch, ctx.tapes, by_position.numpy(), by_force.numpy())
         by_inputs = (torch.from_numpy(by_body[:, body, COLUMNS[quantity]]) for body, quantity in ctx.keys)
         return None, None, None, *torch.from_numpy(by_start).unbind(1), *by_inputs
 
 
 def point_states(batch: _core.Batch) -> list[Tensor]:
-    """Positions, velocities and contact forces of all the solver's points, each of shape (N, P, 3)."""
+    """Return the positions, velocities and contact forces of all the solver's points, each of shape (N, P, 3)."""
     return [torch.from_numpy(part.copy()) for part in np.moveaxis(_core.point_states(batch), 1, 0)]
 
 
 def variation(values: Tensor) -> Tensor:
-    """Zeros with the gradient of `values`. Adding them gives a gradient to what the solver computed."""
+    """Return zeros that carry the gradient of `values`. Adding them gives a gradient to what the solver computed."""
     return values - values.detach()
 
 
 def pose_variation(pose: Tensor) -> Tensor:
-    """The variation of poses, shape (..., 7), as a shift and a small turn in world axes, shape (..., 6)."""
+    """Express the `variation` of poses, shape (..., 7), as a shift and a small turn in world axes, shape (..., 6)."""
     change, quaternion = variation(pose), pose.detach()[..., 3:]
     vector, scalar = quaternion[..., :3], quaternion[..., 3:]
     turn = scalar * change[..., 3:6] - change[..., 6:] * vector + torch.linalg.cross(vector, change[..., 3:6])
@@ -69,7 +71,7 @@ def pose_variation(pose: Tensor) -> Tensor:
 
 
 def varied_pose(pose: Tensor, shift: Tensor, turn: Tensor) -> Tensor:
-    """The inverse of `pose_variation`: poses that follow the variations of a shift and a turn."""
+    """Give poses the gradients of a shift and a small turn. It is the inverse of `pose_variation`."""
     vector, scalar = pose[..., 3:6], pose[..., 6:]
     turned = [scalar * turn + torch.linalg.cross(turn, vector), -(turn * vector).sum(-1, keepdim=True)]
     return pose + torch.cat([shift, torch.cat(turned, dim=-1) / 2], dim=-1)

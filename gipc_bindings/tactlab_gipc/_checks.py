@@ -1,4 +1,7 @@
-"""Turns what users pass into arrays that the compiled solver can trust. `what` names the argument and its body."""
+"""Validation of users' arguments, since the compiled solver trusts its input. `Scene` and `Simulation` use it.
+
+In every function, `what` is how the error message names the argument.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +30,7 @@ def _require_shape(array: NDArray, shape: Shape, what: str) -> None:
 
 
 def reals(values: ArrayLike, what: str, shape: Shape | None = None) -> Floats:
-    """A copy as finite doubles. None in `shape` allows any length."""
+    """Copy values as finite doubles, and check their shape. None in `shape` allows any length."""
     array = _array(values, what, "fiu", "real numbers").astype(np.float64, order="C")
     if shape is not None:
         _require_shape(array, shape, what)
@@ -37,7 +40,7 @@ def reals(values: ArrayLike, what: str, shape: Shape | None = None) -> Floats:
 
 
 def indices(values: ArrayLike, what: str, shape: Shape, limit: int) -> Ints:
-    """A copy as integers from 0 up to `limit`."""
+    """Copy values as integers, and check that each is at least 0 and below `limit`."""
     array = _array(values, what, "iu", "integers").astype(np.int64)
     _require_shape(array, shape, what)
     outside = array[(array < 0) | (array >= limit)]
@@ -47,7 +50,7 @@ def indices(values: ArrayLike, what: str, shape: Shape, limit: int) -> Ints:
 
 
 def rows(values: ArrayLike, what: str, count: int, shape: tuple[int, ...] = ()) -> Floats:
-    """One value of `shape` for each of `count` environments; a single one serves them all."""
+    """Return one value of `shape` for each of `count` environments. A single value is repeated for all."""
     array = reals(values, what)
     if array.shape not in (shape, (1, *shape), (count, *shape)):
         raise ValueError(f"{what} must have shape {shape} or {(count, *shape)}, not {array.shape}")
@@ -55,6 +58,7 @@ def rows(values: ArrayLike, what: str, count: int, shape: tuple[int, ...] = ()) 
 
 
 def positive(values: ArrayLike, what: str, *, or_zero: bool = False) -> Floats:
+    """Copy values as doubles, and check that each is positive, or zero if that is allowed."""
     array = reals(values, what)
     if (array < 0 if or_zero else array <= 0).any():
         raise ValueError(f"{what} must be {'zero or more' if or_zero else 'positive'}, not {array.min():g}")
@@ -62,10 +66,12 @@ def positive(values: ArrayLike, what: str, *, or_zero: bool = False) -> Floats:
 
 
 def positive_number(value: float, what: str, *, or_zero: bool = False) -> float:
+    """Check that a value is a single positive number, or zero if that is allowed."""
     return float(positive(reals(value, what, ()), what, or_zero=or_zero))
 
 
 def positive_integer(value: int, what: str) -> int:
+    """Check that a value is a positive integer that fits in 32 bits."""
     if not isinstance(value, int | np.integer):
         raise TypeError(f"{what} must be an integer, not {type(value).__name__}")
     if not 0 < value < 2**31:
@@ -74,7 +80,7 @@ def positive_integer(value: int, what: str) -> int:
 
 
 def unit_poses(poses: Floats, what: str) -> Floats:
-    """Poses of shape (..., 7), with the rounding taken out of their quaternions."""
+    """Check that poses of shape (..., 7) end in unit quaternions, and normalise away their rounding."""
     length = np.linalg.norm(poses[..., 3:], axis=-1, keepdims=True)
     if (np.abs(length - 1) > 1e-2).any():
         raise ValueError(f"{what} must end in a unit quaternion, xyzw")
@@ -82,7 +88,7 @@ def unit_poses(poses: Floats, what: str) -> Floats:
 
 
 def semidefinite(matrices: Floats, what: str, *, definite: bool = False) -> Floats:
-    """Symmetric matrices of shape (..., n, n) with no negative eigenvalue, or with only positive ones."""
+    """Check that matrices of shape (..., n, n) are symmetric and positive semi-definite, or definite."""
     symmetric = (matrices + matrices.swapaxes(-1, -2)) / 2
     rounding = 1e-5 * np.abs(matrices).max(axis=(-1, -2))
     least = np.linalg.eigvalsh(symmetric)[..., 0]
@@ -93,14 +99,14 @@ def semidefinite(matrices: Floats, what: str, *, definite: bool = False) -> Floa
 
 
 def friction(static: ArrayLike, dynamic: ArrayLike | None, body: str, count: int) -> Floats:
-    """Static and dynamic coefficients, shape (count, 2)."""
+    """Check a body's static and dynamic friction coefficients, and return them with shape (count, 2)."""
     what = f"the friction of {body!r}"
     pair = [rows(mu, what, count) for mu in (static, static if dynamic is None else dynamic)]
     return positive(np.stack(pair, axis=1), what, or_zero=True)
 
 
 def material(youngs_modulus: ArrayLike, poisson_ratio: ArrayLike, density: ArrayLike, body: str, count: int) -> Floats:
-    """Young's modulus, Poisson's ratio and density, shape (count, 3)."""
+    """Check a body's Young's modulus, Poisson's ratio and density, and return them with shape (count, 3)."""
     modulus = rows(positive(youngs_modulus, f"Young's modulus of {body!r}"), f"Young's modulus of {body!r}", count)
     ratio = rows(poisson_ratio, f"Poisson's ratio of {body!r}", count)
     if ((ratio < 0) | (ratio >= 0.5)).any():

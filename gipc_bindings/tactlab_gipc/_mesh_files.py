@@ -1,4 +1,4 @@
-"""Reads a user's own tetrahedral mesh."""
+"""Reading a user's own tetrahedral mesh from a file, for `Scene.add_soft`."""
 
 import codecs
 import contextlib
@@ -40,7 +40,7 @@ def read_tet_mesh(path: str | Path, scale: float = 1.0) -> TetMesh:
 
 
 def _read(path: Path) -> Any:
-    """The file as a meshio mesh."""
+    """Read the file with meshio, and turn each way in which that fails into a `ValueError`."""
     import meshio
 
     parts = [path.with_suffix(suffix) for suffix in _TETGEN_PAIR] if path.suffix in _TETGEN_PAIR else [path]

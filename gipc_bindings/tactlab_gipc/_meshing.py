@@ -1,4 +1,4 @@
-"""Makes tetrahedral meshes: of a regular pad, and of any closed surface."""
+"""Tetrahedral meshes for `Scene.add_soft`: a regular one of a pad, and an unstructured one of any closed surface."""
 
 import hashlib
 import itertools
@@ -23,7 +23,7 @@ _WORKER = Path(__file__).with_name("_wildmeshing_worker.py")
 def pad_mesh(
     size: ArrayLike, cells: Sequence[int], face: Callable[[Floats, Floats], ArrayLike] | None = None
 ) -> TetMesh:
-    """A regular mesh of a pad, centred on the z axis, from its base at z = -thickness up to its face.
+    """Build a regular mesh of a pad, centred on the z axis, from its base at z = -thickness up to its face.
 
     Each cell has six tetrahedra, mirrored from cell to cell so that the mesh leans no way. The vertices form a grid:
     `vertices.reshape(nx + 1, ny + 1, nz + 1, 3)` has the base at `[:, :, 0]` and the face at `[:, :, -1]`.

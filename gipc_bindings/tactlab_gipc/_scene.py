@@ -1,4 +1,4 @@
-"""The description of one environment: its bodies, attachments and which pairs can touch."""
+"""`Scene`, the description of one environment: its bodies, their attachments, and which pairs can touch."""
 
 import itertools
 from collections.abc import Collection
@@ -25,17 +25,23 @@ RIGID = (BodyKind.dynamic, BodyKind.kinematic, BodyKind.fixed)
 
 @dataclass(frozen=True)
 class Material:
-    """A neo-Hookean solid. `Simulation.set_material` also takes an array, by environment, in any field."""
+    """The material of a soft body, which is a neo-Hookean solid.
+
+    `Simulation.set_material` also takes an array with a value for each environment, in any field.
+    """
 
     youngs_modulus: ArrayLike
-    """[Pa]"""
+    """The stiffness in tension [Pa]."""
     poisson_ratio: ArrayLike = 0.45
+    """From 0 to just below 0.5, which is incompressible."""
     density: ArrayLike = 1100.0
-    """[kg/m³]"""
+    """Mass for each volume [kg/m³]."""
 
 
 @dataclass
 class Body:
+    """A scene's record of one body: its index, its compiled form, and what the checks need to know of it."""
+
     index: int
     core: _core.Body
     vertex_count: int
@@ -47,12 +53,15 @@ class Body:
 
 @dataclass(frozen=True)
 class Attachment:
+    """Vertices of the soft body named `soft` that are fixed to the rigid body named `parent`."""
+
     soft: str
     parent: str
     vertices: Ints
 
 
 def find_body(bodies: dict[str, Body], name: str, kinds: Collection[BodyKind] = _KIND_NAMES) -> Body:
+    """Look up a body by name, and check that it is of one of these kinds."""
     if name not in bodies:
         raise ValueError(f"there is no body {name!r}; the bodies are {list(bodies)}")
     body = bodies[name]
@@ -63,7 +72,7 @@ def find_body(bodies: dict[str, Body], name: str, kinds: Collection[BodyKind] = 
 
 
 class Scene:
-    """Named bodies, each with a mesh in its own frame and a starting pose.
+    """The description of one environment: named bodies, each with a mesh in its own frame and a starting pose.
 
     A rigid body's mesh may be open, or absent: then the body is just a frame to attach to. Two bodies in contact use
     the mean of their friction coefficients. `dynamic_friction` defaults to `friction`, which is the static one.

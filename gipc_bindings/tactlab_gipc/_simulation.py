@@ -1,4 +1,4 @@
-"""Many independent copies of a scene, stepped together."""
+"""`Simulation`, which steps many independent copies of a `Scene` together, and its settings and results."""
 
 import os
 from collections.abc import Callable, Collection
@@ -19,12 +19,12 @@ _SOFT, _DYNAMIC = [BodyKind.soft], [BodyKind.dynamic]
 
 
 class IntersectionError(ValueError):
-    """A step was asked of bodies that were placed intersecting."""
+    """Raised by `Simulation.step` when bodies were placed touching or inside each other."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The solver's numbers. None derives one from the scene, which is meant to suit every scene."""
+    """The solver's contact parameters and tolerances. A field left as None is derived from the scene."""
 
     contact_distance: float | None = None
     """Bodies repel each other within this gap [m]."""
@@ -35,18 +35,21 @@ class Settings:
     stick_speed: float = 2e-5
     """Friction is static below this speed [m/s], which bounds how fast a held object creeps."""
     max_iterations: int = 200
+    """The most Newton iterations in one step. A step that needs more is reported as not converged."""
 
 
 class StepReport(NamedTuple):
+    """How the solve of one step went in each environment. `Simulation.step` returns it."""
+
     converged: NDArray[np.bool_]
     """Shape (N,). Where False, the state is free of intersections but inaccurate: reset that environment."""
     iterations: Ints
-    """Newton's, shape (N,)."""
+    """How many Newton iterations the step took, shape (N,)."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Saved environments, for `Simulation.restore`. It has no public fields."""
+    """The saved state of some environments, for `Simulation.restore`. It has no public fields."""
 
     _owner: object = field(repr=False)
     _envs: list[int]
@@ -54,7 +57,7 @@ class Snapshot:
 
 
 class Simulation:
-    """Copies of a scene, each with its own state and properties.
+    """Simulates copies of a scene (environments), each with its own state and properties.
 
     `envs` picks N environments by index or by a boolean mask; the default is all. Arrays have a row for each, and a
     setter also takes one row for all. Vectors are in world axes. A velocity is linear then angular, a wrench is force
@@ -86,6 +89,7 @@ class Simulation:
 
     @property
     def num_envs(self) -> int:
+        """How many environments there are."""
         return self._num_envs
 
     @property
@@ -112,7 +116,7 @@ class Simulation:
             self._batch.reset(env)
 
     def save(self, envs: Envs = None) -> Snapshot:
-        """Copy all that `reset` would clear."""
+        """Copy the environments' state, which is all that `reset` would clear, for `restore`."""
         chosen = self._select(envs)
         return Snapshot(self._identity, chosen, [self._batch.save(env) for env in chosen])
 
@@ -141,7 +145,10 @@ class Simulation:
         self._write(self._batch.set_vertices, body, "vertices", vertices, self._vertex_shape(body), envs, _SOFT)
 
     def intersecting(self, body: str | None = None, other: str | None = None, envs: Envs = None) -> NDArray[np.bool_]:
-        """Where `step` would refuse to start, or only where `body` (with `other`) is the cause; shape (N,)."""
+        """Find the environments in which bodies intersect, so that `step` would refuse to start; shape (N,).
+
+        With `body`, only its intersections count, and with `other` too, only those between the two.
+        """
         chosen = self._select(envs)
         wanted = [find_body(self._bodies, name).index for name in (body, other) if name is not None]
         found = np.zeros(len(chosen), dtype=bool)
@@ -152,7 +159,7 @@ class Simulation:
     # Driving. Targets and wrenches hold until they are set again.
 
     def set_target(self, body: str, pose: ArrayLike, envs: Envs = None) -> None:
-        """Where a kinematic body will be after the next step, or where a drive pulls a dynamic one; shape (N, 7)."""
+        """Set a kinematic body's pose after the next step, or the goal of a dynamic one's drive; shape (N, 7)."""
         kinds = [BodyKind.kinematic, BodyKind.dynamic]
         self._write(self._batch.set_target, body, "target", pose, (7,), envs, kinds, checks.unit_poses)
 
@@ -164,7 +171,7 @@ class Simulation:
         self._write(self._batch.set_drive, body, "drive", stiffness, (6, 6), envs, _DYNAMIC, checks.semidefinite)
 
     def set_wrench(self, body: str, wrench: ArrayLike, envs: Envs = None) -> None:
-        """Push on a dynamic body [N], [N m]; shape (N, 6)."""
+        """Apply an external force [N] and torque [N m] to a dynamic body; shape (N, 6)."""
         self._write(self._batch.set_load, body, "wrench", wrench, (6,), envs, _DYNAMIC)
 
     def set_velocity(self, body: str, velocity: ArrayLike, envs: Envs = None) -> None:
@@ -172,7 +179,7 @@ class Simulation:
         self._write(self._batch.set_velocity, body, "velocity", velocity, (6,), envs, _DYNAMIC + _SOFT)
 
     def set_vertex_velocities(self, body: str, velocities: ArrayLike, envs: Envs = None) -> None:
-        """Of a soft body's unattached vertices [m/s]; shape (N, V, 3)."""
+        """Set the velocities of a soft body's unattached vertices [m/s]; shape (N, V, 3)."""
         shape = self._vertex_shape(body)
         self._write(self._batch.set_vertex_velocities, body, "velocities", velocities, shape, envs, _SOFT)
 
@@ -185,7 +192,7 @@ class Simulation:
     # Properties
 
     def set_material(self, body: str, material: Material, envs: Envs = None) -> None:
-        """Of a soft body. Each field is a number, or has shape (N,)."""
+        """Change a soft body's material. Each field is a number, or has shape (N,)."""
         chosen, index = self._select(envs), find_body(self._bodies, body, _SOFT).index
         values = checks.material(material.youngs_modulus, material.poisson_ratio, material.density, body, len(chosen))
         self._batch.set_material(chosen, index, values)
@@ -193,12 +200,15 @@ class Simulation:
     def set_friction(
         self, body: str, friction: ArrayLike, dynamic_friction: ArrayLike | None = None, envs: Envs = None
     ) -> None:
-        """The static coefficient, and the dynamic one if it differs; shape (N,)."""
+        """Set a body's static friction coefficient, and its dynamic one if that differs; shape (N,)."""
         chosen, index = self._select(envs), find_body(self._bodies, body).index
         self._batch.set_friction(chosen, index, checks.friction(friction, dynamic_friction, body, len(chosen)))
 
     def set_mass(self, body: str, mass: ArrayLike, inertia: ArrayLike | None = None, envs: Envs = None) -> None:
-        """Of a dynamic body [kg], shape (N,). The inertia [kg m²], shape (N, 3, 3), defaults to the scene's, scaled."""
+        """Set a dynamic body's mass [kg], shape (N,), and its inertia [kg m²], shape (N, 3, 3).
+
+        The default inertia is the scene's, scaled to the new mass.
+        """
         chosen, found = self._select(envs), find_body(self._bodies, body, _DYNAMIC)
         what = f"the mass of {body!r}"
         masses = checks.positive(checks.rows(mass, what, len(chosen)), what)
@@ -212,31 +222,37 @@ class Simulation:
     # Reading. Forces are those at the end of the last step.
 
     def pose(self, body: str, envs: Envs = None) -> Floats:
-        """Shape (N, 7). A soft body's is the best rigid fit."""
+        """Return a body's position [m] and xyzw quaternion; shape (N, 7). A soft body's is the best rigid fit."""
         return self._read(self._batch.pose, body, envs)
 
     def velocity(self, body: str, envs: Envs = None) -> Floats:
-        """[m/s], [rad/s]; shape (N, 6). A soft body's is the rigid motion of the same momentum."""
+        """Return a body's linear [m/s] and angular [rad/s] velocity; shape (N, 6).
+
+        A soft body's is that of the rigid motion with the same momentum.
+        """
         return self._read(self._batch.velocity, body, envs)
 
     def vertices(self, body: str, envs: Envs = None) -> Floats:
-        """[m], shape (N, V, 3)."""
+        """Return the positions of a body's vertices in the world [m]; shape (N, V, 3)."""
         return self._read(self._batch.vertices, body, envs)
 
     def vertex_velocities(self, body: str, envs: Envs = None) -> Floats:
-        """[m/s], shape (N, V, 3)."""
+        """Return the velocities of a body's vertices [m/s]; shape (N, V, 3)."""
         return self._read(self._batch.vertex_velocities, body, envs)
 
     def contact_forces(self, body: str, other: str | None = None, envs: Envs = None) -> Floats:
-        """Contact and friction on each vertex, from all bodies or from `other` [N]; shape (N, V, 3)."""
+        """Return the contact force [N] on each vertex, with friction, from all bodies or `other`; shape (N, V, 3)."""
         return self._read(self._batch.contact_forces, body, envs, other)
 
     def contact_wrench(self, body: str, other: str | None = None, envs: Envs = None) -> Floats:
-        """Contact and friction on a body, from all bodies or from `other` [N], [N m]; shape (N, 6)."""
+        """Return the total contact force [N] and torque [N m] on a body, from all or `other`; shape (N, 6)."""
         return self._read(self._batch.contact_wrench, body, envs, other)
 
     def reaction(self, attachment: str, envs: Envs = None) -> Floats:
-        """What a soft body exerts on the parent, with its weight and inertia [N], [N m]; shape (N, 6)."""
+        """Return the force [N] and torque [N m] that an attachment passes to its rigid parent; shape (N, 6).
+
+        They include the soft body's weight and inertia.
+        """
         return self._batch.reaction(self._select(envs), self._attachment(attachment))
 
     def _require_apart(self, chosen: list[int]) -> None:

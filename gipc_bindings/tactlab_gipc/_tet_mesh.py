@@ -1,4 +1,4 @@
-"""Tetrahedral meshes, and what makes one fit to simulate."""
+"""`TetMesh`, the mesh of a soft body, and the checks and repairs that make one fit to simulate."""
 
 from typing import NamedTuple
 
@@ -19,18 +19,18 @@ class TetMesh(NamedTuple):
     """Indices of the corners, shape (T, 4). Seen from the fourth, the first three run anticlockwise."""
 
     def volumes(self) -> Floats:
-        """Each tetrahedron's volume [m³], shape (T,); negative if it is inverted."""
+        """Return each tetrahedron's volume [m³], shape (T,); negative if it is inverted."""
         return np.linalg.det(self.vertices[self.tets[:, 1:]] - self.vertices[self.tets[:, :1]]) / 6
 
     def surface(self) -> Ints:
-        """The boundary's triangles, facing outwards, as indices of `vertices`; shape (F, 3)."""
+        """Return the boundary's triangles, facing outwards, as indices of `vertices`; shape (F, 3)."""
         faces = self.tets[:, _OUTWARD_FACES].reshape(-1, 3)
         _, first, counts = np.unique(np.sort(faces, axis=1), axis=0, return_index=True, return_counts=True)
         return faces[np.sort(first[counts == 1])]
 
 
 def checked(mesh: TetMesh, name: str) -> TetMesh:
-    """A copy of the mesh, or an error that says what is wrong with `name`."""
+    """Return a validated copy of the mesh, or raise an error that says what is wrong with the body `name`."""
     if not isinstance(mesh, tuple) or len(mesh) != 2:
         raise TypeError(f"the mesh of {name!r} must be a TetMesh; tetrahedralize() makes one from a surface")
     vertices = checks.reals(mesh[0], f"the vertices of {name!r}", (None, 3))
@@ -52,11 +52,11 @@ def checked(mesh: TetMesh, name: str) -> TetMesh:
 
 
 def oriented(mesh: TetMesh) -> TetMesh:
-    """The mesh with every tetrahedron's corners in the order that gives a positive volume."""
+    """Reorder the corners of each tetrahedron so that its volume is positive."""
     return TetMesh(mesh.vertices, np.where(mesh.volumes()[:, None] < 0, mesh.tets[:, [1, 0, 2, 3]], mesh.tets))
 
 
 def compacted(mesh: TetMesh) -> TetMesh:
-    """The mesh without the vertices that no tetrahedron uses."""
+    """Drop the vertices that no tetrahedron uses."""
     used, tets = np.unique(mesh.tets, return_inverse=True)
     return TetMesh(mesh.vertices[used], tets.reshape(-1, 4).astype(np.int64))

@@ -1,4 +1,4 @@
-"""The solver with gradients, for torch. This is the only module of the package that needs torch."""
+"""`DifferentiableSimulation`: the solver with gradients. This is the only module of the package that needs torch."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -47,7 +47,10 @@ class DifferentiableSimulation:
         velocities: Mapping[str, Values] = {},
         vertex_velocities: Mapping[str, Values] = {},
     ) -> None:
-        """Start a new trajectory from the scene's start, changed by `Simulation`'s setters of these names, by body."""
+        """Start a new trajectory from the scene's start.
+
+        Each argument maps the names of bodies to starting values, as `Simulation`'s setter of that name takes them.
+        """
         self.plain.reset()
         self._inputs = {key: value for key, value in self._inputs.items() if key[1] not in ("target", "wrench")}
         setters = (
@@ -83,32 +86,37 @@ class DifferentiableSimulation:
         return report
 
     def set_target(self, body: str, pose: Values) -> None:
+        """Set a kinematic body's pose after the next step, or the goal of a dynamic one's drive; shape (N, 7)."""
         self.plain.set_target(body, _plain(pose))
         self._follow(body, "target", pose_variation(self._rows(pose, 7)), 6)
 
     def set_wrench(self, body: str, wrench: Values) -> None:
+        """Apply an external force [N] and torque [N m] to a dynamic body; shape (N, 6)."""
         self.plain.set_wrench(body, _plain(wrench))
         self._follow(body, "wrench", wrench, 6)
 
     def set_material(self, body: str, material: Material) -> None:
-        """Any field of the material may be a tensor."""
+        """Change a soft body's material. Any field of the material may be a tensor."""
         self.plain.set_material(body, Material(*map(_plain, vars(material).values())))
         for name, values in vars(material).items():
             self._follow(body, name, values)
 
     def set_friction(self, body: str, friction: Values, dynamic_friction: Values | None = None) -> None:
+        """Set a body's static friction coefficient, and its dynamic one if that differs; shape (N,)."""
         self.plain.set_friction(body, _plain(friction), _plain(dynamic_friction))
         self._follow(body, "friction", friction)
         self._follow(body, "dynamic_friction", friction if dynamic_friction is None else dynamic_friction)
 
     def vertices(self, body: str) -> Tensor:
+        """Return the positions of a body's vertices in the world [m]; shape (N, V, 3)."""
         return self._x[:, self._points(body)]
 
     def vertex_velocities(self, body: str) -> Tensor:
+        """Return the velocities of a body's vertices [m/s]; shape (N, V, 3)."""
         return self._v[:, self._points(body)]
 
     def pose(self, body: str) -> Tensor:
-        """Of a rigid body."""
+        """Return a rigid body's position [m] and xyzw quaternion; shape (N, 7)."""
         find_body(self._bodies, body, RIGID)
         pose, (centre, axes) = torch.from_numpy(self.plain.pose(body)), self._x[:, self._nodes(body)].split([1, 3], 1)
         turn = cross(axes.detach(), variation(axes)).sum(1) * 1.5 / axes.detach().square().sum((1, 2))[:, None]
@@ -116,11 +124,11 @@ class DifferentiableSimulation:
         return varied_pose(pose, variation(centre) + cross(turn, pose[:, :3] - centre.detach()), turn)
 
     def contact_forces(self, body: str) -> Tensor:
-        """From all other bodies."""
+        """Return the contact force [N] on each vertex, with friction, from all other bodies; shape (N, V, 3)."""
         return self._forces[:, self._points(body)]
 
     def contact_wrench(self, body: str) -> Tensor:
-        """From all other bodies."""
+        """Return the total contact force [N] and torque [N m] on a body, from all other bodies; shape (N, 6)."""
         forces = self.contact_forces(body)
         return torch.cat([forces, cross(self.vertices(body) - self._centre(body), forces)], dim=2).sum(1)
 
@@ -135,7 +143,7 @@ class DifferentiableSimulation:
         return slice(node, node + 4)
 
     def _centre(self, body: str) -> Tensor:
-        """Of mass, shape (N, 1, 3)."""
+        """Return a body's centre of mass [m], shape (N, 1, 3)."""
         volumes = torch.from_numpy(_core.layout(self._batch, self._bodies[body].index)[2])
         if len(volumes):
             return (volumes / volumes.sum())[None] @ self.vertices(body)

@@ -10,6 +10,8 @@ PACKAGES = ["source/tactlab", "tasks/tactlab_tasks", "gipc_bindings/tactlab_gipc
 
 
 class Message(NamedTuple):
+    """An error message, and the module that raises it."""
+
     module: str
     text: str
     """With … in place of each value."""

@@ -1,4 +1,4 @@
-"""The released import path of `tactlab.core.batch`."""
+"""Re-exports `tactlab.core.batch` under the import path that earlier programs use."""
 
 from tactlab.core.batch import Batch, SensorIds
 

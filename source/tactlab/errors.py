@@ -1,4 +1,4 @@
-"""The error that stands for a user's mistake."""
+"""`TactLabError`, which all of TactLab raises for a user's mistake, and a helper for its commonest message."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,7 +9,7 @@ class TactLabError(ValueError):
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> TactLabError:
-    """An error for a name that isn't among the choices, which suggests the nearest and lists them all."""
+    """Make the error for a name that isn't among the choices. It suggests the nearest, and lists them all."""
     choices = list(choices)
     hint = "".join(f" Did you mean '{near}'?" for near in get_close_matches(name, choices, n=1))
     return TactLabError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(choices)}.")

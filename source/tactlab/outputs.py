@@ -1,4 +1,4 @@
-"""A tactile sensor's outputs."""
+"""`TactileData`, the outputs of a tactile sensor. It is `TactileSensor.data`, and what `TactileRenderer` returns."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -13,7 +13,7 @@ from tactlab.pipeline import Pipeline
 
 
 def output(compute: Callable[["TactileData"], Tensor]) -> Tensor:
-    """A field that is computed when it is first read."""
+    """Make a method of `TactileData` into a property that is computed when it is first read after each step."""
     name = compute.__name__
 
     def read(data: "TactileData") -> Tensor:
@@ -47,47 +47,47 @@ class TactileData:
 
     @output
     def marker_rest(self) -> Tensor:
-        """Markers at rest [px], x then y, shape (N, rows, columns, 2)."""
+        """Each marker's position in the image at rest [px], x then y, shape (N, rows, columns, 2)."""
         return self._pipeline.marker_rest()
 
     @output
     def marker_motion(self) -> Tensor:
-        """Their displacement [px], shape (N, rows, columns, 2)."""
+        """Each marker's displacement in the image [px], x then y, shape (N, rows, columns, 2)."""
         return self._pipeline.marker_motion(self._state)
 
     @output
     def force(self) -> Tensor:
-        """What the world exerts on the gel, sensor frame [N], shape (N, 3). A press is along -z."""
+        """The contact force on the gel, in the sensor frame [N], shape (N, 3). A press is along -z."""
         return self._state.force
 
     @output
     def torque(self) -> Tensor:
-        """Its moment about the sensor's origin [N m], shape (N, 3)."""
+        """The contact torque on the gel about the sensor's origin, in the sensor frame [N m], shape (N, 3)."""
         return self._state.torque
 
     @output
     def normal_force(self) -> Tensor:
-        """Positive when pressed [N], shape (N,)."""
+        """The contact force along the sensor's axis, positive when pressed [N], shape (N,)."""
         return 0 - self._state.force[:, 2]
 
     @output
     def in_contact(self) -> Tensor:
-        """Bool, shape (N,)."""
+        """Whether anything exerts a force on the gel, bool, shape (N,)."""
         return self._state.force.ne(0).any(1)
 
     @output
     def pressure(self) -> Tensor:
-        """[Pa], shape (N, h, w)."""
+        """The contact pressure on each cell of the gel [Pa], shape (N, h, w)."""
         return self._state.traction[:, 2].clone()
 
     @output
     def shear_stress(self) -> Tensor:
-        """Along x and y [Pa], shape (N, h, w, 2)."""
+        """The friction's traction on each cell of the gel, along x and y [Pa], shape (N, h, w, 2)."""
         return torch.stack([self._state.traction[:, 0], self._state.traction[:, 1]], dim=-1)
 
     @output
     def slip(self) -> Tensor:
-        """Where the contact slides, bool, shape (N, h, w)."""
+        """Whether the object slides over each cell of the gel, bool, shape (N, h, w)."""
         return self._state.slip
 
     @output
@@ -102,7 +102,7 @@ class TactileData:
         return self._state.contact_surface.permute(0, 2, 3, 1)
 
     def contact_points(self, frame: Literal["sensor", "world"] = "sensor") -> list[Tensor]:
-        """For each sensor, a point [m] on the object at every cell under pressure, shape (P, 3)."""
+        """Return each sensor's point cloud [m]: a point on the object at every cell under pressure, shape (P, 3)."""
         if frame not in ("sensor", "world"):
             raise unknown("frame", frame, ["sensor", "world"])
         points = self._contact_surface
@@ -113,7 +113,7 @@ class TactileData:
         return list(points[touching].split(touching.sum((1, 2)).tolist()))
 
     def by_camera(self, field: Tensor) -> Tensor:
-        """An image or a marker field, whose C cameras lie side by side, in the shape (N, C, rows, columns, ...)."""
+        """Split an image or a marker field, whose C cameras lie side by side, to shape (N, C, rows, columns, ...)."""
         return field.unflatten(2, (self._pipeline.batch.spec.camera.count, -1)).movedim(2, 1)
 
     def _keep(self, name: str, value: Tensor) -> None:

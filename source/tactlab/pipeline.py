@@ -1,4 +1,4 @@
-"""From a gel's state to what its camera sees."""
+"""The stages after physics, from a gel's state to its image and markers. The renderers and the sensor share them."""
 
 from torch import Tensor
 
@@ -37,12 +37,14 @@ class Pipeline:
 
     @property
     def optics(self) -> Optics:
+        """The optics model. Reading it is an error if the sensor has none."""
         if self._optics is None:
             raise TactLabError("This sensor has no image, because optics=None. Switch it on with optics=TaximCfg().")
         return self._optics
 
     @property
     def markers(self) -> Markers:
+        """The marker model. Reading it is an error if the sensor has none."""
         if self._markers is None:
             raise TactLabError(
                 "This sensor has no markers, because markers=None. "
@@ -56,15 +58,17 @@ class Pipeline:
             self.variation.redraw(ids)
 
     def marker_rest(self) -> Tensor:
+        """Return the markers' positions at rest [px], with any random offsets, shape (N, rows, columns, 2)."""
         rest = self.markers.rest.repeat(self.batch.num_sensors, 1, 1, 1)
         return rest + self.variation.jitter if self.variation else rest
 
     def marker_motion(self, state: GelState) -> Tensor:
+        """Return the markers' displacement [px], zero for any that is lost, shape (N, rows, columns, 2)."""
         motion = self.markers.motion(state)
         return motion * self.variation.seen if self.variation else motion
 
     def image(self, state: GelState, marker_motion: Tensor | None) -> Tensor:
-        """The camera image, with the markers drawn in if their motion is given."""
+        """Render the camera image, with the markers drawn in if their motion is given; shape (N, H, W, 3)."""
         image = self.optics.render(state)
         if marker_motion is not None:
             centres = self.marker_rest() + marker_motion
@@ -72,5 +76,5 @@ class Pipeline:
                 centres = centres.where(self.variation.seen > 0, OUT_OF_SIGHT)
             draw_dots(self.batch, image, centres.flatten(1, 2), self.markers.layout.radius)
         if self.variation:
-            self.variation.disturb(image)
+            self.variation.vary_image(image)
         return image

@@ -1,4 +1,4 @@
-"""The whole tactile pipeline, without Isaac Lab."""
+"""`TactileRenderer`: tactile images, markers and forces from depth maps or poses, for use without Isaac Lab."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -66,7 +66,7 @@ class TactileRenderer:
         self._poses = self._batch.zeros(0, 7)
 
     def render(self, penetration: ArrayLike | Tensor, motion: ArrayLike | Tensor | None = None) -> TactileData:
-        """Press by depth.
+        """Press the gels with a map of the object's penetration, and return the sensors' readings.
 
         Args:
             penetration: How far the object reaches past the gel at rest [m], shape (N, H, W). Zero or less means
@@ -98,7 +98,7 @@ class TactileRenderer:
         *,
         sensor_poses: ArrayLike | Tensor | None = None,
     ) -> TactileData:
-        """Press with the bodies of `set_bodies`, over the whole gel.
+        """Press the gels with the bodies of `set_bodies` at given poses, and return the sensors' readings.
 
         Args:
             poses: Position [m] and xyzw quaternion of each body in the sensor frame, shape (N, B, 7).

@@ -1,4 +1,4 @@
-"""The released import path of `tactlab.core.spec`."""
+"""Re-exports `tactlab.core.spec` under the import path that earlier programs use."""
 
 from tactlab.core.spec import SensorSpec, presets
 

@@ -6,7 +6,7 @@ from presses import MINI
 
 from tactlab import SensorSpec, TactLabError
 from tactlab.calibration.folder import sensor_folder
-from tactlab.optics.stored import Calibration
+from tactlab.optics.calibration_file import Calibration
 
 SOFT = replace(MINI, gel=replace(MINI.gel, youngs_modulus=1e5))
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
+from grippers import FINGER, GRIPPER_URDF, attach, write_gripper
 from hypothesis import given
 from hypothesis import strategies as st
 from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
-from robots import FINGER, GRIPPER_URDF, attach, write_gripper
 from scipy.spatial.transform import Rotation
 
 from tactlab import SensorSpec

@@ -7,11 +7,11 @@ from io import StringIO
 import isaaclab.sim as sim_utils
 import pytest
 import torch
+from grippers import write_gripper
 from isaaclab.sim import SimulationCfg
 from isaaclab.utils.math import quat_apply, subtract_frame_transforms
 from isaaclab_ov.physics import OvPhysxCfg
 from rigs import Bench, solid
-from robots import write_gripper
 
 from tactlab import TactileSensorCfg
 from tactlab.cli import main

@@ -6,7 +6,7 @@ import torch
 
 from tactlab import MlpOpticsCfg, SensorSpec, Shape, TactileRenderer, TaximCfg
 from tactlab.core.state import GelState
-from tactlab.optics.stored import Calibration
+from tactlab.optics.calibration_file import Calibration
 
 OPTICS = [TaximCfg, MlpOpticsCfg]
 PRESETS = ["gelsight_mini", "digit"]

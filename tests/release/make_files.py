@@ -1,4 +1,4 @@
-"""Write `surface.json` and `files/` with the installed TactLab, from synthetic input alone.
+"""Write `public_api.json` and `files/` with the installed TactLab, from synthetic input alone.
 
 The stored ones come from commit 2712e82, and must not follow later code. To make them again, copy this folder into a
 checkout of that commit, and run there: ./tactlab.sh python tests/release/make_files.py
@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import surface
+import public_api
 from PIL import Image
 from uses import FILES, OPTICS, RECORD, TRAINED_TASK, actions, command, images, launched, sizes
 
@@ -34,10 +34,10 @@ case: {size: [0.022, 0.018, 0.015], mass: 0.012}
 """
 
 
-def write_surface():
-    names = {name: surface.describe(pkgutil.resolve_name(name)) for name in surface.public_names()}
-    sections = {"names": names, "commands": surface.describe_commands()}
-    (HERE / "surface.json").write_text(json.dumps(sections, indent=1) + "\n")
+def write_public_api():
+    names = {name: public_api.describe(pkgutil.resolve_name(name)) for name in public_api.public_names()}
+    sections = {"names": names, "commands": public_api.describe_commands()}
+    (HERE / "public_api.json").write_text(json.dumps(sections, indent=1) + "\n")
 
 
 def photograph(height, pitch):
@@ -97,7 +97,7 @@ def write_results():
 
 
 if __name__ == "__main__":
-    write_surface()
+    write_public_api()
     shutil.rmtree(FILES, ignore_errors=True)
     FILES.mkdir()
     with TemporaryDirectory() as scratch, chdir(FILES):  # Relative paths keep this folder's place out of the files.

@@ -4,9 +4,9 @@ import threading
 import numpy as np
 import psutil
 import pytest
-from browser import expect, needs_chromium, open_page, screenshot, wait_until
+from chromium import expect, needs_chromium, open_page, screenshot, wait_until
+from grippers import write_gripper
 from pxr import Usd
-from robots import write_gripper
 
 from tactlab.cli import main
 from tactlab.ui import attach_page

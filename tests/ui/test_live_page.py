@@ -7,7 +7,7 @@ import time
 
 import isaaclab.sim as sim_utils
 import pytest
-from browser import expect, needs_chromium, open_page, screenshot, wait_until
+from chromium import expect, needs_chromium, open_page, screenshot, wait_until
 from rigs import GRAVITY, open_bench, scale, solid
 
 from tactlab import TactileSensorCfg

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from grippers import write_gripper
 from pxr import Sdf, Usd, UsdGeom
-from robots import write_gripper
 
 from tactlab import SensorSpec, TactLabError
 from tactlab.ui.panel_model import PREVIEW, AttachTool

@@ -6,7 +6,7 @@ from tactlab.errors import TactLabError
 
 
 def checked_device(name: str | torch.device) -> torch.device:
-    """The torch device of that name, or an error that names it and those present."""
+    """Return the torch device of that name, or raise an error that lists the devices that this machine has."""
     present = ["cpu", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
     if str(name) == "cuda" and len(present) > 1:
         return torch.device("cuda", torch.cuda.current_device())

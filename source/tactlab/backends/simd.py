@@ -1,4 +1,4 @@
-"""Sixteen floats at a time, for the Numba kernels.
+"""SIMD vectors of sixteen floats, and the decorators that the Numba kernels of the CPU back end are compiled with.
 
 Numba's vectoriser gives up on short rows and on accumulators that must stay in registers, which is most of our
 work. A `Pack` is an LLVM vector, so it compiles to whatever the CPU has: AVX-512, AVX2 or NEON. Packs add,
@@ -26,6 +26,8 @@ _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES
 
 
 class Pack(types.Type):
+    """Numba's type for a SIMD vector of `LANES` 32-bit floats."""
+
     def __init__(self) -> None:
         super().__init__("Pack")
 

@@ -1,4 +1,4 @@
-"""Running Warp kernels on torch tensors."""
+"""Starting NVIDIA Warp and launching its kernels on torch tensors. Every Warp kernel of TactLab runs through here."""
 
 import os
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ def start_warp() -> None:
 
 
 def launch(kernel: Any, dim: int | tuple[int, ...], inputs: list, device: torch.device, block: int = 0) -> None:
-    """Launch on torch's stream, so that neither library waits for the other.
+    """Launch a Warp kernel on torch tensors, on torch's stream, so that neither library waits for the other.
 
     With `block`, each index of `dim` gets that many cooperating threads on CUDA, and one on the CPU.
     """

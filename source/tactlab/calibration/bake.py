@@ -1,4 +1,4 @@
-"""From any colour model to the table that renders it, and the lights that the table implies."""
+"""Sampling a fitted colour model into the lookup table that renders it, and estimating the lights from that table."""
 
 from abc import ABC, abstractmethod
 
@@ -13,26 +13,29 @@ MAX_TERMS = 12
 
 
 class ColourModel(ABC):
-    """How the colour changes from the background, at unit gain. Positions run from -1 to 1, shape (P, 2)."""
+    """A model of how a pixel's colour differs from the background, given the gel's slope and height there.
+
+    Colours are at unit gain (see `Background.gain`). Positions in the image run from -1 to 1, shape (P, 2).
+    """
 
     steepest: float
-    """The model knows nothing of steeper slopes, so they keep the colour of this one."""
+    """The greatest slope that the model was fitted on. Steeper ones get the same colour."""
     slope_nodes = 25
     layers = 1
     layer_step = 1.0
-    """A model that heeds the height is sampled at `layers` heights, this far apart [m]."""
+    """A model that depends on the height is sampled at `layers` heights, this far apart [m]."""
 
     @abstractmethod
     def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """For every slope, shape (S, 2), layer and position: shape (S, layers, P, 3)."""
+        """Return the colour change for every slope, shape (S, 2), layer and position: shape (S, layers, P, 3)."""
 
     @abstractmethod
     def tint(self, positions: np.ndarray) -> np.ndarray:
-        """For each metre of height, shape (P, 3)."""
+        """Return the colour change for each metre that the gel is pushed in, shape (P, 3)."""
 
 
 def bake(model: ColourModel, tolerance: float = TOLERANCE) -> ColourTable:
-    """Split the model into the fewest products of a function of slope and one of position, by an SVD a colour."""
+    """Turn a model into a lookup table: the fewest products of a function of slope and one of position, by SVD."""
     index, positions = _nodes(model.slope_nodes) * (1 - 1e-6), _nodes(POSITION_NODES)
     slopes = KNEE * index / (1 - abs(index))
     steepness = np.hypot(*slopes.T) / model.steepest
@@ -54,7 +57,7 @@ def bake(model: ColourModel, tolerance: float = TOLERANCE) -> ColourTable:
 
 
 def find_lights(table: ColourTable) -> np.ndarray:
-    """One distant light for each colour, as `Calibration.lights`, from the middle of the image.
+    """Estimate one distant light for each colour, as `Calibration.lights`, from the middle of the image.
 
     A matt surface dims steadily as it tilts away from a light, and has lost it all when its slope reaches the light's
     elevation. So the darkest that a colour gets is the light's share, and the rate of dimming gives the elevation.

@@ -1,4 +1,4 @@
-"""The shape that the calibration ball gives the gel."""
+"""The gel's simulated surface under the calibration ball, which calibration pairs with the colours of real frames."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +18,7 @@ SAMPLES_PER_PIXEL = 2
 
 
 class Placement(NamedTuple):
-    """The centre of the imprint, in the sensor frame, and how far the ball is past first touch [m]."""
+    """Where the ball presses: the contact's centre in the sensor frame, and the depth past first touch [m]."""
 
     x: float
     y: float
@@ -26,7 +26,7 @@ class Placement(NamedTuple):
 
 
 class Ball:
-    """Presses a ball into a sensor's gel model. No depth is recorded, so the rim's radius stands for it."""
+    """Presses a ball into a sensor's gel model. Frames record no depth, so it is inferred from the contact radius."""
 
     def __init__(self, spec: SensorSpec, pixels: Grid, radius: float, gel: ElasticLayerCfg | None = None) -> None:
         self.spec, self.pixels, self.radius, self._gel = spec, pixels, radius, gel or ElasticLayerCfg()
@@ -44,14 +44,15 @@ class Ball:
 
     @property
     def rim_range(self) -> tuple[float, float]:
-        """The smallest and the largest contact that the ball can make [m]."""
+        """The radii of the smallest and the largest contact that the ball can make [m]."""
         return self._rims[0], self._rims[-1]
 
     def placement(self, x: float, y: float, rim: float) -> Placement:
+        """Find how deep the ball is when its contact at x and y has the radius `rim` [m]."""
         return Placement(x, y, float(np.interp(rim, self._rims, self._depths)))
 
     def heights(self, placements: Sequence[Placement]) -> np.ndarray:
-        """The gel model's height maps [m], shape (N, H, W)."""
+        """Simulate the height map [m] of each placement, shape (N, H, W)."""
         size = (self.pixels.columns, self.pixels.rows)
         renderer = TactileRenderer(self.spec, len(placements), size, None, None, gel=self._gel, friction=0.0)
         renderer.set_bodies([Shape.ball(self.radius)])
@@ -66,7 +67,10 @@ class Ball:
         return renderer.render_bodies(poses).height.numpy().copy()
 
     def around(self, offsets: np.ndarray, rim: float) -> tuple[np.ndarray, np.ndarray]:
-        """A quick, round likeness of `heights` at offsets from the centre [m], shape (P, 2): height and slopes."""
+        """Approximate the height [m] and slopes at offsets from the contact's centre [m], shape (P, 2).
+
+        It looks them up in radial profiles, which is much quicker than `heights`.
+        """
         distance = np.hypot(*offsets.T) + 1e-12
         at = [np.full_like(distance, np.interp(rim, self._rims, np.arange(DEPTHS))), distance / self._step]
         height, slope = (map_coordinates(table, at, order=1, mode="nearest") for table in (self._height, self._slope))

@@ -1,4 +1,4 @@
-"""Finding the ball in each frame."""
+"""Finding the calibration ball's contact circle in a real frame, with or without a label to start from."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from tactlab.calibration.labels import Circle
 REACH = 1.5
 """Fits and errors cover this many contact radii."""
 MIN_CONTRAST = 3.0
-"""Of a contact over the rest of the frame."""
+"""How many times as much as the rest of the frame a contact must differ from the background."""
 MIN_EXPLAINED = 0.75
 """The share of the change's variance that a ball must explain."""
 LABEL_SLACK = 0.12
@@ -23,21 +23,23 @@ FIT_PIXELS = 2500
 
 
 class UnusableFrameError(Exception):
-    """The message says why."""
+    """Raised for a frame that shows no usable press of the ball. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)
 class Press:
+    """A real frame in which the ball has been found, with its contact circle and its placement on the gel."""
+
     frame: Frame
     circle: Circle
     placement: Placement
     change: np.ndarray
-    """From the background, less any shift of the whole frame, shape (H, W, 3)."""
+    """The frame minus its background, less any change of the whole frame's colour, shape (H, W, 3)."""
     clear: np.ndarray
     """Pixels that no marker covers, shape (H, W)."""
 
     def near(self, reach: float = REACH) -> np.ndarray:
-        """The clear pixels within `reach` contact radii, shape (H, W)."""
+        """Return a mask of the pixels within `reach` contact radii that no marker covers, shape (H, W)."""
         return self.clear & (_distance(self.clear.shape, self.circle) < reach * self.circle.r)
 
 

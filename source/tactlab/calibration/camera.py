@@ -1,4 +1,4 @@
-"""A base sensor, adapted to the user's camera."""
+"""Adapting a base sensor's spec to the resolution and scale of a user's frames, before it is calibrated."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ MARGIN = 1.15
 
 
 def with_camera(base: SensorSpec, resolution: tuple[int, int], pixel_size: float | None) -> SensorSpec:
-    """The sensor with another camera. Without a pixel size [m], it sees what it saw before."""
+    """Return the sensor with another camera. Without a pixel size [m], it keeps its field of view."""
     if pixel_size is None:
         pitch = np.divide(base.camera.field_of_view, resolution)
         stretch = pitch / base.camera.pixel_size

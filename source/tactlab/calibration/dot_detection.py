@@ -1,4 +1,4 @@
-"""Printed markers in real frames: finding them, their grid, and what lies under them."""
+"""Finding the printed marker dots in real frames, fitting a grid to them, and painting them out for calibration."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,14 +16,16 @@ MIN_DOTS = 9
 
 
 class Dots(NamedTuple):
+    """The marker dots that were found in one image."""
+
     centres: np.ndarray
     """x and y [px], shape (M, 2)."""
     radius: float
-    """[px]"""
+    """The typical dot's radius [px]."""
 
 
 def find_dots(image: np.ndarray, radius: float | None = None) -> Dots | None:
-    """The whole, dark dots of one size in an image, or None if there are too few to be markers."""
+    """Find the whole, dark dots of one size in an image. Return None if they are too few or uneven to be markers."""
     blobs, _ = ndimage.label(_dark(image, radius or max(image.shape) / 40))
     areas = np.bincount(blobs.ravel())[1:]
     areas[np.setdiff1d(np.r_[blobs[0], blobs[-1], blobs[:, 0], blobs[:, -1]], 0) - 1] = 0
@@ -41,12 +43,12 @@ def find_dots(image: np.ndarray, radius: float | None = None) -> Dots | None:
 
 
 def spacing(centres: np.ndarray) -> float:
-    """The typical distance from a dot to its nearest neighbour."""
+    """Return the median distance from a dot to its nearest neighbour."""
     return float(np.median(KDTree(centres).query(centres, 2)[0][:, 1]))
 
 
 def with_dots(spec: SensorSpec, dots: Dots | None, pixels: Grid) -> SensorSpec:
-    """The sensor with the upright grid that is nearest to the dots, or with a plain gel."""
+    """Return the sensor with the upright marker grid that best fits the dots, or with a plain gel if there are none."""
     if dots is None:
         return replace(spec, markers=replace(spec.markers, printed=False))
     gap = spacing(dots.centres)
@@ -66,18 +68,19 @@ def with_dots(spec: SensorSpec, dots: Dots | None, pixels: Grid) -> SensorSpec:
 
 
 def dot_mask(image: np.ndarray, radius: float) -> np.ndarray:
-    """The pixels of dots of about that radius [px], with their blurred rims, shape (H, W)."""
+    """Return a mask of the dots of about that radius [px], with their blurred rims, shape (H, W)."""
     return ndimage.distance_transform_edt(~_dark(image, radius)) <= max(0.6 * radius, 2)
 
 
 def fill(image: np.ndarray, known: np.ndarray, radius: float) -> np.ndarray:
-    """An image, shape (H, W, 3), with its holes of about that radius [px] filled smoothly from around them."""
+    """Fill the pixels of an image, shape (H, W, 3), that aren't `known`, from those within about `radius` [px]."""
     weight, sigma = known[..., None].astype(np.float32), (radius, radius, 0)
     around = ndimage.gaussian_filter(image * weight, sigma) / (ndimage.gaussian_filter(weight, sigma) + 1e-12)
     return np.where(known[..., None], image, around)
 
 
 def without_dots(image: np.ndarray, radius: float) -> np.ndarray:
+    """Paint out the dots of about that radius [px] in a uint8 image, shape (H, W, 3)."""
     return fill(image, ~dot_mask(image, radius), radius).round().astype(np.uint8)
 
 

@@ -1,4 +1,4 @@
-"""Writing a sensor folder, whole or not at all."""
+"""Writing the sensor folder that a calibration produces, so that it appears whole or not at all."""
 
 import shutil
 import tempfile
@@ -12,7 +12,7 @@ import yaml
 from tactlab.core.spec import FORMAT_VERSION, SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.io.schema import as_plain
-from tactlab.optics import stored
+from tactlab.optics import calibration_file
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
@@ -29,7 +29,7 @@ def check_destination(folder: Path, overwrite: bool) -> None:
 
 @contextmanager
 def sensor_folder(
-    folder: Path, spec: SensorSpec, calibration: stored.Calibration | None, overwrite: bool
+    folder: Path, spec: SensorSpec, calibration: calibration_file.Calibration | None, overwrite: bool
 ) -> Iterator[Path]:
     """Write a sensor beside `folder`, let the caller add files, and then move it into place.
 
@@ -45,7 +45,7 @@ def sensor_folder(
         draft.mkdir(exist_ok=True)
         _write_spec(draft, spec if calibration is None else replace(spec, calibration=None), folder)
         if calibration is not None:
-            for name in (stored.FILE_NAME, stored.PHOTO_NAME):
+            for name in (calibration_file.FILE_NAME, calibration_file.PHOTO_NAME):
                 (draft / name).unlink(missing_ok=True)
             calibration.save(draft)
         yield draft
@@ -68,12 +68,12 @@ def _write_spec(draft: Path, spec: SensorSpec, destination: Path) -> None:
     (draft / "sensor.yaml").write_text(f"# SI units: lengths are in metres.\n{text}", encoding="utf-8")
 
 
-def _swap(draft: Path, folder: Path, attic: Path) -> None:
+def _swap(draft: Path, folder: Path, backup: Path) -> None:
     try:
         if folder.exists():
-            folder.rename(attic)
+            folder.rename(backup)
         draft.rename(folder)
     except BaseException:
-        if attic.exists() and not folder.exists():
-            attic.rename(folder)
+        if backup.exists() and not folder.exists():
+            backup.rename(folder)
         raise

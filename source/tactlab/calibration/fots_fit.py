@@ -1,4 +1,4 @@
-"""FOTS's coefficients, fitted to tracked markers."""
+"""Fitting the coefficients of the FOTS marker model to tracked markers, for `tactlab fots`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,11 +20,13 @@ DECAYS = ("dilate_decay", "shear_decay", "twist_decay")
 
 
 class FotsFit(NamedTuple):
+    """The fitted coefficients, and how well they explain the tracked markers."""
+
     coefficients: FotsSpec
     error: float
     """The root mean square distance between a marker and the model's [px]."""
     motion: float
-    """The same for a model that moves nothing [px]."""
+    """The root mean square motion of the tracked markers, to compare the error with [px]."""
 
 
 def fit_fots(frames: Sequence[Tracks], ball_radius: float, start: FotsSpec, pixel_size: float) -> FotsFit:

@@ -1,4 +1,4 @@
-"""A folder of real frames, as people have them."""
+"""Reading a user's folder of real camera frames for calibration, and finding each frame's background."""
 
 import re
 from collections import Counter
@@ -24,11 +24,14 @@ ProgressBar = Callable[[Sequence[Any], str], Iterable[Any]]
 
 
 def no_progress(items: Sequence[Any], stage: str) -> Iterable[Any]:
+    """Return the items as they are: the `ProgressBar` that shows nothing."""
     return items
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """One real camera frame of a press, with the background that it is compared with."""
+
     name: str
     """Its path inside the folder."""
     image: np.ndarray
@@ -39,11 +42,13 @@ class Frame:
 
 @dataclass
 class FrameFolder:
+    """The frames that `read_frames` found in a folder, with their background and the files that were left out."""
+
     resolution: tuple[int, int]
-    """Of the files."""
+    """The width and height of the image files [px]."""
     frames: list[Frame]
     background: np.ndarray
-    """At the files' size. Of several, the one that most frames share."""
+    """The untouched gel, at the files' size. Of several, it is the one that most frames share."""
     background_source: str
     set_aside: dict[str, str] = field(default_factory=dict)
     """Why each unused frame is unused, by its name."""
@@ -66,7 +71,7 @@ def read_frames(folder: Path, track: ProgressBar = no_progress) -> FrameFolder:
     if not presses:
         raise TactLabError(f"{folder} has no readable frame of a press, only backgrounds or damaged files.")
     if blanks:
-        chosen = {file: max(blanks, key=lambda blank: _kinship(file, blank)) for file in presses}
+        chosen = {file: max(blanks, key=lambda blank: _folder_closeness(file, blank)) for file in presses}
         main = Counter(chosen.values()).most_common(1)[0][0]
         frames = [Frame(names[file], images[file], images[chosen[file]]) for file in presses]
         return FrameFolder(resolution, frames, read_image(main), names[main], set_aside)
@@ -77,12 +82,13 @@ def read_frames(folder: Path, track: ProgressBar = no_progress) -> FrameFolder:
 
 
 def working_size(resolution: tuple[int, int]) -> tuple[int, int]:
+    """Return the width and height at which frames are fitted: theirs, shrunk to `WORKING_SIDE` at most."""
     factor = -(-max(resolution) // WORKING_SIDE)
     return max(resolution[0] // factor, 1), max(resolution[1] // factor, 1)
 
 
 def files_by_name(folder: Path) -> dict[str, Path]:
-    """A folder's visible files, by their names in lower case."""
+    """Map the lower-case name of each visible file in a folder to its path."""
     if not folder.is_dir():
         raise TactLabError(f"{folder} is not a folder." if folder.exists() else f"The folder {folder} does not exist.")
     return {file.name.lower(): file for file in sorted(folder.iterdir()) if file.is_file() and file.name[0] != "."}
@@ -126,7 +132,7 @@ def _label(file: Path, folder: Path) -> str:
     return parent if _BACKGROUND.fullmatch(parent) else file.stem.lower()
 
 
-def _kinship(file: Path, blank: Path) -> tuple[int, int]:
+def _folder_closeness(file: Path, blank: Path) -> tuple[int, int]:
     """Greater for a background in a closer folder."""
     return len(set(file.parents) & set(blank.parents)), -len(blank.parts)
 

@@ -1,4 +1,4 @@
-"""Circles that say where each press is."""
+"""The file `labels.csv`, which gives the circle of the ball's contact in each calibration frame."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
@@ -10,19 +10,19 @@ from tactlab.io.tables import read_table, write_table
 
 
 class Circle(NamedTuple):
-    """A contact's rim [px], from the centre of the top-left pixel."""
+    """The centre and radius of a contact in an image [px]. The top-left pixel's centre is (0, 0)."""
 
     cx: float
     cy: float
     r: float
 
     def scaled(self, factor: float) -> "Circle":
-        """The same circle in an image that is `factor` times as large."""
+        """Return the same circle in an image that is `factor` times as large."""
         return Circle((self.cx + 0.5) * factor - 0.5, (self.cy + 0.5) * factor - 0.5, self.r * factor)
 
 
 def read_labels(file: Path, names: Collection[str]) -> tuple[dict[str, Circle], list[str]]:
-    """The circles of the named files, and the labels that match none of them."""
+    """Read the circle of each of the named frames. Also return the labels that match no frame."""
     circles, unmatched = {}, []
     for label, *numbers in read_table(file, text=["file"], numbers=Circle._fields):
         circle = Circle(*numbers)
@@ -41,6 +41,7 @@ def read_labels(file: Path, names: Collection[str]) -> tuple[dict[str, Circle], 
 
 
 def write_labels(file: Path, circles: Mapping[str, Circle]) -> None:
+    """Write each frame's circle as a row of a CSV file that `read_labels` reads."""
     write_table(file, ["file", *Circle._fields], [[name, *(f"{n:.1f}" for n in c)] for name, c in circles.items()])
 
 

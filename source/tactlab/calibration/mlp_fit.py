@@ -1,4 +1,6 @@
-"""The learned per-pixel optics of Taccel and DiffTactile: a network on the normal, height and encoded position.
+"""Training the network behind `MlpOpticsCfg`: colour from a pixel's normal, height and position.
+
+Taccel and DiffTactile learn their optics in this way.
 
 It learns what the polynomial leaves over, and is pulled to zero away from the data. So where nobody pressed, it
 falls back on the polynomial.
@@ -14,7 +16,7 @@ from tactlab.calibration.samples import Samples
 from tactlab.calibration.taxim_fit import TaximFit
 
 FREQUENCIES = (1.5, 3.0)
-"""Of the positional encoding [rad per half image]."""
+"""The frequencies of the positional encoding [rad per half image]."""
 WIDTH = 64
 STEPS = 1200
 BATCH = 768
@@ -22,10 +24,12 @@ ANCHORS = 128
 """Random slopes, heights and positions in each batch at which the network is pulled to zero."""
 ANCHOR_WEIGHT = 0.002
 LEVELS = 20.0
-"""An output of one, in levels."""
+"""The colour change, in levels of 255, that a network output of one stands for."""
 
 
 class MlpFit(ColourModel):
+    """A colour model that adds a small network to a `TaximFit`. Making one trains it on the samples."""
+
     layers = 5
 
     def __init__(self, samples: Samples, base: TaximFit, track: ProgressBar = no_progress) -> None:
@@ -43,6 +47,7 @@ class MlpFit(ColourModel):
 
     @torch.no_grad()
     def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Return the colour change for every slope, shape (S, 2), layer and position: shape (S, layers, P, 3)."""
         encoded = _encode(positions).repeat(self.layers, 1)
         height = torch.linspace(0, 1, self.layers).repeat_interleave(len(positions))[:, None]
         learned = torch.stack([self._shade(n.expand(len(encoded), 2), height, encoded) for n in self._normal(slopes)])
@@ -50,6 +55,7 @@ class MlpFit(ColourModel):
 
     @torch.no_grad()
     def tint(self, positions: np.ndarray) -> np.ndarray:
+        """Return the colour change for each metre that the gel is pushed in, shape (P, 3)."""
         return self._base.tint(positions) + LEVELS / self._deepest * self._tint(_encode(positions)).numpy()
 
     def _normal(self, slopes: np.ndarray) -> Tensor:

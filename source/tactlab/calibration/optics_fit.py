@@ -1,4 +1,4 @@
-"""From a folder of ball presses to a calibration."""
+"""The steps of `tactlab calibrate`: find the ball in real frames, and fit the sensor's optics to them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -24,8 +24,8 @@ from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.io.images import resized
 from tactlab.optics import shade_cpu
 from tactlab.optics.background_image import Background
+from tactlab.optics.calibration_file import Calibration
 from tactlab.optics.shadows import plan_scan
-from tactlab.optics.stored import Calibration
 
 MIN_PRESSES = 4
 
@@ -34,7 +34,7 @@ _shading = lru_cache(maxsize=2)(Calibration.shading)
 
 @dataclass
 class Calibrator:
-    """A sensor, a ball and a recording of it: what every step of a calibration shares."""
+    """Fits a sensor's optical calibration to real frames of a ball pressed into its gel."""
 
     spec: SensorSpec
     recording: FrameFolder
@@ -43,31 +43,33 @@ class Calibrator:
 
     @cached_property
     def pixels(self) -> Grid:
-        """The working size."""
+        """The grid of pixels at the working size, to which large frames are shrunk."""
         rows, columns, _ = self.recording.frames[0].image.shape
         return Grid(self.spec.camera.field_of_view, columns, rows)
 
     @cached_property
     def scale(self) -> float:
-        """The files' size over the working size."""
+        """How many times as large as the working size the image files are."""
         return self.recording.resolution[0] / self.pixels.columns
 
     @cached_property
     def ball(self) -> Ball:
+        """The simulation of the ball on this sensor's gel."""
         return Ball(self.spec, self.pixels, self.ball_radius, self.gel)
 
     @cached_property
     def dots(self) -> Dots | None:
-        """The markers at rest, at the working size."""
+        """The printed markers at rest, at the working size. None on a plain gel."""
         return find_dots(resized(self.recording.background, (self.pixels.columns, self.pixels.rows)))
 
     @cached_property
     def background(self) -> Background:
+        """The image of the untouched gel, with any markers painted out."""
         photo = self.recording.background
         return Background.of(photo if self.dots is None else without_dots(photo, self.dots.radius * self.scale))
 
     def read_labels(self, folder: Path) -> dict[str, Circle]:
-        """The circles of the folder's labels.csv, if it has one, at the working size."""
+        """Read the circles of the folder's labels.csv, if it has one, and scale them to the working size."""
         if (file := files_by_name(folder).get("labels.csv")) is None:
             return {}
         names = [frame.name for frame in self.recording.frames]
@@ -76,7 +78,7 @@ class Calibrator:
         return {name: circle.scaled(1 / self.scale) for name, circle in circles.items()}
 
     def find_presses(self, labels: dict[str, Circle], track: ProgressBar = no_progress) -> list[Press]:
-        """The ball in every frame that shows it. The others are set aside."""
+        """Find the ball in every frame. A frame that doesn't show it is noted in `recording.set_aside`."""
         presses, set_aside, gain = [], self.recording.set_aside, self.background.gain(self.pixels)
         dot_radius = self.dots.radius if self.dots else None
         for frame in track(self.recording.frames, "Finding the ball"):
@@ -93,9 +95,11 @@ class Calibrator:
         return presses
 
     def heights(self, presses: Sequence[Press]) -> np.ndarray:
+        """Simulate the height map of each press [m], shape (N, H, W)."""
         return self.ball.heights([press.placement for press in presses])
 
     def fit(self, presses: Sequence[Press], track: ProgressBar = no_progress) -> Calibration:
+        """Fit the Taxim and the MLP colour models to the presses."""
         samples = Samples.of(presses, self.heights(presses), self.pixels, self.background.gain(self.pixels))
         taxim = TaximFit(samples)
         tables = {"taxim": bake(taxim), "mlp": bake(MlpFit(samples, taxim, track))}
@@ -104,7 +108,7 @@ class Calibrator:
     def render(
         self, calibration: Calibration, model: str, heights: np.ndarray, over: np.ndarray, shadows: bool = False
     ) -> np.ndarray:
-        """What the sensor's optics make of height maps, shape (N, H, W), over a given background."""
+        """Render height maps [m], shape (N, H, W), with one of a calibration's models, over a given background."""
         background = np.pad(over.astype(np.float32), [(0, 0), (0, 0), (0, 1)])
         shading = _shading(calibration, model, self.pixels)._replace(background=background)
         images = np.empty((*heights.shape, 3), np.uint8)

@@ -1,4 +1,4 @@
-"""How well a calibration does on presses that it didn't fit."""
+"""The report of `tactlab calibrate`: the error of a calibration on presses that were left out of its fit."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,7 +20,7 @@ TITLES = {"taxim": "Taxim", "mlp": "MLP"}
 
 
 class Report:
-    """Fits most of the presses, and renders the rest."""
+    """Fits a calibration to three quarters of the presses, and measures its error on the rest."""
 
     def __init__(self, calibrator: Calibrator, presses: Sequence[Press], track: ProgressBar = no_progress) -> None:
         self._calibrator, self._presses = calibrator, presses
@@ -40,6 +40,7 @@ class Report:
         """Mean absolute error within `REACH` contact radii, from 0 to 255, by model."""
 
     def save(self, file: Path) -> None:
+        """Save a picture of where the presses lie, and of real and rendered held-out presses side by side."""
         shown = np.unique(np.linspace(0, len(self.unseen) - 1, SHOWN).round().astype(int))
         figure = Figure(figsize=(4.5 + 1.25 * len(shown), 7), layout="constrained")
         left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[4.2, 0.3 + 1.25 * len(shown)])[0]

@@ -1,4 +1,4 @@
-"""Pixels of real presses, each with the surface that made it."""
+"""The training data of the colour models: pixels of real presses, each with the gel's simulated slope and height."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,23 +11,26 @@ from tactlab.optics.table import unit_positions
 
 PIXELS = 80_000
 REACH = 2.0
-"""In contact radii. The gentle slopes far from a contact teach the fit to leave them alone."""
+"""How far from a contact's centre pixels are taken, in contact radii. Far ones teach the fit about gentle slopes."""
 
 
 class Samples(NamedTuple):
+    """P pixels of real presses: the gel's surface at each, and the change of colour that the camera saw."""
+
     slope: np.ndarray
-    """Along x and y, shape (P, 2)."""
+    """The surface's slope along x and y, shape (P, 2)."""
     position: np.ndarray
-    """In the image, from -1 to 1, shape (P, 2)."""
+    """The pixel's place in the image, from -1 to 1, shape (P, 2)."""
     height: np.ndarray
-    """[m], shape (P,)."""
+    """How far the gel is pushed in [m], shape (P,)."""
     gain: np.ndarray
-    """The background's, shape (P, 3)."""
+    """How strongly the pixel responds to a slope (see `Background.gain`), shape (P, 3)."""
     change: np.ndarray
-    """Of the colour from the background, shape (P, 3)."""
+    """The pixel's colour minus the background's, shape (P, 3)."""
 
     @classmethod
     def of(cls, presses: Sequence[Press], heights: np.ndarray, pixels: Grid, gain: np.ndarray) -> "Samples":
+        """Draw up to `PIXELS` random pixels from around the presses, whose height maps have shape (N, H, W)."""
         position, random, parts = np.stack(np.meshgrid(*unit_positions(pixels)), -1), np.random.default_rng(0), []
         for press, height in zip(presses, heights, strict=True):
             slope = np.stack(np.gradient(height, *pixels.pitch[::-1])[::-1], axis=-1)
@@ -39,5 +42,5 @@ class Samples(NamedTuple):
 
     @property
     def steepest(self) -> float:
-        """The slope up to which the presses say what the colour is."""
+        """The greatest slope that the samples cover well."""
         return float(np.quantile(np.hypot(*self.slope.T), 0.995))

@@ -17,6 +17,8 @@ MILLIMETRE = 1e-3
 
 
 class TaximFit(ColourModel):
+    """A colour model that is a polynomial in the normal and the position. Making one fits it by least squares."""
+
     def __init__(self, samples: Samples) -> None:
         self.steepest = samples.steepest
         slope, position = self._slope_terms(samples.slope), _terms(samples.position, 2)
@@ -32,14 +34,16 @@ class TaximFit(ColourModel):
         self._table = table.reshape(slope.shape[1], position.shape[1], 3)
 
     def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Return the colour change for every slope, shape (S, 2), and position: shape (S, 1, P, 3)."""
         terms = self._slope_terms(slopes), self._table, _terms(positions, 2)
         return np.einsum("sj,jkc,pk->spc", *terms, optimize=True)[:, None]
 
     def tint(self, positions: np.ndarray) -> np.ndarray:
+        """Return the colour change for each metre that the gel is pushed in, shape (P, 3)."""
         return _terms(positions, TINT_DEGREE) @ self._tint / MILLIMETRE
 
     def predict(self, samples: Samples) -> np.ndarray:
-        """The change of each sample, shape (P, 3)."""
+        """Return the colour change that the model gives each sample, shape (P, 3)."""
         by_position = np.tensordot(self._slope_terms(samples.slope), self._table, 1)
         colour = (by_position * _terms(samples.position, 2)[..., None]).sum(1)
         return samples.gain * (colour + samples.height[:, None] * self.tint(samples.position))

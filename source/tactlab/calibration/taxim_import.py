@@ -1,4 +1,4 @@
-"""Calibration folders of Taxim and of Isaac Lab's TacSL sensor."""
+"""Reading the calibration folders of Taxim and of Isaac Lab's TacSL sensor, for `tactlab convert`."""
 
 import json
 from pathlib import Path
@@ -14,7 +14,7 @@ from tactlab.io.arrays import read_arrays
 from tactlab.io.images import SUFFIXES, read_image
 from tactlab.io.text import read_text
 from tactlab.optics.background_image import Background
-from tactlab.optics.stored import Calibration
+from tactlab.optics.calibration_file import Calibration
 
 TOLERANCE = 0.5
 SKIPPED = {
@@ -24,7 +24,7 @@ SKIPPED = {
 
 
 class TaximFolder:
-    """Reads `polycalib.npz`, a background and the scale. Nothing is ever unpickled."""
+    """A Taxim or TacSL calibration folder: `polycalib.npz`, a background and the scale. Nothing is unpickled."""
 
     def __init__(self, folder: Path) -> None:
         self._unread = files_by_name(folder)
@@ -35,14 +35,16 @@ class TaximFolder:
         self._polynomials = _read_polynomials(self._unread.pop("polycalib.npz"))
         self.photo, self._is_tacsl = self._read_background(folder)
         self.pixel_size = self._read_pixel_size()
-        """[m], if the folder gives it."""
+        """What a pixel covers on the gel [m], or None if the folder doesn't say."""
         self.skipped |= {file.name: SKIPPED.get(name, "it isn't needed") for name, file in self._unread.items()}
 
     @property
     def resolution(self) -> tuple[int, int]:
+        """The width and height of the camera's image [px]."""
         return self.photo.shape[1], self.photo.shape[0]
 
     def calibration(self) -> Calibration:
+        """Convert the folder's polynomials and background to a TactLab calibration."""
         # Taxim's tables follow OpenCV, so its `grad_r` is blue. TacSL takes the names at their word.
         polynomials = self._polynomials if self._is_tacsl else self._polynomials[..., ::-1]
         background = Background.of(self.photo)

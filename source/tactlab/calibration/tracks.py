@@ -1,4 +1,4 @@
-"""Marker displacements, from a user's tracker or from the frames themselves."""
+"""Real marker displacements for `tactlab fots`, read from a user's tracker or tracked in the frames themselves."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -20,13 +20,13 @@ MAX_DOTS = 2000
 
 
 class Tracks(NamedTuple):
-    """The markers of one frame, in the sensor frame [m]."""
+    """Where the ball and the markers are in one real frame, in the sensor frame [m]."""
 
     ball: Placement
     rest: np.ndarray
-    """Shape (M, 2)."""
+    """Each marker's x and y at rest, shape (M, 2)."""
     moved: np.ndarray
-    """Shape (M, 2)."""
+    """Each marker's displacement, shape (M, 2)."""
 
 
 def track_dots(press: Press, pixels: Grid, radius: float) -> Tracks | None:
@@ -41,7 +41,7 @@ def track_dots(press: Press, pixels: Grid, radius: float) -> Tracks | None:
 
 
 def read_tracks(folder: Path, spec: SensorSpec, ball_radius: float) -> tuple[list[Tracks], dict[str, str]]:
-    """The frames of a folder of CSV files, and why any was set aside."""
+    """Read a folder that has a CSV file of markers for each frame. Also return why any file was left out."""
     found = files_by_name(folder)
     if (labels := found.pop("labels.csv", None)) is None:
         raise TactLabError(f"{folder} has no labels.csv, which gives each tracked frame's circle: file,cx,cy,r.")

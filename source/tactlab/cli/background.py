@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.core.grid import Grid
     from tactlab.io.images import read_image, resized
     from tactlab.optics.background_image import Background
-    from tactlab.optics.stored import Calibration
+    from tactlab.optics.calibration_file import Calibration
 
     base, photo = load_base(args.base), read_image(args.frame)
     resolution = photo.shape[1], photo.shape[0]

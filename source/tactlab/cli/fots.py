@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.calibration.folder import check_destination, sensor_folder
     from tactlab.calibration.fots_fit import fit_fots
     from tactlab.calibration.tracks import read_tracks
-    from tactlab.optics.stored import FILE_NAME, Calibration
+    from tactlab.optics.calibration_file import FILE_NAME, Calibration
 
     radius, base = ball_radius(args.ball_diameter_mm), load_base(args.base)
     check_destination(args.out, args.force)

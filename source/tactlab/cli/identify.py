@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.identification.misfit import BOUNDS, NAMES, Misfit, coordinates_of, parameters
     from tactlab.identification.plot import plot_fit
     from tactlab.identification.replay import Replay
-    from tactlab.optics.stored import FILE_NAME, Calibration
+    from tactlab.optics.calibration_file import FILE_NAME, Calibration
 
     spec, out, overwrite = SensorSpec.load(args.sensor), args.out or DEFAULT_OUT, args.force or args.out is None
     if spec.camera.lenses:
@@ -124,7 +124,7 @@ def _read(args: argparse.Namespace, spec: "SensorSpec") -> list["Trial"]:
 
 
 def _cell_size(args: argparse.Namespace, spec: "SensorSpec", trials: list["Trial"]) -> float:
-    from tactlab.identification.resolution import CELLS_IN_RADIUS, cell_size, contact_radius
+    from tactlab.identification.mesh_resolution import CELLS_IN_RADIUS, cell_size, contact_radius
 
     radius = contact_radius(spec, trials)
     if radius == 0:

@@ -111,14 +111,14 @@ def _write_pictures(data: "TactileData", spec: "SensorSpec", folder: Path) -> No
     from matplotlib.figure import Figure
     from PIL import Image
 
-    from tactlab.ui import panels
+    from tactlab.ui import plots
 
     Image.fromarray(data.rgb[0].numpy()).save(folder / "rgb.png")
     figure = Figure(figsize=(13, 3), layout="constrained")
     image, markers, height, pressure = figure.subplots(1, 4)
-    panels.draw_image(image, data)
-    panels.draw_markers(markers, data)
-    figure.colorbar(panels.draw_height(height, data), shrink=0.8)
-    figure.colorbar(panels.draw_pressure(pressure, data, spec), shrink=0.8)
+    plots.draw_image(image, data)
+    plots.draw_markers(markers, data)
+    figure.colorbar(plots.draw_height(height, data), shrink=0.8)
+    figure.colorbar(plots.draw_pressure(pressure, data, spec), shrink=0.8)
     figure.suptitle(f"{spec.name}: {data.normal_force[0]:.2f} N normal, {data.force[0, :2].norm():.2f} N shear")
     figure.savefig(folder / "press.png", dpi=100)

@@ -151,7 +151,7 @@ def _task(args: argparse.Namespace) -> Source:
 def _presses(args: argparse.Namespace) -> Source:
     from tactlab import RandomizationCfg, SensorSpec, Shape, TactileRenderer
     from tactlab.io.schema import as_plain
-    from tactlab.recording.presses import SENSOR, PressLimits, record_presses
+    from tactlab.recording.random_presses import SENSOR, PressLimits, record_presses
 
     _refuse(args, _add_task_options, "presses")
     spec = SensorSpec.load(args.sensor)

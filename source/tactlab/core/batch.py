@@ -1,4 +1,4 @@
-"""What every model needs to know about the sensors that it serves."""
+"""`Batch`, which tells every gel, optics and marker model about the sensors that it computes."""
 
 import weakref
 from collections import defaultdict
@@ -19,7 +19,7 @@ SensorIds = Sequence[int] | Tensor | slice
 
 
 class Batch:
-    """Sensors of one model that are computed together."""
+    """N sensors of one model that are computed together: their spec, image size and device."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class Batch:
         self.num_sensors: int = int(num_sensors)
         (width, height), cameras = spec.camera.field_of_view, spec.camera.count
         self.pixels: Grid = Grid((width * cameras, height), int(resolution[0]) * cameras, int(resolution[1]))
-        """Of all cameras, side by side. Through lenses, its size is nominal: `camera_rays` says what a pixel sees."""
+        """The pixels of all cameras, side by side. With lenses its size is nominal: see `camera_rays`."""
         self.camera_rays: CameraRays = CameraRays(spec, self.pixels)
         self.device: torch.device = checked_device(device)
         self.use_numba: bool = self.device.type == "cpu"
@@ -45,17 +45,17 @@ class Batch:
         self._spare: dict[tuple, list[Tensor]] = defaultdict(list)
 
     def tensor(self, values: object, dtype: torch.dtype = torch.float32) -> Tensor:
-        """Values as a contiguous tensor on this batch's device."""
+        """Convert values to a contiguous tensor on this batch's device."""
         if not isinstance(values, Tensor):
             values = torch.from_numpy(np.require(values, requirements=["C", "W"]))
         return values.to(self.device, dtype).contiguous()
 
     def zeros(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
-        """Zeros of shape (N, *shape)."""
+        """Return zeros of shape (N, *shape) on this batch's device."""
         return torch.zeros(self.num_sensors, *shape, dtype=dtype, device=self.device)
 
     def empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
-        """An unfilled tensor of shape (N, *shape), in the memory of an earlier one that nobody holds any more."""
+        """Return an unfilled tensor of shape (N, *shape). It reuses the memory of one that nobody holds any more."""
         spare = self._spare[shape, dtype]
         memory = spare.pop() if spare else torch.empty(self.num_sensors, *shape, dtype=dtype, device=self.device)
         if self.device.type != "cpu":

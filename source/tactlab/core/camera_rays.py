@@ -1,4 +1,4 @@
-"""Which point of the gel each pixel sees. The images of several cameras lie side by side, in one."""
+"""The camera model: which point of the gel each pixel sees, and the reverse. Optics and markers use it."""
 
 from functools import cached_property
 
@@ -12,26 +12,31 @@ from tactlab.core.spec import LensSpec, SensorSpec
 
 
 class CameraRays:
+    """Maps between a sensor's pixels and its gel. The images of several cameras lie side by side, in one.
+
+    The gel's "map" is its face laid flat: see `face.py`.
+    """
+
     def __init__(self, spec: SensorSpec, pixels: Grid) -> None:
         self.spec, self.pixels, self.lenses = spec, pixels, spec.camera.lenses
         self.width = pixels.columns // spec.camera.count
-        """Of one camera's image [px]."""
+        """The width of one camera's image [px]."""
         self.eyes = np.array([lens.position for lens in self.lenses] or [(0, 0, -spec.camera.distance)])
         """Where the lenses are [m], shape (cameras, 3)."""
 
     @cached_property
     def on_map(self) -> np.ndarray:
-        """x and y on the gel's map of what each pixel sees at rest [m], shape (2, H, W)."""
+        """The x and y on the gel's map that each pixel sees at rest [m], shape (2, H, W)."""
         return self.trace(*np.meshgrid(np.arange(self.pixels.columns), np.arange(self.pixels.rows)))
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The same in the sensor frame, shape (H, W, 3)."""
+        """The point of the gel that each pixel sees at rest, in the sensor frame [m], shape (H, W, 3)."""
         return face_points(self.spec.gel, *self.on_map)
 
     @cached_property
     def sees_gel(self) -> np.ndarray:
-        """False where a pixel looks past the gel, shape (H, W)."""
+        """A mask of the pixels that see the gel and don't look past it, shape (H, W)."""
         return on_gel(self.spec.gel, *self.on_map) if self.lenses else np.ones(self.pixels.shape, bool)
 
     def trace(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
@@ -54,7 +59,7 @@ class CameraRays:
         return np.stack(locate(gel, eyes + reach * rays)[:2])
 
     def project(self, points: Tensor, camera: int) -> Tensor:
-        """Where points of the sensor frame, shape (..., 3), show in a camera with a lens: column and row."""
+        """Project points of the sensor frame, shape (..., 3), through a camera's lens to columns and rows."""
         lens = self.lenses[camera]
         focal, centre = (points.new_tensor(part) for part in self._intrinsics(camera))
         sideways, ahead = ((points - points.new_tensor(lens.position)) @ points.new_tensor(lens.axes.T)).split(2, -1)
@@ -64,7 +69,7 @@ class CameraRays:
         return centre + focal * sideways * torch.atan2(off_axis, ahead) / off_axis
 
     def pixels_of(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The column and row nearest to x and y of the map in the camera that sees it best, and whether it does."""
+        """Find the column and row of points of the map, in the camera that sees each best, and whether it sees it."""
         if self.lenses:
             points = torch.tensor(face_points(self.spec.gel, x, y))
             found = np.stack([self.project(points, camera).numpy() for camera in range(len(self.lenses))])
@@ -78,6 +83,7 @@ class CameraRays:
         return best, (off_centre.min(0) <= 1) & on_gel(self.spec.gel, x, y)
 
     def camera_of(self, column: np.ndarray) -> np.ndarray:
+        """Return the index of the camera that each column of the joined image belongs to."""
         return ((column + 0.5) // self.width).astype(int).clip(0, len(self.eyes) - 1)
 
     def _intrinsics(self, camera: int) -> tuple[np.ndarray, np.ndarray]:

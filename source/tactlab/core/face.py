@@ -1,4 +1,4 @@
-"""The gel's face at rest, and the flat map on which its cells lie.
+"""The geometry of the gel's face (its outer surface) at rest, and the flat map of it on which fields are stored.
 
 A pad's map is its own x and y. A capsule's is Lambert's equal-area map about the apex: a point that lies d below the
 apex is √(2 R d) from the map's centre, on the cap and on the tube alike. So every cell has the same area.
@@ -13,7 +13,7 @@ from tactlab.core.grid import Grid
 
 
 def face_points(gel: GelSpec, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The points at x and y of the map [m], in the sensor frame, shape (..., 3)."""
+    """Return the face's points at x and y of the map [m], in the sensor frame, shape (..., 3)."""
     if gel.capsule is None:
         return np.stack([x, y, gel.rest_height(x, y)], axis=-1)
     radius, below = gel.capsule.radius, -gel.rest_height(x, y)
@@ -22,7 +22,7 @@ def face_points(gel: GelSpec, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def face_frames(gel: GelSpec, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The directions of the channels x, y and inward, shape (..., channel, 3).
+    """Return the face's local axes (x, y and inward) at x and y of the map, shape (..., axis, 3).
 
     A pad's are the sensor's axes. On a capsule they are carried from the apex down each meridian.
     """
@@ -35,20 +35,20 @@ def face_frames(gel: GelSpec, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def rest_cells(gel: GelSpec, cells: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """`face_points` and `face_frames` at the centres of cells. They are shared: don't write to them."""
+    """Return `face_points` and `face_frames` at the centres of cells. They are cached: don't write to them."""
     x, y = np.meshgrid(cells.x, cells.y)
     return face_points(gel, x, y), face_frames(gel, x, y)
 
 
 def on_gel(gel: GelSpec, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Whether there is gel at x and y of the map. A capsule fills the circle within its map."""
+    """Say whether there is gel at x and y of the map. A capsule fills the circle within its map."""
     if gel.capsule is None:
         return (abs(x) <= gel.size[0] / 2) & (abs(y) <= gel.size[1] / 2)
     return np.hypot(x, y) <= gel.size[0] / 2
 
 
 def locate(gel: GelSpec, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """x and y on the map of the face under points of shape (..., 3), and how far inside that face they are [m]."""
+    """Find the map's x and y for points of shape (..., 3), and how deep under the face each point is [m]."""
     x, y, z = np.moveaxis(points, -1, 0)
     if gel.capsule is None:
         return x, y, gel.rest_height(x, y) - z

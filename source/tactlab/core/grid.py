@@ -1,4 +1,4 @@
-"""Regular samples of the gel's face."""
+"""`Grid`, the regular cells on which every field over the gel is sampled: an image's pixels, or a solver's cells."""
 
 from dataclasses import dataclass
 
@@ -16,11 +16,12 @@ class Grid:
 
     @classmethod
     def with_pitch(cls, size: tuple[float, float], pitch: float) -> "Grid":
-        """The grid whose cells are nearest to `pitch` [m] on a side."""
+        """Make the grid over `size` [m] whose cells are nearest to `pitch` [m] on a side."""
         return cls(size, max(round(size[0] / pitch), 2), max(round(size[1] / pitch), 2))
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The rows and columns, which is the shape of an array on the grid."""
         return self.rows, self.columns
 
     @property
@@ -30,22 +31,23 @@ class Grid:
 
     @property
     def cell_area(self) -> float:
+        """The area of one cell [m²]."""
         return self.pitch[0] * self.pitch[1]
 
     @property
     def x(self) -> np.ndarray:
-        """Centres of the columns [m]."""
+        """The x of each column's centre [m]."""
         return (np.arange(self.columns) - (self.columns - 1) / 2) * self.pitch[0]
 
     @property
     def y(self) -> np.ndarray:
-        """Centres of the rows [m]."""
+        """The y of each row's centre [m]."""
         return (np.arange(self.rows) - (self.rows - 1) / 2) * self.pitch[1]
 
     def index(self, points: np.ndarray) -> np.ndarray:
-        """Fractional (column, row) of points [m], shape (..., 2). Cell centres are whole numbers."""
+        """Convert points [m], shape (..., 2), to fractional (column, row). Cell centres are whole numbers."""
         return points / np.array(self.pitch) + (np.array([self.columns, self.rows]) - 1) / 2
 
     def point(self, indices: np.ndarray) -> np.ndarray:
-        """The points [m] at fractional (column, row), shape (..., 2)."""
+        """Convert fractional (column, row), shape (..., 2), to points [m]."""
         return (indices - self.index(np.zeros(2))) * self.pitch

@@ -7,7 +7,10 @@ from tactlab.errors import TactLabError
 
 
 def build(name: str, cfg: Any, kind: type, batch: Batch) -> Any:
-    """The model that a config describes, or None for None."""
+    """Make the model that a config describes, as `cfg.class_type(cfg, batch)`. A config of None gives None.
+
+    The config must be a `kind`; `name` is what the error calls it if it isn't.
+    """
     if cfg is None:
         return None
     if not isinstance(cfg, kind):

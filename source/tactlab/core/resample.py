@@ -1,4 +1,4 @@
-"""Separable resampling between grids, as matrices."""
+"""Interpolating a field from the gel's coarse cells to the camera's pixels, and the weights of a Gaussian blur."""
 
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from tactlab.core.grid import Grid
 
 @lru_cache(maxsize=16)
 def spline_matrices(coarse: Grid, fine: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Matrices (down, across) such that `down @ field @ across.T` is a coarse field on the fine grid.
+    """Return matrices (down, across) such that `down @ field @ across.T` is a coarse field on the fine grid.
 
     A cubic B-spline has continuous curvature, so no cell shows in an image that is shaded from slopes.
     """
@@ -24,7 +24,7 @@ def spline_matrices(coarse: Grid, fine: Grid) -> tuple[np.ndarray, np.ndarray]:
 
 
 def at_pixels(batch: Batch, field: Tensor) -> Tensor:
-    """A field on cells over the whole gel, shape (N, h, w), as the cameras see it, shape (N, H, W)."""
+    """Resample a field on cells over the whole gel, shape (N, h, w), to the cameras' pixels, shape (N, H, W)."""
     cells = Grid(batch.spec.gel.size, field.shape[2], field.shape[1])
     if not batch.spec.camera.lenses:
         down, across = (batch.tensor(matrix) for matrix in spline_matrices(cells, batch.pixels))
@@ -52,7 +52,7 @@ def _spline_matrix(positions: np.ndarray, count: int) -> np.ndarray:
 
 
 def gaussian_taps(sigma: float) -> np.ndarray:
-    """A Gaussian of `sigma` samples, cut at three sigmas, that sums to one."""
+    """Return the weights of a Gaussian blur of `sigma` samples, cut at three sigmas. They sum to one."""
     radius = max(int(3 * sigma + 0.5), 1)
     taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
     return (taps / taps.sum()).astype(np.float32)

@@ -1,4 +1,7 @@
-"""The hardware, as data. Lengths are in metres; `docs/sensor-folder.md` describes each key."""
+"""`SensorSpec` and its parts: a sensor's hardware as data, read from `sensor.yaml`.
+
+Lengths are in metres. `docs/sensor-folder.md` describes each key.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,13 +33,16 @@ Direction = tuple[Component, Component, Component]
 
 @dataclass(frozen=True)
 class LensSpec(Checked):
-    """A camera at any place behind the face."""
+    """The pose and projection of one camera, which may be anywhere behind the gel's face."""
 
     position: Point
+    """Where the lens is, in the sensor frame [m]."""
     fov_deg: Annotated[float, Range(5.0, 360.0, "degrees")]
-    """Over the image's height."""
+    """The field of view over the image's height [degrees]."""
     forward: Direction = (0.0, 0.0, 1.0)
+    """The direction in which the camera looks, in the sensor frame."""
     right: Direction = (1.0, 0.0, 0.0)
+    """The direction of the image's right, in the sensor frame."""
     projection: Literal["pinhole", "fisheye"] = "pinhole"
     """A fisheye is equidistant: the distance from the image's centre grows as the angle."""
     lights: tuple[Annotated[int, Range(0, 255)], ...] | None = None
@@ -51,7 +57,7 @@ class LensSpec(Checked):
 
     @property
     def axes(self) -> np.ndarray:
-        """Rows: the image's right, down the image, and forward."""
+        """The camera's axes in the sensor frame, as rows: the image's right, down the image, and forward."""
         down = np.cross(self.forward, self.right)
         axes = np.array([np.cross(down, self.forward), down, self.forward])
         return axes / np.linalg.norm(axes, axis=1, keepdims=True)
@@ -65,16 +71,16 @@ class LensSpec(Checked):
 
 @dataclass(frozen=True)
 class CameraSpec(Checked):
-    """One camera behind a pad, looking along +z; or, with `lenses`, any number of cameras anywhere."""
+    """A sensor's camera: one behind a pad that looks along +z or, with `lenses`, any number anywhere."""
 
     resolution: tuple[Pixels, Pixels]
-    """Width and height, of each camera."""
+    """The width and height of each camera's image [px]."""
     pixel_size: tuple[PixelSize, PixelSize] = UNSET
-    """What one pixel covers on the gel's face, along x and y."""
+    """What one pixel covers on the gel's face, along x and y [m]."""
     distance: Extent = 0.022
-    """From the lens to the gel's face."""
+    """The distance from the lens to the gel's face [m]."""
     lenses: tuple[LensSpec, ...] = ()
-    """With these, `pixel_size` and `distance` are derived: they are those of the first lens, at the origin."""
+    """A pose for each camera. With these, `pixel_size` and `distance` are derived from the first."""
 
     def __post_init__(self) -> None:
         if self.lenses:
@@ -87,22 +93,25 @@ class CameraSpec(Checked):
 
     @property
     def count(self) -> int:
+        """How many cameras the sensor has."""
         return len(self.lenses) or 1
 
     @property
     def field_of_view(self) -> tuple[float, float]:
-        """The part of the face in the image [m]."""
+        """The width and height of the part of the gel's face that one image shows [m]."""
         return self.resolution[0] * self.pixel_size[0], self.resolution[1] * self.pixel_size[1]
 
 
 @dataclass(frozen=True)
 class LightSpec(Checked):
-    """A small light behind the face."""
+    """One point light or spotlight inside the sensor, behind the gel's face."""
 
     position: Point
+    """Where the light is, in the sensor frame [m]."""
     colour: tuple[Share, Share, Share] = (1.0, 1.0, 1.0)
+    """Its red, green and blue, each from 0 to 1."""
     intensity: Annotated[float, Range(0.0, 1e6)] = 1.0
-    """Relative to the other lights: the camera's exposure is automatic."""
+    """Its brightness relative to the other lights. The camera's exposure is automatic."""
     direction: Direction | None = None
     """Where a spotlight points. None shines all around."""
     cone_deg: Annotated[float, Range(1.0, 180.0, "degrees")] = 60.0
@@ -116,7 +125,7 @@ class LightSpec(Checked):
 
 @dataclass(frozen=True)
 class LightingSpec(Checked):
-    """What `LightsCfg` draws from: the lights, the gel's coating and the camera's response."""
+    """A sensor's lights, its gel's coating and its camera's response, from which `LightsCfg` renders images."""
 
     lights: tuple[LightSpec, ...] = ()
     ambient: Share = 0.1
@@ -124,23 +133,34 @@ class LightingSpec(Checked):
     specular: Share = 0.15
     """The share of the rest that the coating reflects as a highlight."""
     shininess: Annotated[float, Range(1.0, 1e3)] = 8.0
+    """How narrow the highlight is, as Phong's exponent."""
     brightness: Annotated[float, Range(1.0, 255.0, "levels")] = 120.0
-    """The mean level of the untouched gel."""
+    """The mean level of the untouched gel's image, of 255."""
     noise: Annotated[float, Range(0.0, 128.0, "levels")] = 0.0
-    """Its standard deviation."""
+    """The standard deviation of the camera's noise, in levels of 255."""
     shadows: bool = False
+    """Whether indentations cast shadows."""
 
 
 @dataclass(frozen=True)
 class FotsSpec(Checked):
-    """Coefficients of the FOTS marker model. The decays are its own, in SI; the gain is fitted to its real frames."""
+    """The coefficients of the FOTS marker model (`FotsCfg`), in SI units.
+
+    The default decays are those that FOTS gives. The default gain is fitted to its real frames.
+    """
 
     dilate_gain: Annotated[float, Range(0.0, 1e12, "1/m³")] = 6.0e7
+    """How far a press spreads the markers outwards [1/m³]."""
     dilate_decay: Decay = 0.479e6
+    """How fast that spreading fades with distance [1/m²]."""
     shear_decay: Decay = 0.0805e6
+    """How fast the motion from a slide fades with distance from the contact [1/m²]."""
     twist_decay: Decay = 0.1457e6
+    """How fast the motion from a twist fades with distance from the contact [1/m²]."""
     max_shear: Annotated[float, Range(0.0, 0.02, "m")] = 0.5e-3
+    """The longest slide that the markers follow [m]."""
     max_twist: Annotated[float, Range(0.0, np.pi, "rad")] = 0.5
+    """The largest twist that the markers follow [rad]."""
 
 
 @dataclass(frozen=True)
@@ -148,12 +168,13 @@ class MarkerSpec(Checked):
     """A grid of dots on the gel's face. A gel without printed dots still reports how these points move."""
 
     grid: tuple[Count, Count] = (9, 7)
-    """Columns and rows."""
+    """How many columns and rows of markers there are."""
     spacing: tuple[Spacing, Spacing] | None = None
-    """None spreads the grid over the image."""
+    """The distance between markers along x and y [m]. None spreads the grid over the image."""
     offset: tuple[Offset, Offset] = (0.0, 0.0)
-    """Of the grid's centre from the image's."""
+    """The offset of the grid's centre from the image's [m]."""
     radius: Annotated[float, Range(1e-5, 5e-3, "m")] = 0.35e-3
+    """The radius of a printed dot [m]."""
     printed: bool = False
     """Whether the dots show in the image."""
     fots: FotsSpec = FotsSpec()
@@ -164,7 +185,9 @@ class CaseSpec(Checked):
     """The rigid housing behind the gel."""
 
     size: tuple[Extent, Extent, Extent] = (0.032, 0.028, 0.024)
+    """Its extent along x, y and z [m]."""
     mass: Annotated[float, Range(1e-4, 5.0, "kg")] = 0.02
+    """Its mass, without the gel [kg]."""
 
 
 @dataclass(frozen=True)
@@ -237,5 +260,5 @@ class SensorSpec(Checked):
 
 
 def presets() -> list[str]:
-    """Names of the sensors that ship with TactLab."""
+    """List the names of the sensors that ship with TactLab."""
     return sorted(file.parent.name for file in PRESETS.glob("*/sensor.yaml"))

@@ -1,4 +1,4 @@
-"""The record that passes from physics to optics and markers."""
+"""`GelState`, the record of a gel's deformation and traction that every physics hands to the optics and markers."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from tactlab.core.resample import at_pixels
 
 
 class GelState:
-    """What has happened to a batch of gels, at one instant.
+    """The deformation and contact traction of a batch of gels, at one instant.
 
     A physics gives `traction` and `displacement` on cells that cover the whole gel. Everything else follows from
     those when it is first read; a subclass that knows better overrides it. The three channels are x, y and *inward*,
@@ -33,7 +33,7 @@ class GelState:
 
     @cached_property
     def displacement(self) -> Tensor:
-        """Motion of the face [m], shape (N, 3, h, w)."""
+        """The motion of the gel's face along x and y, and inward [m], shape (N, 3, h, w)."""
         if self._displacement is None:
             raise NotImplementedError(f"{type(self).__name__} was given no displacement and doesn't compute one.")
         return self._displacement
@@ -50,44 +50,44 @@ class GelState:
 
     @cached_property
     def friction(self) -> Tensor | float:
-        """Coulomb's coefficient at each cell."""
+        """The Coulomb friction coefficient: one number, or one for each cell."""
         return self.batch.spec.gel.friction
 
     @cached_property
     def slip(self) -> Tensor:
-        """Where the contact is at Coulomb's limit, shape (N, h, w)."""
+        """A mask of the cells that slide, since their shear is at the friction limit, shape (N, h, w)."""
         shear, pressure = torch.hypot(self.traction[:, 0], self.traction[:, 1]), self.traction[:, 2]
         return (pressure > 0) & (shear >= 0.999 * self.friction * pressure)
 
     @cached_property
     def force(self) -> Tensor:
-        """What the world exerts on the gel, sensor frame [N], shape (N, 3)."""
+        """The total contact force on the gel, in the sensor frame [N], shape (N, 3)."""
         if self.batch.spec.gel.capsule:
             return self.in_sensor_frame(self.traction).sum((2, 3)) * self.cells.cell_area
         return self.traction.sum((2, 3)) * self.batch.tensor(np.array([1, 1, -1]) * self.cells.cell_area)
 
     @cached_property
     def torque(self) -> Tensor:
-        """Its moment about the sensor's origin [N m], shape (N, 3)."""
+        """The total contact torque on the gel about the sensor's origin [N m], shape (N, 3)."""
         forces = self.in_sensor_frame(self.traction) * self.cells.cell_area
         return torch.linalg.cross(self.contact_surface, forces, dim=1).sum((2, 3))
 
     @cached_property
     def contact_surface(self) -> Tensor:
-        """Where each cell in contact is, sensor frame [m], shape (N, 3, h, w)."""
+        """The position of each cell of the deformed face, in the sensor frame [m], shape (N, 3, h, w)."""
         return self.rest_surface + self.in_sensor_frame(self.displacement)
 
     @cached_property
     def rest_surface(self) -> Tensor:
-        """Centres of the cells at rest, sensor frame [m], shape (3, h, w)."""
+        """The position of each cell of the face at rest, in the sensor frame [m], shape (3, h, w)."""
         return self.batch.tensor(np.moveaxis(rest_cells(self.batch.spec.gel, self.cells)[0], -1, 0))
 
     def under_face(self, depth: Tensor) -> Tensor:
-        """The points at a depth [m], shape (N, h, w), under the cells at rest; sensor frame, shape (N, 3, h, w)."""
+        """Return the points at a depth [m], shape (N, h, w), under the face at rest, shape (N, 3, h, w)."""
         return self.rest_surface + self.in_sensor_frame(depth[:, None] * self.batch.tensor([0, 0, 1])[:, None, None])
 
     def in_sensor_frame(self, field: Tensor) -> Tensor:
-        """A field in the channels x, y and inward, shape (N, 3, h, w), along the sensor's axes."""
+        """Rotate a field of vectors along x, y and inward, shape (N, 3, h, w), to the sensor's axes."""
         gel = self.batch.spec.gel
         if gel.capsule is None:
             return torch.cat([field[:, :2], -field[:, 2:]], dim=1)
@@ -96,7 +96,7 @@ class GelState:
 
     @cached_property
     def pressure_centre(self) -> Tensor:
-        """x and y of the centre of pressure [m], shape (N, 2); zero without contact."""
+        """The x and y of the centre of pressure [m], shape (N, 2); zero without contact."""
         pressure = self.traction[:, 2].flatten(1)
         return pressure @ self.rest_surface[:2].flatten(1).T / pressure.sum(1, keepdim=True).clamp(min=1e-20)
 

@@ -1,1 +1,1 @@
-"""Gel models: from what presses on the gel to its surface and traction."""
+"""Gel models, which compute the gel's deformation and traction from the objects that press on it."""

@@ -1,4 +1,7 @@
-"""The Gaussian pyramid of "Taxim: An Example-based Simulation Model for GelSight Tactile Sensors"."""
+"""A gel model whose height map is a Gaussian pyramid, for results that compare with Taxim's.
+
+See "Taxim: An Example-based Simulation Model for GelSight Tactile Sensors" (Si and Yuan, 2022).
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +15,7 @@ from tactlab.gel.surface_detail import pixel_taps
 
 
 class Pyramid(FlatLayer):
-    """Blurs the imprint ever less, and puts its deepest part back each time.
+    """Approximates the gel's surface by ever narrower blurs of the penetration, keeping its deepest part.
 
     That gives a surface and no mechanics, so forces, friction and the depth under a load are still the layer's.
     """
@@ -20,6 +23,7 @@ class Pyramid(FlatLayer):
     cfg: "PyramidCfg"
 
     def surface(self, state: LayerState, imprint: Tensor) -> Tensor:
+        """Turn the penetration at each pixel [m], shape (N, H, W), into the height map."""
         backend = surface_cpu if self.batch.use_numba and not imprint.requires_grad else surface_torch
         levels = [pixel_taps(self.batch.pixels, sigma) for sigma in (*self.cfg.sigmas, self.cfg.softening)]
         return backend.pyramid(imprint, self.cfg.contact_share, levels[:-1], levels[-1])
@@ -31,7 +35,8 @@ class PyramidCfg(ElasticLayerCfg):
 
     class_type: type = Pyramid
     sigmas: tuple[float, ...] = (0.9e-3, 0.46e-3, 0.24e-3, 0.1e-3, 0.06e-3, 0.03e-3)
-    """Of the blurs, in order [m]."""
+    """The standard deviation of each blur, in order [m]."""
     contact_share: float = 0.4
     """The object touches where it is deeper than this share of its deepest point."""
     softening: float = 6e-5
+    """The standard deviation of a last blur, which also covers the contact [m]."""

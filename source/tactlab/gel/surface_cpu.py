@@ -1,4 +1,4 @@
-"""The gel's surface at full resolution, in Numba and in place. `surface_torch.py` is the plain version.
+"""Numba kernels that compute the height map at the camera's resolution, in place. See `surface_torch.py`.
 
 Blurs run only inside a box (top, bottom, left, right) around the contact.
 """
@@ -25,12 +25,14 @@ Box = tuple[int, int, int, int]
 
 
 def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+    """Overwrite the penetration `imprint` with the height map, as `surface_torch.add_detail` computes it."""
     down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
-    _drape_all(imprint.numpy(), relaxed.numpy(), down, across, *softening)
+    _add_detail_all(imprint.numpy(), relaxed.numpy(), down, across, *softening)
     return imprint
 
 
 def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening: Taps) -> Tensor:
+    """Overwrite the penetration `imprint` with the height map, as `surface_torch.pyramid` computes it."""
     taps = [row for level in (*levels, softening) for row in level]
     starts = np.cumsum([0, *map(len, taps)])
     _pyramid_all(imprint.numpy(), contact_share, np.concatenate(taps), starts)
@@ -38,7 +40,7 @@ def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening
 
 
 @parallel_kernel
-def _drape_all(
+def _add_detail_all(
     images: np.ndarray,
     relaxed: np.ndarray,
     down: np.ndarray,

@@ -1,4 +1,4 @@
-"""The height map, from a coarse solution and the object's own detail."""
+"""Making the height map from a gel model's coarse surface and the object's fine detail, on either back end."""
 
 from functools import lru_cache
 
@@ -12,9 +12,10 @@ from tactlab.gel import surface_cpu, surface_torch
 
 
 def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, softening: float) -> Tensor:
-    """The coarse surface, shape (N, h, w), pushed further in wherever the imprint, shape (N, H, W), is deeper.
+    """Return the height map [m]: the coarse surface, pushed further in wherever the object is deeper.
 
-    It may overwrite the imprint. `softening` is the sigma of the blur of what the imprint adds [m].
+    `relaxed` is the coarse surface, shape (N, h, w). `imprint` is the object's penetration at each pixel, shape (N, H,
+    W), and may be overwritten. The detail is blurred by a Gaussian whose sigma is `softening` [m].
     """
     taps = pixel_taps(batch.pixels, softening)
     if batch.spec.camera.lenses:
@@ -28,7 +29,7 @@ def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, softening: float)
 
 @lru_cache(maxsize=64)
 def pixel_taps(pixels: Grid, sigma: float) -> surface_torch.Taps:
-    """Gaussians of `sigma` [m] along x and y, in pixels."""
+    """Return the weights of a Gaussian blur of `sigma` [m], along the pixels' x and y."""
     along, across = (gaussian_taps(max(sigma / pitch, 1e-3)) for pitch in pixels.pitch)
     return along, across
 

@@ -1,4 +1,4 @@
-"""The gel's surface at full resolution, in batched torch. Images have shape (N, H, W), in metres."""
+"""The height map at the camera's resolution, in torch, for CUDA and gradients. Maps have shape (N, H, W) [m]."""
 
 import numpy as np
 import torch
@@ -9,13 +9,13 @@ Taps = tuple[np.ndarray, np.ndarray]
 
 
 def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
-    """The coarse surface, pushed further in wherever the object is deeper."""
+    """Upsample the coarse surface `relaxed`, and push it further in wherever the penetration `imprint` is deeper."""
     base = spline[0] @ relaxed @ spline[1].T
     return base + blur((imprint - base).clamp(min=0), softening)
 
 
 def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening: Taps) -> Tensor:
-    """Blur the imprint by each level in turn, and keep the contact as it was."""
+    """Blur the penetration `imprint` by each level in turn, and put its deepest part back each time, as Taxim does."""
     height = imprint = imprint.clamp(min=0)
     contact = imprint > contact_share * imprint.amax((1, 2), keepdim=True)
     for taps in levels:
@@ -24,7 +24,7 @@ def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening
 
 
 def blur(image: Tensor, taps: Taps) -> Tensor:
-    """A separable filter that repeats the image's border."""
+    """Filter images with weights along x and along y, repeating their border."""
     along, down = (torch.as_tensor(row, dtype=image.dtype, device=image.device) for row in taps)
     padded = functional.pad(image[:, None], [len(along) // 2] * 2 + [len(down) // 2] * 2, mode="replicate")
     return functional.conv2d(functional.conv2d(padded, down.view(1, 1, -1, 1)), along.view(1, 1, 1, -1))[:, 0]

@@ -1,4 +1,4 @@
-"""A frictionless press on the elastic layer, with its derivative in the body's pose.
+"""A frictionless press on the elastic layer that is differentiable in the pose, for `DifferentiableRenderer`.
 
 The values are the ray caster's and the contact solver's own. Their derivative has two parts. A motion in the gel's
 plane carries the whole imprint along, sharp edges included. What is left, seen from a frame that shares that motion,
@@ -35,6 +35,7 @@ class PosedPress:
         self._shapes: tuple[Shape, ShapeSet] | None = None
 
     def __call__(self, shape: Shape, poses: Tensor) -> GelState:
+        """Press the shape to poses in the sensor frame, shape (N, 7), and return the gels' state."""
         batch, layer, cells = self.batch, self.layer, self.layer.cells
         if self._shapes is None or self._shapes[0] is not shape:
             self._shapes = shape, ShapeSet(batch, [shape])

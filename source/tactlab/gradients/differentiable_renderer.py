@@ -1,4 +1,4 @@
-"""The tactile pipeline with gradients."""
+"""`DifferentiableRenderer`: tactile images, markers and forces with gradients, for fitting poses and shapes."""
 
 from itertools import product
 from pathlib import Path
@@ -58,14 +58,14 @@ class DifferentiableRenderer:
             raise TactLabError(f"{type(optics).__name__} has no gradient. Use TaximCfg() or MlpOpticsCfg().")
 
     def press(self, shape: Shape, poses: Tensor | ArrayLike) -> GelState:
-        """A rigid shape pressed straight in, without friction, to poses in the sensor frame, shape (N, 7)."""
+        """Press a rigid shape straight in, without friction, to poses in the sensor frame, shape (N, 7)."""
         poses = self._checked("poses", poses, 7)
         if ((poses[:, 3:].norm(dim=1) - 1).abs() > 0.5).any():
             raise TactLabError("Each pose must end in a unit quaternion, xyzw; (0, 0, 0, 1) is no rotation.")
         return self._press(shape, poses)
 
     def deformed(self, mesh: TetMesh, vertices: Tensor) -> GelState:
-        """A state with no forces, from a mesh of the gel and where its vertices are [m], shape (N, V, 3).
+        """Make a gel state, without forces, from a mesh of the gel and its vertices' positions [m], shape (N, V, 3).
 
         Both are in the sensor frame. The image has no more detail than the mesh.
         """
@@ -76,7 +76,7 @@ class DifferentiableRenderer:
         return SolidState(face, moved, torch.zeros_like(moved))
 
     def surface(self, height: Tensor | None = None, displacement: Tensor | None = None) -> GelState:
-        """A state with no forces, from a surface that you have.
+        """Make a gel state, without forces, from a height map or a displacement field of your own.
 
         Args:
             height: How far the face is pushed in at each pixel [m], shape (N, H, W). None takes it from `displacement`.
@@ -95,14 +95,14 @@ class DifferentiableRenderer:
         return state
 
     def marker_motion(self, state: GelState) -> Tensor:
-        """[px], x then y, shape (N, rows, columns, 2)."""
+        """Return each marker's displacement in the image [px], x then y, shape (N, rows, columns, 2)."""
         try:
             return self._pipeline.marker_motion(state)
         except NotImplementedError:
             raise TactLabError("Markers need the surface's displacement. Give it, or set markers=None.") from None
 
     def image(self, state: GelState) -> Tensor:
-        """RGB in unrounded levels from 0 to 255, shape (N, H, W, 3)."""
+        """Render the camera image: RGB in unrounded levels from 0 to 255, shape (N, H, W, 3)."""
         pipeline, optics, height = self._pipeline, self._pipeline.optics, state.height
         assert isinstance(optics, Calibrated)
         # The nearest bin of the colour table has no derivative, so the four around each slope are blended.

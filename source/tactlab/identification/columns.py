@@ -1,4 +1,7 @@
-"""The columns of a table of poses and readings, by name and unit. `docs/gradients.md` lists them."""
+"""Reading the columns of a CSV file of poses and readings by name and unit, for `tactlab identify`.
+
+`docs/gradients.md` lists the columns.
+"""
 
 import csv
 import math
@@ -27,7 +30,7 @@ _GAPS = ("", "nan", "na", "n/a", "#n/a")
 
 
 def read_columns(file: Path) -> dict[str, np.ndarray]:
-    """Each known column in SI units. An empty reading is NaN, and `trial` stays text."""
+    """Read each known column, in SI units. An empty reading is NaN, and `trial` stays text."""
     columns = _header(file)
     keys = [re.sub(r"[(\[].*|[\W_]", "", title).lower() for title, _ in columns.values()]
     rows = read_table(file, [], text=keys)

@@ -1,4 +1,4 @@
-"""Least squares on the gel's three parameters, and which of them the data determine.
+"""Fitting the gel's shear modulus, Poisson's ratio and friction by least squares, for `tactlab identify`.
 
 Each iteration plays the trials once, and the adjoint gives the exact gradient Jᵀr. Gauss–Newton also needs the
 Jacobian J. It starts from differences, and is then corrected to agree with each step's change and each gradient.
@@ -27,13 +27,18 @@ Progress = Callable[[np.ndarray, float], None]
 
 
 class Fit(NamedTuple):
+    """The fitted material, as a point in the logarithmic `coordinates`, and how well the data determine it."""
+
     point: np.ndarray
     errors: dict[str, float]
     """The standard error of each coordinate that the data determine."""
 
 
 def fit(misfit: Misfit, start: np.ndarray, progress: Progress = lambda point, loss: None) -> Fit:
-    """`progress` is told of each better point, with its sum of squares."""
+    """Minimise the misfit from `start`. A parameter that the data don't determine keeps its starting value.
+
+    `progress` is called with each better point and its sum of squares.
+    """
     free = np.ones(len(NAMES), bool)
     point, jacobian = start, None
     while True:

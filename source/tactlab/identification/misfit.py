@@ -1,4 +1,4 @@
-"""How far a material's simulated readings are from the measured ones."""
+"""The objective of the material fit: how far a material's simulated readings are from the measured ones."""
 
 from collections.abc import Sequence
 
@@ -14,23 +14,24 @@ from tactlab.identification.trial import ARM
 
 NAMES = ("shear_modulus", "poisson_ratio", "friction")
 MODEL_ERROR = 0.03
-"""Of each kind of reading's root mean square: how closely a simulation can be expected to follow a real gel."""
+"""How closely a simulation is expected to follow a real gel, as a share of the readings' root mean square."""
 INDEPENDENT = 30
 """A model's errors are shared between samples, so each kind of reading counts as at most this many."""
 
 
 def coordinates(shear_modulus: float, poisson_ratio: float, friction: float) -> np.ndarray:
-    """Logarithms, in which a step of one changes each parameter's effect about as much."""
+    """Convert a material to the fit's logarithmic coordinates, in which each parameter has about equal effect."""
     return np.log([shear_modulus, 1 / (0.5 - min(poisson_ratio, MAX_POISSON_RATIO)), max(friction, 0.02)])
 
 
 def parameters(point: Tensor | np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
-    """The inverse of `coordinates`."""
+    """Convert the fit's `coordinates` back to shear modulus [Pa], Poisson's ratio and friction."""
     modulus, stiffness, friction = torch.as_tensor(point).exp()
     return modulus, 0.5 - 1 / stiffness, friction
 
 
 def coordinates_of(gel: GelSpec) -> np.ndarray:
+    """Return the `coordinates` of a gel's own material, within the fit's bounds."""
     return coordinates(gel.shear_modulus, gel.poisson_ratio, gel.friction).clip(*BOUNDS)
 
 
@@ -38,7 +39,7 @@ BOUNDS = coordinates(1e3, 0.01, 0), coordinates(3e8, 0.5, 5)
 
 
 class Misfit:
-    """Residuals, each over its expected error, so that forces and markers can be summed."""
+    """Computes simulated minus measured readings, each over its expected error, so that forces and markers add up."""
 
     def __init__(self, replays: Sequence[Replay]) -> None:
         self.replays = replays
@@ -59,10 +60,10 @@ class Misfit:
         if not self._weights:
             raise TactLabError("Every reading is zero: the recording has no touch in it.")
         self.count = sum(min(int(self.measured[kind].isfinite().sum()), INDEPENDENT) for kind in self._weights)
-        """Of independent readings."""
+        """How many independent readings the data count as."""
 
     def __call__(self, point: Tensor | np.ndarray) -> Tensor:
-        """The residuals at some `coordinates`, as one vector."""
+        """Simulate every trial with the material at these `coordinates`, and return the residuals as one vector."""
         self.simulations += 1
         played = [replay(*parameters(point)) for replay in self.replays]
         residuals = []

@@ -1,4 +1,4 @@
-"""A picture of the fit against the data."""
+"""The picture that `tactlab identify` saves: measured forces and markers beside those of the fitted gel."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,13 +12,13 @@ from tactlab.identification.trial import Trial
 
 Readings = dict[str, np.ndarray]
 LONGEST_ARROW = 30
-"""[px]"""
+"""The length to which the greatest marker motion is magnified [px]."""
 
 
 def plot_fit(
     file: Path, title: str, replays: Sequence[Replay], before: Sequence[Readings], after: Sequence[Readings]
 ) -> None:
-    """A row for each of the first trials, and a column for each kind of reading."""
+    """Save a figure with a row for each of the first six trials, and a column for each kind of reading."""
     kinds, rows = list(replays[0].trial.readings), min(len(replays), 6)
     figure = Figure(figsize=(max(4.5 * len(kinds), 7), 0.5 + 3.3 * rows), layout="constrained")
     for panels, replay, start, fitted in zip(

@@ -1,4 +1,4 @@
-"""A trial played on the GIPC solver, as a function of the gel's material."""
+"""Simulating a measured trial on the GIPC solver, as a differentiable function of the gel's material."""
 
 import numpy as np
 import torch
@@ -19,16 +19,18 @@ from tactlab_gipc import Material, Scene, Settings
 from tactlab_gipc.autograd import DifferentiableSimulation
 
 MAX_TRAVEL = 0.5
-"""[m]"""
+"""The longest path of a trial [m]. A longer one is taken to be in the wrong unit."""
 FLOW_GRID = (64, 48)
 """Tracked markers may lie anywhere, so their motion is read off this many simulated ones."""
 
 
 class NoEquilibrium(TactLabError):
-    pass
+    """Raised when the solver doesn't converge at some pose of a trial."""
 
 
 class Replay:
+    """Moves a trial's object through its poses on a GIPC gel. Call it with a material to get the readings."""
+
     def __init__(self, spec: SensorSpec, trial: Trial, cell_size: float | None = None) -> None:
         if (travel := trial.travel()[-1]) > MAX_TRAVEL:
             raise TactLabError(f"The object travels {travel:.3g} m in one trial. Are the poses' units right?")
@@ -41,14 +43,14 @@ class Replay:
         self._start = self._clear_of_the_gel(trial.poses[0], spec.gel.thickness)
         self._path, self._samples = steps_through(np.vstack([self._start, trial.poses]))
         self.travel = self._start[2] - trial.poses[0, 2] + trial.travel()
-        """At each sample, with the way down to the first [m]."""
+        """How far the object has moved at each sample, counting the way down to the first [m]."""
         batch = Batch(spec, len(trial.poses))
         self._face, self._flow = MeshFace(batch, mesh), SurfaceMarkers(SurfaceMarkersCfg(grid=FLOW_GRID), batch)
         tracked = 2 * batch.pixels.point(trial.marker_rest) / batch.pixels.size
         self._tracked = batch.tensor(tracked).expand(len(trial.poses), 1, -1, -1)
 
     def __call__(self, shear_modulus: Tensor, poisson_ratio: Tensor, friction: Tensor) -> dict[str, Tensor]:
-        """What a gel of this material would have read, as in `Trial.readings`."""
+        """Simulate the trial on a gel of this material, and return its readings as in `Trial.readings`."""
         solver = self._solver
         solver.reset(poses={"object": self._start})
         solver.set_material("gel", Material(2 * shear_modulus * (1 + poisson_ratio), poisson_ratio))

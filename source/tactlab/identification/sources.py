@@ -1,4 +1,4 @@
-"""Trials from a CSV file, or from what `tactlab record` wrote."""
+"""Reading the trials that `tactlab identify` fits, from a CSV file or from what `tactlab record` wrote."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +19,7 @@ Columns = dict[str, np.ndarray]
 
 
 def read_csv(file: Path, spec: SensorSpec, shape: Shape) -> list[Trial]:
+    """Read a CSV file of poses and readings, as one trial for each value of its `trial` column."""
     columns = read_columns(file)
     try:
         labels = columns.pop("trial", np.zeros(len(next(iter(columns.values())))))
@@ -36,7 +37,7 @@ def read_csv(file: Path, spec: SensorSpec, shape: Shape) -> list[Trial]:
 
 
 def read_recording(path: Path, spec: SensorSpec, shape: Shape | None, mesh: Path | None, episodes: int) -> list[Trial]:
-    """The first episodes of a recording of presses. Of those with meshes, the ones that pressed the file `mesh`."""
+    """Read the first episodes of a recording of presses: those of the ball, or of the file `mesh`."""
     recording, prefix = Recording(path), "obs/sensor/"
     if prefix + "object_pose" not in recording.keys:
         raise TactLabError(f"{path} has no {prefix}object_pose. Record presses of a ball or a mesh, not a task.")

@@ -1,4 +1,4 @@
-"""One object moved against one gel, with what was measured on the way."""
+"""`Trial`, the data of a material fit: one object moved against one gel, with what was measured on the way."""
 
 from dataclasses import dataclass, field, replace
 
@@ -15,7 +15,7 @@ ARM = 5e-3
 
 @dataclass(frozen=True)
 class Trial:
-    """T samples of a motion that starts on an untouched gel. All is in the sensor frame."""
+    """An object's poses and the sensor's readings at T samples, from an untouched gel on, in the sensor frame."""
 
     shape: Shape
     poses: np.ndarray
@@ -24,14 +24,14 @@ class Trial:
     """Any of "force" [N] and "torque" [N m] on the gel, shape (T, 3), and "markers", their motion [px], shape
     (T, M, 2). NaN was not measured."""
     marker_rest: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
-    """[px], shape (M, 2)."""
+    """The tracked markers' positions at rest in the image [px], shape (M, 2)."""
 
     def travel(self) -> np.ndarray:
-        """How far the object has come at each sample [m], shape (T,)."""
+        """Return how far the object has moved by each sample [m], shape (T,)."""
         return np.cumsum(np.r_[0, _distances(self.poses[:-1], self.poses[1:])])
 
     def thinned(self) -> "Trial":
-        """Without the samples that lie within most of a step of the last one kept."""
+        """Return the trial without the samples that lie closer together than about one step of the solver."""
         kept = [0]
         for index in range(1, len(self.poses)):
             if _distances(self.poses[kept[-1:]], self.poses[[index]])[0] > 0.7 * STEP or index == len(self.poses) - 1:
@@ -40,7 +40,7 @@ class Trial:
 
 
 def steps_through(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Short steps from the first pose through the others, shape (S, 7), and the step that ends on each of those."""
+    """Interpolate poses into short steps, shape (S, 7). Also return the step that ends on each pose after the first."""
     ends = np.cumsum(np.ceil(_distances(poses[:-1], poses[1:]) / STEP - 0.05).clip(min=1)).astype(int)
     knots, times = np.r_[0, ends], np.arange(1, ends[-1] + 1)
     positions = [np.interp(times, knots, axis) for axis in poses[:, :3].T]

@@ -1,4 +1,4 @@
-"""NumPy archives from anywhere, read without running anything in them."""
+"""Reading NumPy archives (calibrations, policies) safely: nothing is unpickled, and damage gives a clear error."""
 
 import math
 import tokenize
@@ -17,7 +17,7 @@ _DAMAGE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib
 
 
 def read_arrays(file: Path, only: Collection[str] | None = None) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The arrays of numbers in an .npz file, and the names of those that were left alone, such as pickled ones."""
+    """Read the numeric arrays of an .npz file. Also return the names of those skipped, such as pickled ones."""
     arrays, skipped = {}, []
     try:
         with zipfile.ZipFile(file) as archive:

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writing a file so that it appears whole or not at all, even if the process is killed."""
 
 import os
 from collections.abc import Iterator

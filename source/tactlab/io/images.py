@@ -1,4 +1,4 @@
-"""Camera frames as people have them."""
+"""Reading and resizing users' camera frames, in any common image format."""
 
 import warnings
 from pathlib import Path
@@ -14,17 +14,17 @@ MAX_PIXELS = 25_000_000
 
 
 class ImageTooLargeError(TactLabError):
-    pass
+    """Raised for an image that is too large to be a tactile camera's frame."""
 
 
 def image_size(file: Path) -> tuple[int, int]:
-    """Width and height, from the header alone."""
+    """Read an image's width and height [px] from its header alone."""
     with _open(file) as image:
         return image.size
 
 
 def read_image(file: Path) -> np.ndarray:
-    """RGB, uint8, shape (H, W, 3), from a file in colour or grey, with or without alpha, of 8 or 16 bits."""
+    """Read an image as uint8 RGB, shape (H, W, 3). It may be colour or grey, with or without alpha, 8 or 16 bits."""
     with _open(file) as image:
         try:
             if image.mode.startswith("I"):  # Pillow would clip 16-bit grey at 255.
@@ -35,7 +35,7 @@ def read_image(file: Path) -> np.ndarray:
 
 
 def resized(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    """A uint8 image at (width, height). Shrinking averages the pixels, as a coarser camera would."""
+    """Resize a uint8 image to (width, height). Shrinking averages the pixels, as a coarser camera would."""
     method = Image.Resampling.BOX if size[0] <= image.shape[1] else Image.Resampling.BICUBIC
     return np.array(Image.fromarray(image).resize(size, method))
 

@@ -1,4 +1,4 @@
-"""Shapes from a user's mesh files."""
+"""Reading the triangles of a user's mesh file (STL, OBJ, PLY, OFF or GLB), for the objects that press on a gel."""
 
 import io
 from pathlib import Path
@@ -14,7 +14,7 @@ FORMATS = ("stl", "obj", "ply", "off", "glb")
 
 
 def read_triangles(path: Path, unit: str | None = None) -> np.ndarray:
-    """The triangles of a mesh file, in metres. Without a unit, a mesh over one unit long is taken to be in mm."""
+    """Read a mesh's triangles [m], shape (T, 3, 3). Without a unit, a mesh over one unit long is taken as mm."""
     kind = path.suffix.lower().removeprefix(".")
     if not path.is_file():
         raise TactLabError(f"There is no mesh file at {path}.")

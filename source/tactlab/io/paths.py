@@ -1,4 +1,4 @@
-"""Where shipped assets and generated files live."""
+"""The folders of the assets that ship with TactLab, and of the files that it generates."""
 
 import os
 from pathlib import Path
@@ -12,7 +12,7 @@ PRESETS = ASSETS / "sensors"
 
 
 def cache_folder() -> Path:
-    """The folder for files that can be made again: `TACTLAB_CACHE`, or the user's cache."""
+    """Return the folder for files that can be made again: `TACTLAB_CACHE`, or the user's cache."""
     folder = Path(os.environ.get("TACTLAB_CACHE") or user_cache_path("tactlab"))
     folder.mkdir(parents=True, exist_ok=True)
     return folder

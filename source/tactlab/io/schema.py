@@ -1,4 +1,4 @@
-"""Dataclasses that check their own fields, and their YAML form."""
+"""Dataclasses that validate their own fields, and reading them from YAML. `SensorSpec` is built on them."""
 
 import dataclasses
 import re
@@ -45,7 +45,7 @@ def read_yaml[T](cls: type[T], file: Path, version: int, **given: Any) -> T:
 
 @contextmanager
 def yaml_entries(file: Path) -> Iterator[dict[str, Any]]:
-    """The top-level keys of a YAML file. An error raised while they are in use names the file."""
+    """Yield the top-level keys and values of a YAML file. An error raised while they are in use names the file."""
     text = read_text(file)
     try:
         yield _entries(yaml.load(text.expandtabs(4).replace("\xa0", " "), _UniqueKeyLoader), "the file")
@@ -59,7 +59,7 @@ def yaml_entries(file: Path) -> Iterator[dict[str, Any]]:
 
 
 def as_plain(value: Any) -> Any:
-    """A `Checked` dataclass as the dictionaries and lists that `read_yaml` reads."""
+    """Convert a `Checked` dataclass to the dictionaries and lists that `read_yaml` reads."""
     if isinstance(value, Checked):
         return {field.name: as_plain(getattr(value, field.name)) for field in _stored_fields(value)}
     return [as_plain(item) for item in value] if isinstance(value, tuple) else value

@@ -1,4 +1,4 @@
-"""CSV files as spreadsheets really save them."""
+"""Reading and writing CSV files. The reader copes with the separators, titles and decimal commas of spreadsheets."""
 
 import csv
 import math
@@ -15,7 +15,7 @@ COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 
 
 def read_table(file: Path, numbers: Sequence[str], text: Sequence[str] = ()) -> list[list[Any]]:
-    """The rows of the named columns: first those of text, then those of numbers. Other columns are ignored.
+    """Read the named columns of each row: first those of text, then those of numbers. Others are ignored.
 
     The header may have a title above it, any letter case, and units in brackets. It decides the separator.
     """
@@ -38,6 +38,7 @@ def read_table(file: Path, numbers: Sequence[str], text: Sequence[str] = ()) -> 
 
 
 def write_table(file: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a header and rows as a comma-separated UTF-8 file."""
     with file.open("w", encoding="utf-8", newline="") as stream:
         csv.writer(stream, lineterminator="\n").writerows([header, *rows])
 

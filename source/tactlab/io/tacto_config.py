@@ -1,4 +1,4 @@
-"""Sensors from the YAML files of TACTO. `docs/migrating.md` says what becomes of each key."""
+"""Converting a sensor's YAML file from the TACTO simulator to a `SensorSpec`. See `docs/migrating.md`."""
 
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ MESH_TOLERANCE = 0.03
 
 
 def spec_keys(conf: Any, file: Path) -> dict[str, Any]:
-    """The arguments of `SensorSpec` that describe the sensor under the key `sensor` of a TACTO file."""
+    """Convert what a TACTO file has under its key `sensor` to the arguments of `SensorSpec`."""
     try:
         return {**_keys(conf, file), "name": file.stem.removeprefix("config_")}
     except TactLabError:

@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets really save them."""
+"""Reading users' text files in whichever encoding their editor or spreadsheet saved them."""
 
 import codecs
 from pathlib import Path
@@ -7,7 +7,7 @@ from tactlab.errors import TactLabError
 
 
 def read_text(path: Path) -> str:
-    """A file's text, from UTF-8, UTF-16 or Windows-1252, with plain newlines and no byte order mark."""
+    """Read a UTF-8, UTF-16 or Windows-1252 file, with plain newlines and no byte order mark."""
     try:
         raw = path.read_bytes()
     except OSError as error:

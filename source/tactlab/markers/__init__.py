@@ -1,1 +1,1 @@
-"""Marker models: from the gel's state to the motion of its dots."""
+"""Marker models, which compute how the dots on the gel move in the image from the gel's state."""

@@ -1,4 +1,4 @@
-"""What a marker model provides."""
+"""The interface of a marker model. Subclass `Markers` and `MarkersCfg` to add one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -12,6 +12,8 @@ from tactlab.core.state import GelState
 
 @dataclass
 class MarkersCfg:
+    """The base of every marker model's config: which model to make, and the grid of its markers."""
+
     class_type: type
     """A `Markers`, which is made as `class_type(cfg, batch)`."""
     grid: tuple[int, int] | None = None
@@ -21,6 +23,8 @@ class MarkersCfg:
 
 
 class Markers(ABC):
+    """The base of every marker model. It lays out the grid at rest, and a subclass computes the `motion`."""
+
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         self.cfg, self.batch = cfg, batch
         self.layout = batch.spec.markers
@@ -37,9 +41,9 @@ class Markers(ABC):
         self.points = batch.tensor(points)
         """Positions at rest on the gel's face [m], shape (rows, columns, 2). Through lenses they are nominal."""
         self.rest = batch.tensor(batch.pixels.index(points))
-        """The same in the image [px]."""
+        """Positions at rest in the image [px], shape (rows, columns, 2)."""
         self.pixel_size = batch.tensor(batch.pixels.pitch)
 
     @abstractmethod
     def motion(self, state: GelState) -> Tensor:
-        """How far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""
+        """Return how far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""

@@ -1,4 +1,4 @@
-"""Markers drawn into the image as dark dots with a soft rim."""
+"""Drawing the markers into the camera image, as dark dots with a soft rim."""
 
 import math
 
@@ -45,7 +45,7 @@ def _draw_cpu(images: np.ndarray, centres: np.ndarray, radius_x: float, radius_y
 
 
 def transmittance(batch: Batch, centres: Tensor, radius: float) -> Tensor:
-    """The share of each pixel's light that the dots leave, shape (N, H, W, 1)."""
+    """Return the share of each pixel's light that the dots let through, shape (N, H, W, 1)."""
     (rows, columns), (radius_x, radius_y, rim) = batch.pixels.shape, _dot_size(batch, radius)
     reach = math.ceil(max(radius_x, radius_y) * (1 + rim / 2))
     window = torch.arange(-reach, reach + 1, device=centres.device)

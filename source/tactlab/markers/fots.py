@@ -1,5 +1,7 @@
-"""Marker motion from "FOTS: A Fast Optical Tactile Simulator for Sim2Real Learning of Tactile-motor Robot
-Manipulation Skills" (Zhao et al., 2024): three Gaussian fields, for pressing, sliding and twisting.
+"""The FOTS marker model: the sum of three Gaussian fields, for pressing, sliding and twisting.
+
+See "FOTS: A Fast Optical Tactile Simulator for Sim2Real Learning of Tactile-motor Robot Manipulation Skills" (Zhao et
+al., 2024).
 """
 
 from dataclasses import dataclass
@@ -17,12 +19,15 @@ from tactlab.markers.base import Markers, MarkersCfg
 
 
 class Fots(Markers):
+    """Moves the markers by FOTS's formulas, from the object's penetration, slide and twist."""
+
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         if batch.spec.camera.lenses:
             raise TactLabError("FOTS needs a pad with a plain camera. Use the surface markers, SurfaceMarkersCfg().")
         super().__init__(cfg, batch)
 
     def motion(self, state: GelState) -> Tensor:
+        """Return how far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""
         fots = self.layout.fots
         arm = self.points - state.pressure_centre[:, None, None]
         moved = (
@@ -34,7 +39,9 @@ class Fots(Markers):
 
 
 def dilate_motion(depth: Tensor, cells: Grid, x: np.ndarray, y: np.ndarray, decay: float) -> Tensor:
-    """∫ depth(C) (M - C) exp(-decay |M - C|²) dC [m⁴] at each marker M, shape (N, rows, columns, 2).
+    """Return the outward motion of the markers under a press, at unit gain [m⁴], shape (N, rows, columns, 2).
+
+    At a marker M it is ∫ depth(C) (M - C) exp(-decay |M - C|²) dC.
 
     FOTS sums over the markers in contact. Integrating over the imprint gives the same field on any grid.
 

@@ -1,4 +1,4 @@
-"""Markers that the gel's surface carries."""
+"""The default marker model, in which the markers move with the simulated surface of the gel."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ from tactlab.markers.base import Markers, MarkersCfg
 
 
 class SurfaceMarkers(Markers):
+    """Samples the gel's displacement at each marker, and projects it through the camera."""
+
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         super().__init__(cfg, batch)
         gel, (x, y) = batch.spec.gel, batch.camera_rays.trace(*np.moveaxis(self.rest.double().cpu().numpy(), -1, 0))
@@ -22,6 +24,7 @@ class SurfaceMarkers(Markers):
         self._frames = batch.tensor(face_frames(gel, x, y) * on_gel(gel, x, y)[..., None, None])
 
     def motion(self, state: GelState) -> Tensor:
+        """Return how far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""
         moved = functional.grid_sample(state.displacement, self._on_gel, padding_mode="border", align_corners=False)
         if self.batch.spec.camera.lenses:
             shift = (moved.permute(0, 2, 3, 1)[..., None] * self._frames).sum(-2)

@@ -1,1 +1,1 @@
-"""Optics: from the gel's surface to the camera's image."""
+"""Optics models, which render the camera's image from the gel's height map."""

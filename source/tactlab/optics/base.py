@@ -1,4 +1,4 @@
-"""What an optics model provides."""
+"""The interface of an optics model. Subclass `Optics` and `OpticsCfg` to add one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,14 +12,18 @@ from tactlab.core.state import GelState
 
 @dataclass
 class OpticsCfg:
+    """The base of every optics model's config. It names the class to make."""
+
     class_type: Callable
     """An `Optics`, which is made as `class_type(cfg, batch)`."""
 
 
 class Optics(ABC):
+    """The base of every optics model. A subclass renders a batch's camera images from the gels' state."""
+
     def __init__(self, cfg: OpticsCfg, batch: Batch) -> None:
         self.cfg, self.batch = cfg, batch
 
     @abstractmethod
     def render(self, state: GelState) -> Tensor:
-        """A new camera image: RGB, uint8, shape (N, H, W, 3)."""
+        """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""

@@ -1,4 +1,4 @@
-"""Optics that shade from a sensor's calibration."""
+"""The renderer that Taxim's and the MLP optics share: it looks colours up in a table of the sensor's calibration."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,17 +11,21 @@ from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.optics import shade_cpu, shade_torch
 from tactlab.optics.base import Optics, OpticsCfg
+from tactlab.optics.calibration_file import Calibration
 from tactlab.optics.shadows import plan_scan
-from tactlab.optics.stored import Calibration
 
 
 @dataclass
 class CalibratedCfg(OpticsCfg):
+    """The options of the optics that render from a calibration: `TaximCfg` and `MlpOpticsCfg`."""
+
     shadows: bool = False
     """Whether imprints cast shadows away from each colour's light."""
 
 
 class Calibrated(Optics):
+    """Renders images by looking up each pixel's slope in one of the calibration's colour tables."""
+
     model: ClassVar[str]
     """Which of the calibration's tables to use."""
 
@@ -35,6 +39,7 @@ class Calibrated(Optics):
         self.scan = plan_scan(calibration.lights, batch.pixels, batch.spec.gel.thickness) if cfg.shadows else None
 
     def render(self, state: GelState) -> Tensor:
+        """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""
         pixels, height = self.batch.pixels, state.height.contiguous()
         image = self.batch.empty(*pixels.shape, 3, dtype=torch.uint8)
         if self.batch.use_numba:

@@ -1,4 +1,4 @@
-"""Optics from lights at given places, with no calibration. `docs/sensors.md` gives the model."""
+"""Optics that shade the gel under lights at given places, with no calibration. `docs/sensors.md` has the model."""
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -14,11 +14,13 @@ from tactlab.errors import TactLabError
 from tactlab.io.images import read_image, resized
 from tactlab.optics import lights_cpu, lights_torch
 from tactlab.optics.base import Optics, OpticsCfg
-from tactlab.optics.disturb import NOISE_STARTS, noise_bank
-from tactlab.optics.lights_stage import OFFSET, SCALE, Stage, shadow_rays, stage_of
+from tactlab.optics.image_variation import NOISE_STARTS, noise_bank
+from tactlab.optics.lights_layout import OFFSET, SCALE, LightLayout, light_layout, shadow_rays
 
 
 class Lights(Optics):
+    """Renders images by diffuse and specular shading of the gel under the sensor's coloured lights."""
+
     def __init__(self, cfg: "LightsCfg", batch: Batch) -> None:
         super().__init__(cfg, batch)
         given = {field.name: getattr(cfg, field.name) for field in fields(LightingSpec)}
@@ -30,37 +32,41 @@ class Lights(Optics):
             )
         if not 0 <= cfg.contrast <= 100:
             raise TactLabError(f"contrast must be 0 to 100, got {cfg.contrast}.")
-        self._stage = self._exposed(stage_of(batch.camera_rays, lighting), lighting.brightness)
+        self._layout = self._exposed(light_layout(batch.camera_rays, lighting), lighting.brightness)
         no_rays = np.zeros((batch.spec.camera.count, 0, 3, 0, 0), np.float32)
-        self._rays = np.ascontiguousarray(shadow_rays(self._stage)) if lighting.shadows else no_rays
+        self._rays = np.ascontiguousarray(shadow_rays(self._layout)) if lighting.shadows else no_rays
         self._noise = lighting.noise * noise_bank(batch.pixels.columns, cfg.seed)
         self._random = np.random.default_rng(cfg.seed) if lighting.noise else None
-        self._on_device: tuple[Stage, Tensor, Tensor] | None = None
+        self._on_device: tuple[LightLayout, Tensor, Tensor] | None = None
 
     def render(self, state: GelState) -> Tensor:
+        """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""
         batch, height = self.batch, state.height.contiguous()
         image = batch.empty(*batch.pixels.shape, 3, dtype=torch.uint8)
         rows = (batch.num_sensors, batch.pixels.rows)
         starts = np.zeros(rows, int) if self._random is None else self._random.integers(NOISE_STARTS, size=rows)
         if batch.use_numba:
-            lights_cpu.shade(height.numpy(), self._stage, self._rays, self._noise, starts, image.numpy())
+            lights_cpu.shade(height.numpy(), self._layout, self._rays, self._noise, starts, image.numpy())
             return image
         if self._on_device is None:
             self._on_device = (
-                Stage(*map(batch.tensor, self._stage)),
+                LightLayout(*map(batch.tensor, self._layout)),
                 batch.tensor(self._rays),
                 batch.tensor(self._noise),
             )
         lights_torch.shade(height, *self._on_device, batch.tensor(starts, torch.long), image)
         return image
 
-    def _exposed(self, stage: Stage, brightness: float) -> Stage:
+    def _exposed(self, layout: LightLayout, brightness: float) -> LightLayout:
         """Scale the untouched gel's image to the brightness, or cancel it against a photograph."""
         cfg, camera_rays = self.cfg, self.batch.camera_rays
         assert isinstance(cfg, LightsCfg)
-        on_cpu, flat = Stage(*map(torch.tensor, stage)), torch.zeros(1, self.batch.pixels.rows, camera_rays.width)
+        on_cpu, flat = (
+            LightLayout(*map(torch.tensor, layout)),
+            torch.zeros(1, self.batch.pixels.rows, camera_rays.width),
+        )
         rest = np.stack([lights_torch.response(flat, on_cpu, camera)[0] for camera in range(len(camera_rays.eyes))])
-        pixels = stage.pixels[..., : camera_rays.width]
+        pixels = layout.pixels[..., : camera_rays.width]
         seen = pixels[:, :, SCALE]
         if not (mean := (rest.mean(-1) * seen).sum() / max(seen.sum(), 1)) > 0:
             raise TactLabError("No light reaches the gel that the camera sees. Lights go behind the face, at z < 0.")
@@ -69,7 +75,7 @@ class Lights(Optics):
             pixels[:, :, SCALE] *= cfg.contrast
             change = self._photographs(cfg.background) - rest * pixels[:, :, SCALE, :, None]
             pixels[:, :, OFFSET : OFFSET + 3] = change.swapaxes(2, 3)
-        return stage
+        return layout
 
     def _photographs(self, background: "str | Path | np.ndarray") -> np.ndarray:
         """Shape (cameras, H, W, 3), from an image of one camera or of all, side by side."""
@@ -105,6 +111,6 @@ class LightsCfg(OpticsCfg):
     background: str | Path | np.ndarray | None = None
     """A real frame of the untouched gel, RGB. The image is then this, plus what the touch changes."""
     contrast: float = 0.5
-    """A factor on that change."""
+    """A factor on the change that a touch makes to `background`."""
     seed: int = 0
-    """Of the noise."""
+    """The seed of the camera's noise."""

@@ -1,4 +1,4 @@
-"""Shading under lights in Numba. `lights_torch.py` is the plain version."""
+"""The Numba kernels of the `Lights` optics, for the CPU. `lights_torch.py` is the readable version."""
 
 import numpy as np
 from numba import prange
@@ -17,7 +17,7 @@ from tactlab.backends.simd import (
     square_root,
     store_interleaved,
 )
-from tactlab.optics.lights_stage import (
+from tactlab.optics.lights_layout import (
     AIM,
     COLOUR,
     CONE,
@@ -31,7 +31,7 @@ from tactlab.optics.lights_stage import (
     SCALE,
     SHADOW_STEPS,
     SPREAD,
-    Stage,
+    LightLayout,
 )
 from tactlab.optics.shade_cpu import BAND
 
@@ -40,10 +40,10 @@ Vector = tuple[Pack, Pack, Pack]
 
 @parallel_kernel
 def shade(
-    heights: np.ndarray, stage: Stage, rays: np.ndarray, noise: np.ndarray, starts: np.ndarray, out: np.ndarray
+    heights: np.ndarray, layout: LightLayout, rays: np.ndarray, noise: np.ndarray, starts: np.ndarray, out: np.ndarray
 ) -> None:
     """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
-    count, (cameras, rows, _, padded) = len(heights), stage.pixels.shape
+    count, (cameras, rows, _, padded) = len(heights), layout.pixels.shape
     width, bands = heights.shape[2] // cameras, (rows + BAND - 1) // BAND
     peaks, boxes = np.zeros((cameras, count), np.float32), np.zeros((cameras, count, rays.shape[1], 4), np.int64)
     if rays.shape[1]:
@@ -54,13 +54,13 @@ def shade(
     for job in prange(cameras * bands):
         camera, band = divmod(np.int64(job), bands)
         shadows = rays[camera], boxes[camera], peaks[camera]
-        _shade_band(heights, stage, camera, band * BAND, shadows, noise, starts, out)
+        _shade_band(heights, layout, camera, band * BAND, shadows, noise, starts, out)
 
 
 @kernel
 def _shade_band(
     heights: np.ndarray,
-    stage: Stage,
+    layout: LightLayout,
     camera: int,
     top: int,
     shadows: tuple,
@@ -68,8 +68,8 @@ def _shade_band(
     starts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    pixels, lights, (rays, boxes, peaks) = stage.pixels[camera], stage.lights[camera], shadows
-    width, padded = heights.shape[2] // len(stage.lights), pixels.shape[2]
+    pixels, lights, (rays, boxes, peaks) = layout.pixels[camera], layout.lights[camera], shadows
+    width, padded = heights.shape[2] // len(layout.lights), pixels.shape[2]
     surface, colours = np.zeros((3, padded), np.float32), np.empty(3 * padded, np.float32)
     lit, left = np.ones((len(lights), padded), np.float32), camera * width
     for sensor in range(len(heights)):
@@ -78,7 +78,7 @@ def _shade_band(
             _slopes(height, y, left, width, surface)
             for light in range(len(rays)):
                 _shadow_row(height, y, left, width, rays[light], boxes[sensor, light], peaks[sensor], lit[light])
-            _shade_row(pixels[y], surface, lights, stage.coating, lit, colours)
+            _shade_row(pixels[y], surface, lights, layout.coating, lit, colours)
             row = out[sensor, y].reshape(-1)[3 * left : 3 * (left + width)]
             _write_row(colours, noise[starts[sensor, y] + 3 * left :], row)
 

@@ -1,38 +1,38 @@
-"""Shading under lights in batched torch."""
+"""The `Lights` optics in batched torch: the CUDA back end, and the readable version of `lights_cpu.py`."""
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from tactlab.optics import lights_stage as at
-from tactlab.optics.lights_stage import PENUMBRA, SHADOW_STEPS, SPREAD, Stage
+from tactlab.optics import lights_layout as at
+from tactlab.optics.lights_layout import PENUMBRA, SHADOW_STEPS, SPREAD, LightLayout
 from tactlab.optics.shade_torch import PIXELS_AT_ONCE
 
 
-def shade(height: Tensor, stage: Stage, rays: Tensor, noise: Tensor, starts: Tensor, out: Tensor) -> None:
+def shade(height: Tensor, layout: LightLayout, rays: Tensor, noise: Tensor, starts: Tensor, out: Tensor) -> None:
     """Write the images of height maps [m], shape (N, H, W). Each row takes its noise from `starts` on."""
-    width, count = height.shape[2] // len(stage.lights), max(PIXELS_AT_ONCE // height[0].numel(), 1)
+    width, count = height.shape[2] // len(layout.lights), max(PIXELS_AT_ONCE // height[0].numel(), 1)
     for part, first, image in zip(height.split(count), starts.split(count), out.split(count), strict=True):
         views = []
         for camera, view in enumerate(part.split(width, dim=2)):
-            pixels = stage.pixels[camera, ..., :width].mT
-            level = response(view, stage, camera, rays[camera, ..., :width] if rays.numel() else None)
+            pixels = layout.pixels[camera, ..., :width].mT
+            level = response(view, layout, camera, rays[camera, ..., :width] if rays.numel() else None)
             views.append(pixels[..., at.OFFSET : at.OFFSET + 3] + pixels[..., at.SCALE, None] * level)
         grain = noise.unfold(0, 3 * height.shape[2], 1)[first].view(image.shape)
         image.copy_((torch.cat(views, dim=2) + grain + 0.5).clamp(0, 255))
 
 
-def response(height: Tensor, stage: Stage, camera: int, rays: Tensor | None = None) -> Tensor:
-    """The square root of the light that one camera receives, which is its gamma; shape (N, H, W, 3)."""
-    pixels = stage.pixels[camera, ..., : height.shape[2]].mT
+def response(height: Tensor, layout: LightLayout, camera: int, rays: Tensor | None = None) -> Tensor:
+    """Return the light that one camera receives, after a gamma of 2 and before exposure; shape (N, H, W, 3)."""
+    pixels = layout.pixels[camera, ..., : height.shape[2]].mT
     point, inward, normal, per_column, per_row = pixels[..., : at.OFFSET].split(3, dim=-1)
     down, across = (slope[..., None] for slope in torch.gradient(height, dim=(1, 2)))
     point = point + height[..., None] * inward
     normal = functional.normalize(normal - across * per_column - down * per_row, dim=-1)
     eye = -functional.normalize(point, dim=-1)
     mirrored = 2 * (eye * normal).sum(-1, keepdim=True) * normal - eye
-    total, (diffuse, specular, shininess) = stage.coating[:3], stage.coating[3:]
-    for index, light in enumerate(stage.lights[camera]):
+    total, (diffuse, specular, shininess) = layout.coating[:3], layout.coating[3:]
+    for index, light in enumerate(layout.lights[camera]):
         ray = light[:3] - point
         squared = ray.square().sum(-1).clamp(min=1e-8)
         ray = ray / squared.sqrt()[..., None]

@@ -6,6 +6,8 @@ from tactlab.optics.calibrated import Calibrated, CalibratedCfg
 
 
 class MlpOptics(Calibrated):
+    """Renders images from the calibration's table of the learned colour model."""
+
     model = "mlp"
 
 

@@ -1,4 +1,4 @@
-"""Differences between sensors, drawn again at each reset, so that a policy doesn't learn one simulated unit."""
+"""Domain randomisation: differences between sensors, drawn at each reset, so that a policy fits more than one unit."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -9,7 +9,7 @@ from torch import Tensor
 
 from tactlab.core.batch import Batch, SensorIds
 from tactlab.io.schema import Checked, Range
-from tactlab.optics.disturb import NOISE_STARTS, disturb, noise_bank
+from tactlab.optics.image_variation import NOISE_STARTS, noise_bank, vary_image
 from tactlab.optics.table import unit_positions
 
 Share = Annotated[float, Range(0.0, 0.9)]
@@ -23,10 +23,11 @@ class RandomizationCfg(Checked):
     """How much sensors differ. Each value is the most that a sensor is off, either way; zero leaves it alone."""
 
     seed: Annotated[int, Range(0, 2**53)] = 0
+    """The seed of every draw."""
     light_strength: Share = 0.15
-    """A factor on all lights together, as a share."""
+    """The change in the brightness of all lights together, as a share."""
     light_colour: Share = 0.08
-    """A factor on each of red, green and blue."""
+    """The change in each of red, green and blue, as a share."""
     background: Levels = 10.0
     """A smooth change of colour across the image, of 255."""
     camera_noise: Levels = 2.0
@@ -36,11 +37,13 @@ class RandomizationCfg(Checked):
     marker_dropout: Annotated[float, Range(0.0, 1.0)] = 0.02
     """The chance that a marker is lost: it isn't drawn, and reports no motion."""
     gel_stiffness: Share = 0.2
-    """A factor on the gel's modulus."""
+    """The change in the gel's modulus, as a share."""
 
 
 class Variation:
-    """What was drawn for each sensor. A redraw replaces the tensors, as earlier gel states hold `stiffness`.
+    """Each sensor's random lights, noise, markers and stiffness, drawn as a `RandomizationCfg` says.
+
+    A redraw replaces the tensors, since earlier gel states still hold `stiffness`.
 
     A sensor's values depend only on the seed, its index and how often it has been reset.
     """
@@ -58,12 +61,13 @@ class Variation:
         self.gain, self.noise, self.stiffness = batch.zeros(3), batch.zeros(), batch.zeros()
         self.waves = batch.zeros(WAVES, WAVES, 3)
         self.jitter = batch.zeros(*marker_shape, 2)
-        """[px]"""
+        """Each marker's offset from its place on the grid [px]."""
         self.seen = batch.zeros(*marker_shape, 1)
-        """One, or zero for a lost marker."""
+        """One for each marker, or zero if it is lost."""
         self._draw(np.arange(batch.num_sensors))
 
     def redraw(self, sensor_ids: SensorIds) -> None:
+        """Draw new values for these sensors, as at a reset."""
         ids = sensor_ids.cpu().numpy() if isinstance(sensor_ids, Tensor) else sensor_ids
         chosen = np.atleast_1d(np.arange(self._batch.num_sensors)[ids])
         self._resets[chosen] += 1
@@ -71,7 +75,7 @@ class Variation:
         if len(chosen):
             self._draw(chosen)
 
-    def disturb(self, image: Tensor) -> None:
+    def vary_image(self, image: Tensor) -> None:
         """Change the lights and the background of an image, shape (N, H, W, 3), and add noise."""
         cfg, (count, rows, columns, _) = self.cfg, image.shape
         if not (cfg.light_strength or cfg.light_colour or cfg.background or cfg.camera_noise):
@@ -82,7 +86,7 @@ class Variation:
             _hash(keys[..., None], np.arange(rows, dtype=np.uint64)) % NOISE_STARTS, torch.int64
         )
         patterns = torch.einsum("xi,njic->njxc", self._across, self.waves).reshape(count, WAVES, 3 * columns)
-        disturb(self._batch, image, self.gain, self._down, patterns.contiguous(), self.noise, self._bank, starts)
+        vary_image(self._batch, image, self.gain, self._down, patterns.contiguous(), self.noise, self._bank, starts)
 
     def _draw(self, ids: np.ndarray) -> None:
         drawn = [self._draw_one(np.random.default_rng([self.cfg.seed, i, int(self._resets[i])])) for i in ids.tolist()]

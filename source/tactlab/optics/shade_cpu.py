@@ -1,4 +1,4 @@
-"""Table shading and shadows in Numba. `shade_torch.py` is the plain version."""
+"""The Numba kernels of the calibrated optics: table lookup and shadows. `shade_torch.py` is the readable version."""
 
 import numpy as np
 from numba import prange

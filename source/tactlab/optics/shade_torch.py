@@ -1,4 +1,4 @@
-"""Table shading and shadows in batched torch."""
+"""The calibrated optics in batched torch, for CUDA and gradients: table lookup and shadows."""
 
 import torch
 from torch import Tensor
@@ -22,13 +22,13 @@ def shade(height: Tensor, pitch: tuple[float, float], shading: list[Tensor], sca
 
 
 def slope_bins(height: Tensor, pitch: tuple[float, float]) -> list[Tensor]:
-    """Where each pixel's slopes along y and x fall in the table. Bin k reaches from k to k + 1."""
+    """Find where each pixel's slopes along y and x fall in the colour table. Bin k reaches from k to k + 1."""
     slopes = torch.gradient(height, spacing=pitch[::-1], dim=(1, 2))
     return [slope / (slope.abs() + KNEE) * (BINS // 2) + BINS / 2 for slope in slopes]
 
 
 def colour(height: Tensor, row: Tensor, shading: list[Tensor]) -> Tensor:
-    """Unrounded levels, shape (N, H, W, 3), from each pixel's row of the table."""
+    """Look up each pixel's colour from its row of the table, in unrounded levels, shape (N, H, W, 3)."""
     table, basis, tint, background = (array[..., :3] for array in shading[:4])
     if len(table) == 1:
         terms = table[0, row]
@@ -40,7 +40,7 @@ def colour(height: Tensor, row: Tensor, shading: list[Tensor]) -> Tensor:
 
 
 def shadowed(lit: Tensor, height: Tensor, shading: list[Tensor], scan: Scan) -> Tensor:
-    """Levels of shape (N, H, W, 3), with each colour's shadows cast on them."""
+    """Cast each colour's shadows on images in levels, shape (N, H, W, 3)."""
     lost = (lit - lit.new_tensor(scan.shade) * shading[3][..., :3]).clamp(min=0)
     return lit - lost * torch.stack([_shadow(height, scan, light) for light in range(3)], dim=-1)
 

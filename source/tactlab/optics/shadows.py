@@ -1,4 +1,4 @@
-"""Cast shadows, by a horizon scan towards each colour's light.
+"""Planning the cast shadows of the calibrated optics, which scan for the horizon towards each colour's light.
 
 An imprint is a bump on the camera's side of the gel. A pixel is in shadow if the surface towards the light rises
 above the ray that reaches it. Taking the maximum with a shifted, lowered copy of the horizon, and doubling the shift
@@ -16,6 +16,8 @@ PENUMBRA = 2e-4
 
 
 class Scan(NamedTuple):
+    """The passes of the horizon scan for the red, green and blue light. `plan_scan` makes it."""
+
     shifts: np.ndarray
     """Columns and rows towards each light, for each pass; shape (3, passes, 2)."""
     drops: np.ndarray
@@ -25,7 +27,7 @@ class Scan(NamedTuple):
 
 
 def plan_scan(lights: np.ndarray, pixels: Grid, tallest: float) -> Scan:
-    """The passes that find the shadows of bumps up to `tallest` [m]. `lights` is as in `Calibration`."""
+    """Plan the passes that find the shadows of bumps up to `tallest` [m]. `lights` is as in `Calibration`."""
     azimuth, elevation, share = lights.T.astype(float)
     longest = min(tallest / np.tan(elevation).min(), max(pixels.size))
     distances = max(pixels.pitch) * 2.0 ** np.arange(max(np.ceil(np.log2(longest / max(pixels.pitch))), 1))

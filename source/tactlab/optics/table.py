@@ -1,4 +1,4 @@
-"""Colour as a table over the surface's slope, which is how every calibrated model runs.
+"""The lookup table from the gel's slope to a pixel's colour, with which every calibrated model renders.
 
 A pixel's colour is its background plus gain · (Σₖ slopes[height, slope, k] · positions[x, y, k] + height · tint[x, y]).
 The gain follows the background's brightness. The tint is the change as the surface nears the lights and the lens.
@@ -20,29 +20,32 @@ FLAT = BINS**2 // 2
 
 
 class Shading(NamedTuple):
-    """A table laid out for one resolution. K is padded to a multiple of four, and colours to four channels."""
+    """A colour table expanded for one resolution, as the kernels read it.
+
+    Its K terms are padded to a multiple of four, and its colours to four channels.
+    """
 
     table: np.ndarray
-    """Shape (layers, BINS², K, 4), by the slope along y and then x."""
+    """Each term's factor for a slope, shape (layers, BINS², K, 4), by the slope along y and then x."""
     basis: np.ndarray
-    """Shape (H, W, K, 4)."""
+    """Each term's factor for a pixel, shape (H, W, K, 4)."""
     tint: np.ndarray
-    """Shape (H, W, 4) [1/m]."""
+    """The colour change for each metre of height, shape (H, W, 4)."""
     background: np.ndarray
-    """Shape (H, W, 4), in whole levels."""
+    """The untouched gel's image in whole levels, shape (H, W, 4)."""
     layer_step: float
     """The height between layers [m]."""
 
 
 class ColourTable(NamedTuple):
-    """Values at equally spaced nodes from -1 to 1, in y and then x, which cubic splines join."""
+    """A colour table as it is stored: values at even nodes from -1 to 1, in y and then x, joined by splines."""
 
     slopes: np.ndarray
-    """Over the slope's index, shape (n, n, layers, K, 3)."""
+    """Each term's factor over the `slope_index`, shape (n, n, layers, K, 3)."""
     positions: np.ndarray
-    """Over the image, shape (m, m, K, 3)."""
+    """Each term's factor over the image, shape (m, m, K, 3)."""
     tint: np.ndarray
-    """Over the image [1/m], shape (m, m, 3)."""
+    """The colour change for each metre of height, over the image, shape (m, m, 3)."""
     layer_step: float
     """The height between layers [m]. The first is at zero."""
 
@@ -64,17 +67,17 @@ class ColourTable(NamedTuple):
 
 
 def slope_index(slope: np.ndarray) -> np.ndarray:
-    """Where a slope lies in the table, from -1 to 1."""
+    """Map a slope to its place in the table, from -1 to 1."""
     return slope / (abs(slope) + KNEE)
 
 
 def unit_positions(pixels: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The columns and rows, between -1 and 1 at the image's edges."""
+    """Return the x of each column and the y of each row, scaled to -1 and 1 at the image's edges."""
     return 2 * pixels.x / pixels.size[0], 2 * pixels.y / pixels.size[1]
 
 
 def interpolate(nodes: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Values of shape (rows, columns, ...) over -1 to 1, on another grid: shape (len(y), len(x), ...)."""
+    """Interpolate nodes of shape (rows, columns, ...) over -1 to 1 by cubic splines, to (len(y), len(x), ...)."""
     down, across = (
         CubicSpline(np.linspace(-1, 1, count), np.eye(count))(at).astype(np.float32)
         for count, at in zip(nodes.shape, (y, x), strict=False)

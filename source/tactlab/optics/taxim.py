@@ -6,6 +6,8 @@ from tactlab.optics.calibrated import Calibrated, CalibratedCfg
 
 
 class Taxim(Calibrated):
+    """Renders images from the calibration's table of Taxim's polynomial colour model."""
+
     model = "taxim"
 
 

@@ -1,4 +1,4 @@
-"""A recording as a torch dataset."""
+"""`TactileDataset`, which serves a recording's frames to a torch training loop."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from tactlab.recording.reader import Recording
 
 
 class TactileDataset(Dataset[dict[str, Tensor]]):
-    """Every frame of a recording, read from disk when it is asked for. It suits a `DataLoader` with any workers.
+    """A torch dataset of a recording's frames, read from disk on demand. It suits a `DataLoader` with workers.
 
     An item has a tensor for each key, and the numbers of its `episode` and `frame`.
 

@@ -1,4 +1,4 @@
-"""What a recording's files are called, and what each says about itself. `docs/recording.md` describes the format."""
+"""The names and headers of a recording's files, for its writer and reader. `docs/recording.md` has the format."""
 
 import json
 from collections.abc import Iterator
@@ -17,19 +17,22 @@ LAB_FORMAT_VERSION = 1
 
 
 def episode_file(folder: Path, episode: int) -> Path:
-    """Holds one finished episode, until it is packed into a shard."""
+    """Return the path of the file that holds one finished episode, until it is packed into a shard."""
     return folder / f"episode_{episode:06}.hdf5"
 
 
 def shard_file(folder: Path, rank: int, first_episode: int) -> Path:
+    """Return the path of a shard: a file into which one process (rank) has packed many episodes."""
     return folder / f"shard_{rank:03}_{first_episode:06}.hdf5"
 
 
 def group_name(episode: int) -> str:
+    """Return the name of an episode's HDF5 group."""
     return f"data/demo_{episode}"
 
 
 def write_header(file: h5py.File, config: dict[str, Any], frames: int) -> None:
+    """Store the format's version, the recording's options and the number of frames in a file."""
     file.attrs.update(
         format_version=LAB_FORMAT_VERSION,
         tactlab_format_version=FORMAT_VERSION,
@@ -42,7 +45,7 @@ def write_header(file: h5py.File, config: dict[str, Any], frames: int) -> None:
 
 @contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
-    """A file of a recording, for reading. Damage that shows while it is read is an error that names it."""
+    """Open a file of a recording for reading. Damage that shows while it is read raises an error that names it."""
     try:
         with h5py.File(path, "r", locking=False) as file:  # A finished file never changes.
             if "tactlab_format_version" not in file.attrs:
@@ -59,7 +62,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 
 def scan_folder(path: Path) -> tuple[dict[str, Any] | None, dict[int, tuple[Path, int]]]:
-    """The config of a folder or a file, if it holds anything, and each episode's file and number of frames."""
+    """Return a recording's options, or None if it is empty, and each episode's file and number of frames."""
     config, episodes = None, {}
     for name in _files(path):
         try:
@@ -76,7 +79,7 @@ def scan_folder(path: Path) -> tuple[dict[str, Any] | None, dict[int, tuple[Path
 
 
 def differences(config: dict[str, Any] | None, other: dict[str, Any]) -> str:
-    """What `other` has in place of `config`'s values."""
+    """Describe, for an error message, where the options `other` differ from `config`."""
     config = config or {}
     return ", ".join(
         f"other {key}" if isinstance(value, dict) else f"{key} {value}, not {config.get(key)}"

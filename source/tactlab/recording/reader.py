@@ -1,4 +1,4 @@
-"""Reading what `tactlab record` wrote."""
+"""`Recording`, which reads the episodes that `tactlab record` wrote."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from tactlab.recording import layout
 
 
 class Recording:
-    """The finished episodes in a recording's folder, or in one of its files. It keeps no file open."""
+    """Reads the finished episodes in a recording's folder, or in one of its files. It keeps no file open."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
@@ -38,20 +38,20 @@ class Recording:
         return {name: SensorSpec(**spec) for name, spec in self.config["specs"].items()}
 
     def attributes(self, episode: int) -> dict[str, Any]:
-        """What holds for a whole episode, such as its `seed` and `success`."""
+        """Return the values that hold for a whole episode, such as its `seed` and `success`."""
         with self._episode(episode) as group:
             return {name: np.asarray(value).tolist() for name, value in group.attrs.items()}
 
     def read(
         self, episode: int, keys: str | Sequence[str] | None = None, frames: slice = slice(None)
     ) -> dict[str, np.ndarray]:
-        """Arrays whose first axis is time, for some keys, which may have wildcards, or for all."""
+        """Read an episode's arrays, whose first axis is time. `keys` may have wildcards, and None is all."""
         chosen = self.match(keys)
         with self._episode(episode) as group:
             return {key: group[key][frames] for key in chosen}
 
     def match(self, patterns: str | Sequence[str] | None) -> list[str]:
-        """The keys that the patterns name. Each must name at least one."""
+        """List the keys that match patterns with wildcards. Each pattern must match at least one."""
         chosen = []
         for pattern in [patterns] if isinstance(patterns, str) else ["*"] if patterns is None else patterns:
             if not (matches := [key for key in self.keys if fnmatchcase(key, pattern)]):

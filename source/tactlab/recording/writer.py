@@ -25,10 +25,10 @@ CHUNK_BYTES = 16_384
 
 
 class Share(NamedTuple):
-    """One process's part of a recording: every `ranks`-th batch of episodes."""
+    """The episodes that one of several recording processes (ranks) writes: every `ranks`-th batch of them."""
 
     episodes: int
-    """Of all ranks together."""
+    """How many episodes all ranks record together."""
     rank: int = 0
     ranks: int = 1
     batch_size: int = 1
@@ -38,7 +38,7 @@ class Share(NamedTuple):
 
 
 class Episode:
-    """Takes frames, and holds only the latest few in memory."""
+    """One episode while it is written. It holds only the latest few frames in memory."""
 
     def __init__(self, group: h5py.Group) -> None:
         self.attributes = group.attrs
@@ -46,6 +46,7 @@ class Episode:
         self._group, self._buffer = group, dict[str, list[np.ndarray]]()
 
     def add(self, frame: Mapping[str, np.ndarray]) -> None:
+        """Append one frame: an array for each key."""
         for key, value in frame.items():
             self._buffer.setdefault(key, []).append(np.array(value))
         self.frames += 1
@@ -53,6 +54,7 @@ class Episode:
             self.flush()
 
     def flush(self) -> None:
+        """Write the frames that are in memory to the file."""
         for key, values in self._buffer.items():
             block = np.stack(values)
             if key not in self._group:
@@ -78,7 +80,7 @@ class Episode:
 
 
 class Recorder:
-    """Adds a share's missing episodes to a folder. Use it in a `with` block."""
+    """Writes the episodes of a `Share` that a folder doesn't have yet. Use it in a `with` block."""
 
     def __init__(
         self, folder: Path, config: dict[str, Any], share: Share, on_episode: Callable[[], object] = bool

@@ -1,4 +1,4 @@
-"""A GIF of a scene beside what a sensor in it feels."""
+"""The GIF that `tactlab demo` saves: the scene beside a sensor's image, markers and force."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from tactlab.outputs import TactileData
-from tactlab.ui.panels import draw_image, draw_markers
+from tactlab.ui.plots import draw_image, draw_markers
 
 SCENE_SIZE, CLOSE_UP_SIZE = (300, 380), (228, 171)
 """Width and height of the two pictures of a frame [px]."""
@@ -24,7 +24,7 @@ _PANELS = {
 
 
 class Animation:
-    """Collects frames that are `period` seconds apart, over about `duration` seconds."""
+    """Collects frames that are `period` seconds apart, over about `duration` seconds, and saves them as a GIF."""
 
     def __init__(self, title: str, period: float, duration: float) -> None:
         self._period = period
@@ -50,6 +50,7 @@ class Animation:
         plot.legend(loc="upper right", fontsize=8, ncols=2, frameon=False)
 
     def add_frame(self, scene: np.ndarray, close_up: np.ndarray, data: TactileData, sensor: int = 0) -> None:
+        """Draw one frame from two RGB pictures of the scene and the readings of one sensor of a batch."""
         for picture, pixels in zip(self._pictures, (scene, close_up), strict=True):
             picture.set_data(pixels)
         draw_image(self._axes["image"], data, sensor)
@@ -63,6 +64,7 @@ class Animation:
         self._frames.append(Image.fromarray(_with_grain(np.asarray(self._canvas.buffer_rgba())[..., :3])))
 
     def save(self, file: Path) -> None:
+        """Write the frames as a GIF that loops."""
         # With one palette and no error diffusion, whatever keeps still is stored only once.
         samples = [np.asarray(frame) for frame in self._frames[:: max(1, len(self._frames) // 6)]]
         palette = Image.fromarray(np.concatenate(samples)).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)

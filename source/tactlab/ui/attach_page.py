@@ -1,4 +1,4 @@
-"""`tactlab attach --gui`: see the robot, pick a link, drag a sensor into place, and save."""
+"""The browser page of `tactlab attach --gui`: see the robot, pick a link, drag a sensor into place, and save."""
 
 import threading
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from tactlab.usd.snippet import scene_config
 
 
 class AttachPage:
-    """Every control edits the robot's stage, and the page is then drawn again from the stage."""
+    """The page and its controls. Each edits the robot's USD stage, and the page is then redrawn from the stage."""
 
     def __init__(
         self, robot: RobotLayer, out: Path, sensor: str, physics: str, host: str | None = None, port: int | None = None
@@ -40,7 +40,7 @@ class AttachPage:
         self._handler(self._pick)(next((n for n, link in self._links.items() if link == first), self._link.value))
 
     def serve(self) -> None:
-        """Until "Save and quit". Ctrl-C leaves as an interrupt, unless all is saved."""
+        """Serve the page until "Save and quit". Ctrl-C raises `KeyboardInterrupt`, unless all is saved."""
         with closing(self):
             try:
                 self._finished.wait()
@@ -49,6 +49,7 @@ class AttachPage:
                     raise
 
     def close(self) -> None:
+        """Send the last updates to the browser, and stop the server."""
         with self._lock:
             self.server.flush()
             self.server.stop()

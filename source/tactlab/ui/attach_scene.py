@@ -1,4 +1,4 @@
-"""The 3D half of the attach page: the robot, its sensors, their attached vertices and a handle to drag."""
+"""The 3D view of the attach page: the robot, its sensors, their attached vertices and a handle to drag."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -18,7 +18,10 @@ SEE_THROUGH = 0.25
 
 
 class AttachScene:
-    """`on_pick` gets the name of a link that is clicked, and `on_drop` a dragged sensor's pose in its link's frame."""
+    """Draws a robot and its sensors in the browser, and reports clicks and drags.
+
+    `on_pick` gets the name of a link that is clicked, and `on_drop` a dragged sensor's pose in its link's frame.
+    """
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class AttachScene:
     def draw(
         self, link: str, chosen: Mounted | None, sensors: Sequence[Mounted], gels: Mapping[Usd.Prim, Attachment]
     ) -> None:
+        """Redraw the sensors and gels, with `link` highlighted and a drag handle on the `chosen` sensor."""
         for name, mesh, colour in self._meshes:
             mesh.color = CHOSEN if name == link else colour
             mesh.opacity = SEE_THROUGH if name == link and gels else None

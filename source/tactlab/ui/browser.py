@@ -1,4 +1,4 @@
-"""What the browser pages share."""
+"""The web server (viser) and the drawing helpers that the attach page and the live page share."""
 
 import os
 import socket
@@ -58,12 +58,12 @@ def add_geometry(
 
 
 def move(node: viser.SceneNodeHandle, pose: Sequence[float] | np.ndarray) -> None:
-    """To a position and an xyzw quaternion."""
+    """Move a node of the page's scene to a position [m] and an xyzw quaternion."""
     node.position, node.wxyz = np.array(pose[:3]), np.roll(pose[3:], 1)
 
 
 def look_at(server: viser.ViserServer, centre: np.ndarray, radius: float) -> None:
-    """Aim the camera of each page that opens from now on at a ball."""
+    """Aim the camera of each page that opens from now on, so that it shows the sphere of this centre and radius."""
     camera = server.initial_camera
     camera.look_at, camera.position = centre, centre + radius * np.array([2.1, -1.5, 1.1])
     camera.fov, camera.near = np.radians(45), radius / 100

@@ -26,14 +26,19 @@ class TactLabAttachGelCommand(omni.kit.commands.Command):
         self._edit = edit
 
     def do(self) -> None:
+        """Apply the edit, and keep the function that undoes it."""
         self._undo = self._edit()
 
     def undo(self) -> None:
+        """Take the edit back."""
         self._undo()
 
 
 class TactLabPanel(omni.ext.IExt):
+    """The Isaac Sim extension: a window that attaches a gel to a body, and shows a running sensor's image."""
+
     def on_startup(self, extension_id: str) -> None:
+        """Open the window, and register its menu item, its command and its update at each frame."""
         self._tool, self._drawn_at = AttachTool(omni.usd.get_context().get_stage), 0.0
         self._window = ui.Window("TactLab", width=380, height=520)
         with self._window.frame, ui.VStack(spacing=6, height=0):
@@ -46,6 +51,7 @@ class TactLabPanel(omni.ext.IExt):
         )
 
     def on_shutdown(self) -> None:
+        """Remove all that `on_startup` added, and any preview."""
         self._updates = None  # Dropping the guard ends the observation.
         self._tool.clear_preview()
         omni.kit.commands.unregister(TactLabAttachGelCommand)

@@ -1,4 +1,4 @@
-"""The running scene and what its sensors feel, in a browser. `debug_vis=True` puts a sensor on the page."""
+"""The browser page that shows a running scene and its sensors' readings. `debug_vis=True` puts a sensor on it."""
 
 import time
 from typing import TYPE_CHECKING
@@ -23,7 +23,7 @@ FRAME_PERIOD = 1 / 20
 
 
 class LivePage:
-    """Shows the first simulation that it is given. The browser's threads only set values, which this one reads."""
+    """Shows one simulation in the browser. The server's threads only set values, which the simulation's reads."""
 
     current: "LivePage | None" = None
 
@@ -39,12 +39,13 @@ class LivePage:
 
     @classmethod
     def show(cls, sensor: "TactileSensor") -> None:
-        """Called after each step of a sensor. The first call for a simulation opens a page, unless one is waiting."""
+        """Update the page after a sensor's step. The first call for a simulation opens a page, unless one waits."""
         if cls.current and cls.current._sim and cls.current._sim() is not SimulationContext.instance():
             cls.current.close()
         (cls.current or cls())._update(sensor)
 
     def close(self) -> None:
+        """Stop the server, so that the next simulation gets a page of its own."""
         self.server.stop()
         LivePage.current = None
 

@@ -1,4 +1,4 @@
-"""All that the Isaac Sim panel does, below its widgets. It needs no Kit."""
+"""The logic of the Isaac Sim panel, apart from its widgets (`kit_panel.py`), so that it runs without Isaac Sim."""
 
 import re
 import sys
@@ -25,7 +25,10 @@ class AttachTool:
         self.gel, self.body, self.distance = "", "", DISTANCE
 
     def choose_gel(self, selection: Sequence[str]) -> str:
-        """The selected mesh, or the one under the selected prim. A TetMesh comes first."""
+        """Take the selected mesh, or the one under the selected prim, as the gel. Return a line of status.
+
+        A TetMesh is preferred to a Mesh.
+        """
         below = list(Usd.PrimRange(self._selected(selection), Usd.TraverseInstanceProxies()))
         meshes = [p for p in below if p.IsA(UsdGeom.TetMesh)] or [p for p in below if p.IsA(UsdGeom.Mesh)]
         if len(meshes) != 1:
@@ -34,7 +37,7 @@ class AttachTool:
         return f"The gel has {len(vertices_in(meshes[0]))} vertices."
 
     def choose_body(self, selection: Sequence[str]) -> str:
-        """The rigid body that the selected prim is, or belongs to."""
+        """Take the rigid body that the selected prim is, or belongs to, as the body. Return a line of status."""
         if not (body := body_above(self._selected(selection))):
             raise TactLabError(f"{selection[0]} is not a rigid body, or part of one.")
         self.body = str(body.GetPath())
@@ -55,12 +58,13 @@ class AttachTool:
         return " ".join([count, *gel_warnings(gel, attachment)])
 
     def clear_preview(self) -> None:
+        """Remove the red points of `preview` from the stage."""
         if (stage := self._get_stage()) and stage.GetSessionLayer().GetPrimAtPath(PREVIEW):
             with Usd.EditContext(stage, stage.GetSessionLayer()):
                 stage.RemovePrim(PREVIEW)
 
     def edit(self) -> Callable[[], Callable[[], None]]:
-        """The attachment as chosen now, checked. Calling it applies it, and returns what undoes that."""
+        """Check the chosen attachment, and return a function that applies it and returns its own undo."""
         gel, body = self._chosen()
         gel_path, body_path, distance = self.gel, self.body, self.distance
         undo = attach_gel(gel, body, distance)  # A trial, since Kit shows a command's error only in its console.
@@ -93,7 +97,7 @@ class AttachTool:
 
 
 def live_view(selection: Sequence[str]) -> tuple[np.ndarray | None, str]:
-    """An RGBA picture and a caption, of the running sensor that is selected, or else of the first."""
+    """Return an RGBA picture and a caption of the running sensor that is selected, or else of the first."""
     module = sys.modules.get("tactlab.lab.sensor")  # Isaac Sim may run without Isaac Lab.
     running = [sensor for sensor in module.TactileSensor.started if sensor.is_initialized] if module else []
     if not running:

@@ -1,21 +1,21 @@
-"""One sensor's outputs as RGB arrays, quick enough for a live view."""
+"""Pictures of one sensor's outputs as RGB arrays, quick enough for the live page and the Isaac Sim panel."""
 
 import numpy as np
 from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
 from tactlab.outputs import TactileData
-from tactlab.ui.panels import ARROW_GAIN
+from tactlab.ui.plots import ARROW_GAIN
 
 HEIGHT = 240
-"""Of each picture [px]."""
+"""The height of each picture [px]."""
 PAPER, INK, ARROW, SLIP = (225, 228, 232), (30, 30, 30), (255, 240, 60), (0, 255, 255)
 LEAST_PRESSURE = 1e3
 """The top of the colour scale never falls below this, or noise would fill it [Pa]."""
 
 
 def touch_picture(data: TactileData, sensor: int = 0, image: bool = True, markers: bool = True) -> np.ndarray:
-    """The camera's image with an arrow on each marker. Leave out what the sensor doesn't have."""
+    """Draw the camera's image with an arrow on each marker. `image` and `markers` say which the sensor has."""
     rows, columns = (data.rgb if image else data.height).shape[1:3]
     scale, size = HEIGHT / rows, (round(columns * HEIGHT / rows), HEIGHT)
     picture = Image.new("RGB", size, PAPER)
@@ -35,7 +35,7 @@ def touch_picture(data: TactileData, sensor: int = 0, image: bool = True, marker
 
 
 def pressure_picture(data: TactileData, sensor: int = 0) -> np.ndarray:
-    """The pressure over the whole gel, with its peak written in, and a dot on each cell that slips."""
+    """Draw the pressure over the whole gel, with its peak written in, and a dot on each cell that slips."""
     pressure = data.pressure[sensor].cpu().numpy()
     rows, columns = pressure.shape
     colours = colormaps["magma"](pressure / max(pressure.max(), LEAST_PRESSURE), bytes=True)[..., :3]

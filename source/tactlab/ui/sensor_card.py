@@ -7,7 +7,7 @@ import viser
 from viser import uplot
 
 from tactlab.outputs import TactileData
-from tactlab.ui.panels import ARROW_GAIN
+from tactlab.ui.plots import ARROW_GAIN
 from tactlab.ui.readout import pressure_picture, touch_picture
 
 HISTORY = 5.0
@@ -16,7 +16,7 @@ NORMAL, SHEAR = "#1f77b4", "#e06c00"
 
 
 class SensorCard:
-    """`image` and `markers` say what the sensor has."""
+    """The widgets of one sensor on the live page. `image` and `markers` say which of these the sensor has."""
 
     def __init__(self, server: viser.ViserServer, name: str, image: bool, markers: bool) -> None:
         self._has = image, markers
@@ -40,14 +40,17 @@ class SensorCard:
             self._text = server.gui.add_html("")
 
     def note_force(self, time: float, force: np.ndarray) -> None:
+        """Add the force [N] at a simulated time [s] to the plot's history."""
         self._forces.append((time, 0 - force[2], np.hypot(*force[:2])))
         while self._forces[0][0] < time - HISTORY:
             self._forces.popleft()
 
     def forget_forces(self) -> None:
+        """Clear the plot's history, as when another environment is chosen."""
         self._forces.clear()
 
     def draw(self, data: TactileData, sensor: int) -> None:
+        """Send the pictures, the plot and the force of one sensor of a batch to the browser."""
         self._picture.image = np.hstack([touch_picture(data, sensor, *self._has), pressure_picture(data, sensor)])
         self._plot.data = tuple(np.array(self._forces, float).reshape(-1, 3).T.copy())
         normal, shear = data.normal_force[sensor], data.force[sensor, :2].norm()

@@ -1,1 +1,1 @@
-"""USD authoring, on plain pxr."""
+"""Building and editing USD files: sensors, robots that carry them, and attachments. It needs no Isaac Lab."""

@@ -40,6 +40,7 @@ ADAPTERS: dict[str, Callable[[Usd.Prim], Pose]] = {"straight": _straight, "elbow
 
 
 def write_adapter(name: str, file: Path) -> None:
+    """Write the adapter with this name, one of `ADAPTERS`, to a USD file."""
     with new_asset(file, "adapter") as root:
         place(add_child(root, "seat"), ADAPTERS[name](root))
 

@@ -1,4 +1,4 @@
-"""Which vertices of a soft mesh are fixed to a rigid body, found by distance and stored on the mesh's prim."""
+"""Attachments: the vertices of a soft mesh that are fixed to a rigid body, found by distance and stored in USD."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ DISTANCE = 1e-4
 
 
 class Attachment(NamedTuple):
+    """The vertices of a soft mesh that are fixed to the rigid body at the path `body`."""
+
     body: Sdf.Path
     vertices: np.ndarray
     """Indices of the mesh's points, shape (K,)."""
@@ -25,7 +27,7 @@ class Attachment(NamedTuple):
 
 
 def vertices_in(mesh: Usd.Prim, frame: Usd.Prim | None = None) -> np.ndarray:
-    """A mesh's points [m], shape (V, 3), in the world or in a prim's frame without its scale."""
+    """Return a mesh's points [m], shape (V, 3), in the world or in a prim's frame without its scale."""
     points = UsdGeom.PointBased(mesh).GetPointsAttr().Get() if mesh.IsA(UsdGeom.PointBased) else None
     if not points:
         raise TactLabError(f"{mesh.GetPath()} has no points. It must be a Mesh or a TetMesh.")
@@ -36,7 +38,7 @@ def vertices_in(mesh: Usd.Prim, frame: Usd.Prim | None = None) -> np.ndarray:
 
 
 def find_attachment(mesh: Usd.Prim, body: Usd.Prim, distance: float = DISTANCE) -> Attachment:
-    """The vertices inside a body's colliders, or within `distance` [m] of them. Without colliders, any shape counts."""
+    """Find the vertices inside a body's colliders, or within `distance` [m]. With no collider, any shape counts."""
     if not 0 <= distance < np.inf:
         raise TactLabError(f"The distance must be a finite number of at least 0, got {distance}.")
     prims, points = own_prims(body)[0], vertices_in(mesh, body)
@@ -52,7 +54,7 @@ def find_attachment(mesh: Usd.Prim, body: Usd.Prim, distance: float = DISTANCE) 
 
 
 def is_near(points: np.ndarray, shape: Shape, distance: float) -> np.ndarray:
-    """Which points, shape (P, 3), lie inside a shape or within `distance` of it."""
+    """Return a mask of the points, shape (P, 3), that lie inside a shape or within `distance` [m] of it."""
     distance += 1e-8  # USD's points are single precision.
     centres, radii = shape.spheres[:, :3], shape.spheres[:, 3]
     near = (np.linalg.norm(points[:, None] - centres, axis=-1) <= radii + distance).any(1)
@@ -66,7 +68,7 @@ def is_near(points: np.ndarray, shape: Shape, distance: float) -> np.ndarray:
 
 
 def write_attachment(mesh: Usd.Prim, attachment: Attachment) -> None:
-    """Store it in the stage's edit target, in place of any earlier one."""
+    """Store an attachment on a mesh's prim in the stage's edit target, in place of any earlier one."""
     types = Sdf.ValueTypeNames
     for name, kind, value in [
         ("formatVersion", types.Int, FORMAT_VERSION),
@@ -78,7 +80,7 @@ def write_attachment(mesh: Usd.Prim, attachment: Attachment) -> None:
 
 
 def read_attachment(mesh: Usd.Prim) -> Attachment | None:
-    """What `write_attachment` stored, or None. It is refused if the mesh has changed or moved on its body since."""
+    """Read a mesh's stored attachment, or None. It is an error if the mesh has changed or moved on its body."""
     if not mesh.GetAuthoredPropertiesInNamespace(PREFIX):
         return None
     version, vertices, offsets = (

@@ -1,4 +1,4 @@
-"""Generated USD files in the user's cache, safe when several processes start together."""
+"""The cache of generated USD files (sensors, converted robots). Several processes can fill it at once."""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ from tactlab.io.paths import cache_folder
 
 
 def cached_asset(name: str, inputs: Iterable[str | Path], build: Callable[[Path], object]) -> Path:
-    """The file `name` in a folder of its own, which `build(file)` fills unless it exists for the same inputs.
+    """Return the path of the cached file `name`. If there is none for these inputs, `build(file)` makes it.
 
     A `Path` among the inputs counts by its content. The folder appears whole or not at all.
     """

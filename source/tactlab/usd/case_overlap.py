@@ -1,4 +1,4 @@
-"""Finding the colliders that a gel is buried in, where nothing could reach it."""
+"""Warning `tactlab attach`'s user of a gel that lies inside a collider, where no object could reach it."""
 
 from collections.abc import Collection
 
@@ -14,8 +14,8 @@ CONVEX = ("none", "convexHull", "meshSimplification")
 """PhysX takes a moving body's mesh as its hull under these approximations."""
 
 
-def burial_warnings(name: str, points: np.ndarray, holder: Usd.Prim, own: Collection[Usd.Prim | None]) -> list[str]:
-    """A line for each body or fixed collider that has some of a gel inside it.
+def overlap_warnings(name: str, points: np.ndarray, holder: Usd.Prim, own: Collection[Usd.Prim | None]) -> list[str]:
+    """Return a warning for each body or fixed collider that has some of a gel inside it.
 
     Args:
         name: Of the gel.

@@ -1,4 +1,4 @@
-"""USD's own messages."""
+"""Silencing the messages that the USD library prints by itself."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

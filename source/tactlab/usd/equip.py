@@ -1,4 +1,4 @@
-"""The sensors that `tactlab attach` puts on a robot. Each keeps what its config needs in its prim's custom data."""
+"""Adding and listing the sensors that `tactlab attach` puts on a robot. Each prim stores its own options."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from pxr import Usd, UsdPhysics
 from tactlab.core.spec import SensorSpec, presets
 from tactlab.errors import unknown
 from tactlab.usd.attachments import DISTANCE
-from tactlab.usd.case_overlap import burial_warnings
+from tactlab.usd.case_overlap import overlap_warnings
 from tactlab.usd.gel_mesh import write_gel_solid
 from tactlab.usd.links import all_prims, identifier, match_prims, welded_to
 from tactlab.usd.mount import mount_sensor
@@ -21,6 +21,8 @@ _KEY = "tactlab"
 
 
 class Mounted(NamedTuple):
+    """A sensor on a robot: its prim, the link that it is fixed to, its model and the name of its physics."""
+
     prim: Usd.Prim
     link: Usd.Prim
     sensor: str
@@ -29,36 +31,39 @@ class Mounted(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The name of the sensor's prim."""
         return self.prim.GetName()
 
     @property
     def pose(self) -> Pose:
-        """Of the sensor frame, in the link's."""
+        """The pose of the sensor frame in the link's frame."""
         return Pose.of(world_matrix(self.prim) * world_matrix(self.link).RemoveScaleShear().GetInverse())
 
     def warnings(self) -> list[str]:
-        """Of colliders in the outer half of the gel, which is what objects must reach."""
+        """Return a warning for each collider in the outer half of the gel, which is what objects must reach."""
         gel = self.prim.GetChild("gel")
         corners = triangles_of(visible_prims(list(Usd.PrimRange(gel))), world_matrix(self.prim)).reshape(-1, 3)
         low, high = corners.min(0), corners.max(0)
         shares = np.stack(np.meshgrid(*[np.linspace(0.15, 0.85, 6)] * 2, [0.55, 0.8]), -1).reshape(-1, 3)
         to_world = np.array(world_matrix(self.prim))
         points = (low + shares * (high - low)) @ to_world[:3, :3] + to_world[3, :3]
-        return burial_warnings(self.name, points, self.link, self.prim.GetChildren())
+        return overlap_warnings(self.name, points, self.link, self.prim.GetChildren())
 
 
 def robot_links(stage: Usd.Stage) -> list[Usd.Prim]:
-    """The rigid bodies under the default prim, but for the sensors' own."""
+    """List the robot's links: the rigid bodies under the default prim, except those of its sensors."""
     bodies = (prim for prim in all_prims(stage) if prim.HasAPI(UsdPhysics.RigidBodyAPI))
     root = stage.GetDefaultPrim().GetPath()
     return [body for body in bodies if body.GetPath().HasPrefix(root) and not body.GetParent().HasCustomDataKey(_KEY)]
 
 
 def find_links(stage: Usd.Stage, pattern: str) -> list[Usd.Prim]:
+    """List the robot's links that match a name or a path, with `*` and `?` as wildcards."""
     return match_prims("link", pattern, robot_links(stage))
 
 
 def mounted_sensors(stage: Usd.Stage) -> list[Mounted]:
+    """List the sensors that `equip` has put on the robot."""
     notes = {prim: prim.GetCustomDataByKey(_KEY) for prim in stage.GetDefaultPrim().GetChildren()}
     return [
         Mounted(prim, stage.GetPrimAtPath(note["link"]), note["sensor"], note["physics"])
@@ -68,7 +73,7 @@ def mounted_sensors(stage: Usd.Stage) -> list[Mounted]:
 
 
 def sensor_name(link: Usd.Prim) -> str:
-    """`LINK_sensor`, with as much of the link's path as tells it from other links."""
+    """Name a link's sensor `LINK_sensor`, with as much of the link's path as tells it from other links."""
     others = [str(other.GetPath()).split("/") for other in robot_links(link.GetStage()) if other != link]
     steps = str(link.GetPath()).split("/")
     depth = next(n for n in range(1, len(steps) + 1) if all(other[-n:] != steps[-n:] for other in others))

@@ -17,7 +17,7 @@ FACES = {f"{sign}{name}": float(f"{sign}1") * np.eye(3)[i] for i, name in enumer
 def snap_pose(
     link: Usd.Prim, spec: SensorSpec, face: str, offset: Vector = (0, 0, 0), spin: float = 0.0, embed: bool = False
 ) -> Pose:
-    """The sensor frame, in the link's, of a sensor that rests on the middle of a face with its long side along it.
+    """Return the pose in a link's frame of a sensor that rests on the middle of a face, long side along it.
 
     Args:
         link: In a stage in metres. One without geometry is taken as a point at its origin.
@@ -44,7 +44,7 @@ def snap_pose(
 
 
 def closing_face(link: Usd.Prim) -> str:
-    """The face that leads when a finger closes, judged by the joint that moves it, or else +z.
+    """Guess the face of a finger that leads when it closes, from the joint that moves it. The fallback is +z.
 
     A hinge closes towards its farther limit, and a slider back towards zero.
     """

@@ -20,7 +20,7 @@ HALF_TURN = Pose(rotation=(0, 0, 1, 0))
 
 
 def franka_usd(spec: SensorSpec, adapter: str) -> Path:
-    """A Franka with a fixed base.
+    """Return the USD file of a fixed-base Franka that carries this sensor on this adapter.
 
     With the adapter `finger`, its hand has a `left_sensor` and a `right_sensor`. With another, one `sensor` takes the
     hand's place.

@@ -1,4 +1,4 @@
-"""A sensor's gel as tetrahedra in USD: the TetMesh `gel/solid`, attached to the `case`."""
+"""Storing and reading a gel's tetrahedral mesh in USD: the TetMesh `gel/solid`, attached to the sensor's `case`."""
 
 import numpy as np
 from pxr import Usd, UsdGeom, Vt
@@ -30,7 +30,7 @@ def write_gel_solid(
 
 
 def read_gel_solid(sensor: Usd.Prim, spec: SensorSpec, cell_size: float | None = None) -> tuple[TetMesh, np.ndarray]:
-    """A sensor's gel in the sensor frame, and the indices of its attached vertices.
+    """Read a sensor's gel mesh in the sensor frame, and the indices of its attached vertices.
 
     Whatever isn't stored is computed. A `cell_size` [m] asks for a new mesh in any case.
     """
@@ -43,7 +43,7 @@ def read_gel_solid(sensor: Usd.Prim, spec: SensorSpec, cell_size: float | None =
 
 
 def read_tets(prim: Usd.Prim, frame: Usd.Prim) -> TetMesh:
-    """A TetMesh prim, in another prim's frame without its scale."""
+    """Read a TetMesh prim, in another prim's frame without its scale."""
     tets = UsdGeom.TetMesh(prim).GetTetVertexIndicesAttr().Get() if prim.IsA(UsdGeom.TetMesh) else None
     points, tets = vertices_in(prim, frame), np.array(tets or [], np.int64).reshape(-1, 4)
     if not len(tets) or tets.min() < 0 or tets.max() >= len(points):

@@ -1,4 +1,4 @@
-"""A robot's links, and the joints between them."""
+"""Finding a robot's links in a USD stage, and the joints between them."""
 
 import re
 from collections.abc import Iterator
@@ -10,16 +10,20 @@ from tactlab.errors import TactLabError, unknown
 
 
 def all_prims(stage: Usd.Stage) -> Iterator[Usd.Prim]:
+    """Iterate over a stage's prims, those inside instances included."""
     return iter(stage.Traverse(Usd.TraverseInstanceProxies()))
 
 
 def identifier(name: str) -> str:
-    """A name that a prim and a Python attribute can have: `link_3.0` becomes `link_3_0`."""
+    """Make a name valid for a prim and for a Python attribute: `link_3.0` becomes `link_3_0`."""
     return re.sub(r"\W|^(?=\d)", "_", name, flags=re.ASCII)
 
 
 def match_prims(kind: str, pattern: str, prims: list[Usd.Prim]) -> list[Usd.Prim]:
-    """The prims that a name or a path gives, with `*` and `?` as wildcards. Dots may stand as in the URDF."""
+    """List the prims that match a name or a path, with `*` and `?` as wildcards. Errors call them `kind`.
+
+    A name may keep the dots that it has in the URDF.
+    """
     pattern = pattern.strip()
     tidy = re.sub(r"[^\w*?/]|^(?=\d)", "_", pattern, flags=re.ASCII)
 
@@ -37,25 +41,26 @@ def match_prims(kind: str, pattern: str, prims: list[Usd.Prim]) -> list[Usd.Prim
 
 
 def joints(stage: Usd.Stage) -> list[UsdPhysics.Joint]:
+    """List a stage's enabled physics joints."""
     found = (UsdPhysics.Joint(prim) for prim in all_prims(stage))
     return [joint for joint in found if joint and joint.GetJointEnabledAttr().Get()]
 
 
 def joined_bodies(joint: UsdPhysics.Joint) -> list[Usd.Prim | None]:
-    """Its parent and its child. None is the world."""
+    """Return a joint's parent and child bodies. None is the world."""
     stage, ends = joint.GetPrim().GetStage(), (joint.GetBody0Rel().GetTargets(), joint.GetBody1Rel().GetTargets())
     return [body_above(stage.GetPrimAtPath(targets[0])) if targets else None for targets in ends]
 
 
 def body_above(prim: Usd.Prim) -> Usd.Prim | None:
-    """The rigid body that a prim is, or belongs to."""
+    """Return the rigid body that a prim is or belongs to, or None."""
     while prim and not prim.HasAPI(UsdPhysics.RigidBodyAPI):
         prim = prim.GetParent()
     return prim or None
 
 
 def welded_to(link: Usd.Prim) -> list[Usd.Prim]:
-    """The link, and the bodies that fixed joints hold to it."""
+    """List the link, and the bodies that fixed joints hold to it."""
     pairs = [joined_bodies(joint) for joint in joints(link.GetStage()) if joint.GetPrim().IsA(UsdPhysics.FixedJoint)]
     group = [link]
     for body in group:  # It grows as it goes.
@@ -65,7 +70,7 @@ def welded_to(link: Usd.Prim) -> list[Usd.Prim]:
 
 
 def joint_limits(joint: UsdPhysics.Joint) -> tuple[float, float] | None:
-    """Of a hinge [degrees] or a slider, and None for any other joint. A free one's are infinite."""
+    """Return the limits of a hinge [degrees] or a slider [m], infinite if it is free. Other joints give None."""
     prim = joint.GetPrim()
     if not (prim.IsA(UsdPhysics.RevoluteJoint) or prim.IsA(UsdPhysics.PrismaticJoint)):
         return None

@@ -1,4 +1,4 @@
-"""Bringing a robot into metres, kilograms and z up, which Isaac Lab takes for granted."""
+"""Converting a robot's USD to metres, kilograms and z up, which Isaac Lab takes for granted."""
 
 import re
 from typing import NamedTuple
@@ -23,13 +23,15 @@ _HINGE_DIMENSIONS = {"physxJoint:armature": (1, 2)}
 
 
 class Units(NamedTuple):
+    """A stage's units of length [m] and mass [kg], and its up axis. The defaults are Isaac Lab's."""
+
     metres: float = 1.0
     kilograms: float = 1.0
     up: str = "Z"
 
     @classmethod
     def of(cls, stage: Usd.Stage) -> "Units":
-        """What the stage says. Where it is silent, what Isaac Lab would take, and not USD's centimetres and y up."""
+        """Read a stage's units. Where it gives none, take Isaac Lab's, and not USD's centimetres and y up."""
         return cls(
             UsdGeom.GetStageMetersPerUnit(stage) if UsdGeom.StageHasAuthoredMetersPerUnit(stage) else 1.0,
             UsdPhysics.GetStageKilogramsPerUnit(stage),
@@ -37,6 +39,7 @@ class Units(NamedTuple):
         )
 
     def write(self, stage: Usd.Stage) -> None:
+        """Store these units in a stage's metadata."""
         UsdGeom.SetStageMetersPerUnit(stage, self.metres)
         UsdPhysics.SetStageKilogramsPerUnit(stage, self.kilograms)
         UsdGeom.SetStageUpAxis(stage, self.up)

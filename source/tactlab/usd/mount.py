@@ -1,4 +1,4 @@
-"""Fixing a sensor to a link of a robot."""
+"""Fixing a sensor to a link of a robot in USD, by a reference to its asset and a fixed joint."""
 
 from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 
@@ -9,7 +9,7 @@ from tactlab.usd.sensor_asset import sensor_usd
 
 
 def find_link(stage: Usd.Stage, link: str) -> Usd.Prim:
-    """The rigid body with this name or path."""
+    """Return the rigid body with this name or path."""
     bodies = [prim for prim in stage.Traverse() if prim.HasAPI(UsdPhysics.RigidBodyAPI)]
     matches = [body for body in bodies if link in (body.GetName(), str(body.GetPath()))]
     if not matches:

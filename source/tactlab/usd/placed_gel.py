@@ -7,15 +7,16 @@ from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 
 from tactlab.errors import TactLabError
 from tactlab.usd.attachments import PREFIX, Attachment, find_attachment, read_attachment, vertices_in, write_attachment
-from tactlab.usd.case_overlap import burial_warnings
+from tactlab.usd.case_overlap import overlap_warnings
 from tactlab.usd.equip import mounted_sensors
 from tactlab.usd.links import all_prims, body_above, match_prims
 
 PROBES = 200
-"""How many of a gel's vertices are tested for burial."""
+"""About how many of a gel's vertices are tested for lying inside a collider."""
 
 
 def find_gel_and_body(stage: Usd.Stage, gel: str, body: str) -> tuple[Usd.Prim, Usd.Prim]:
+    """Find one mesh and one rigid body by name or path. Any instance above the mesh is made editable."""
     prims = list(all_prims(stage))
     if not (meshes := [prim for prim in prims if prim.IsA(UsdGeom.PointBased)]):
         raise TactLabError("The stage has no Mesh or TetMesh that could be a gel.")
@@ -30,7 +31,7 @@ def find_gel_and_body(stage: Usd.Stage, gel: str, body: str) -> tuple[Usd.Prim, 
 
 
 def attach_gel(gel: Usd.Prim, body: Usd.Prim, distance: float) -> Callable[[], None]:
-    """Store the vertices within `distance` [m] of the body in the stage's edit target. Returns what undoes that."""
+    """Attach the gel's vertices within `distance` [m] of the body, in the stage's edit target. Return the undo."""
     if gel.IsInstanceProxy():
         raise TactLabError(f"{gel.GetPath()} is inside an instance, which can't be edited. Turn off Instanceable.")
     attachment, target = find_attachment(gel, body, distance), gel.GetStage().GetEditTarget()
@@ -51,21 +52,22 @@ def attach_gel(gel: Usd.Prim, body: Usd.Prim, distance: float) -> Callable[[], N
 
 
 def placed_gels(stage: Usd.Stage) -> dict[Usd.Prim, Attachment]:
+    """Map each mesh of the stage that has a stored attachment to that attachment."""
     meshes = (prim for prim in all_prims(stage) if prim.IsA(UsdGeom.PointBased))
     return {mesh: attachment for mesh in meshes if (attachment := read_attachment(mesh))}
 
 
 def gel_warnings(gel: Usd.Prim, attachment: Attachment) -> list[str]:
-    """Of colliders around the vertices that are left free."""
+    """Return warnings if a gel's unattached vertices lie inside colliders, or if it has none."""
     free = np.delete(vertices_in(gel), attachment.vertices, axis=0)
     if not len(free):
         return [f"Every vertex of {gel.GetName()} is attached, so it can't deform. Move it out, or search nearer."]
     holder = gel.GetStage().GetPrimAtPath(attachment.body)
-    return burial_warnings(gel.GetName(), free[:: 1 + len(free) // PROBES], holder, [holder, gel, body_above(gel)])
+    return overlap_warnings(gel.GetName(), free[:: 1 + len(free) // PROBES], holder, [holder, gel, body_above(gel)])
 
 
 def stage_warnings(stage: Usd.Stage) -> list[str]:
-    """Of every mounted sensor and every placed gel."""
+    """Return the warnings of every mounted sensor and every placed gel of the stage."""
     sensors = mounted_sensors(stage)
     lines = [line for sensor in sensors for line in sensor.warnings()]
     for gel, attachment in placed_gels(stage).items():

@@ -1,4 +1,4 @@
-"""The few kinds of prim that our assets are made of. Lengths are in metres and z is up."""
+"""Helpers that write the prims of TactLab's own assets: boxes, meshes, bodies and joints, in metres with z up."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,15 +19,18 @@ class Pose(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Gf.Matrix4d) -> "Pose":
+        """Extract the pose from a USD transform, without its scale."""
         rotation = matrix.RemoveScaleShear().ExtractRotationQuat()
         return cls(tuple(matrix.ExtractTranslation()), (*rotation.GetImaginary(), rotation.GetReal()))
 
     @property
     def quaternion(self) -> Gf.Quatd:
+        """The rotation as USD's unit quaternion."""
         return Gf.Quatd(self.rotation[3], *self.rotation[:3]).GetNormalized()
 
     @property
     def matrix(self) -> Gf.Matrix4d:
+        """The pose as a USD transform."""
         return Gf.Matrix4d().SetTransform(Gf.Rotation(self.quaternion), Gf.Vec3d(*self.position))
 
 
@@ -46,11 +49,12 @@ def new_asset(file: Path, name: str) -> Iterator[Usd.Prim]:
 
 
 def add_child(parent: Usd.Prim, name: str, kind: str = "Xform") -> Usd.Prim:
+    """Define a prim of the type `kind` under `parent`."""
     return parent.GetStage().DefinePrim(parent.GetPath().AppendChild(name), kind)
 
 
 def place(prim: Usd.Prim, pose: Pose, scale: Vector = (1.0, 1.0, 1.0)) -> None:
-    """Set the pose in the parent's frame, with the operations and order that Isaac Lab expects."""
+    """Set a prim's pose in its parent's frame, with the operations and order that Isaac Lab expects."""
     xform = UsdGeom.Xformable(prim)
     xform.ClearXformOpOrder()
     double = UsdGeom.XformOp.PrecisionDouble
@@ -70,7 +74,7 @@ def make_body(prim: Usd.Prim, mass: float) -> Usd.Prim:
 def add_box(
     parent: Usd.Prim, name: str, size: Vector, pose: Pose, colour: Vector | None = None, collides: bool = False
 ) -> Usd.Prim:
-    """A box centred at `pose`. One without a colour is not drawn."""
+    """Add a box centred at `pose`. One without a colour is not drawn."""
     box = UsdGeom.Cube(add_child(parent, name, "Cube"))
     box.CreateSizeAttr(1.0)
     box.CreateExtentAttr([(-0.5, -0.5, -0.5), (0.5, 0.5, 0.5)])
@@ -85,7 +89,7 @@ def add_box(
 
 
 def add_mesh(parent: Usd.Prim, name: str, points: np.ndarray, faces: np.ndarray, colour: Vector) -> Usd.Prim:
-    """A visible mesh, from points (P, 3) and faces (F, corners)."""
+    """Add a visible mesh, from points (P, 3) and faces (F, corners)."""
     mesh, points = UsdGeom.Mesh(add_child(parent, name, "Mesh")), points.round(7)
     mesh.CreatePointsAttr(points.tolist())
     mesh.CreateFaceVertexCountsAttr([faces.shape[1]] * len(faces))

@@ -1,4 +1,4 @@
-"""A new layer over a user's robot, whose own files are never written."""
+"""The USD layer that `tactlab attach` writes over a user's robot, so that the robot's own files stay untouched."""
 
 import hashlib
 import os
@@ -13,7 +13,7 @@ from tactlab.usd.diagnostics import quiet
 from tactlab.usd.links import all_prims
 from tactlab.usd.metres import Units, convert_to_metres
 from tactlab.usd.surfaces import world_matrix
-from tactlab.usd.urdf import excuse_near_links, make_drivable, urdf_usd
+from tactlab.usd.urdf import filter_grandparent_collisions, make_drivable, urdf_usd
 
 FORMAT_VERSION = 1
 VERSION_KEY = "tactlab_attach_version"
@@ -42,19 +42,19 @@ class RobotLayer:
             raise TactLabError(f"There is no robot file at {robot}.")
         with quiet():
             if self.robot.suffix.lower() in URDF_SUFFIXES:
-                self._cover(_open(urdf_usd(self.robot)))
+                self._layer_over(_open(urdf_usd(self.robot)))
                 make_drivable(self.stage.GetDefaultPrim(), floating)
-                excuse_near_links(self.stage)
+                filter_grandparent_collisions(self.stage)
             elif floating:
                 raise TactLabError("Only a URDF's base can be made floating. A USD robot keeps its own.")
             elif _is_ours(self.robot):
                 self._continue(_open(self.robot))
             else:
-                self._cover(_open(self.robot))
+                self._layer_over(_open(self.robot))
         self._layer.customLayerData = {VERSION_KEY: FORMAT_VERSION}
 
     def check_destination(self, file: Path) -> None:
-        """Only an earlier layer of ours may be replaced, and not if the robot is built on it."""
+        """Refuse to overwrite a file, unless it is an earlier attach layer that the robot isn't built on."""
         if file.suffix not in USD_SUFFIXES:
             raise TactLabError(f"The new layer's name must end in {' or '.join(USD_SUFFIXES)}, got {file.name}.")
         used = {Path(layer.realPath).resolve() for layer in self.stage.GetUsedLayers() if layer.realPath}
@@ -80,7 +80,7 @@ class RobotLayer:
             draft.touch()  # Python says plainly what is wrong with the place.
             layer.Export(str(draft))
 
-    def _cover(self, original: Usd.Stage) -> None:
+    def _layer_over(self, original: Usd.Stage) -> None:
         units, root, file = Units.of(original), _root_of(original), original.GetRootLayer().realPath
         Units().write(self.stage)
         # Sensors are children of the root, so it must be in metres, and no body itself.

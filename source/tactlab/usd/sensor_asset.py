@@ -23,7 +23,7 @@ CASE_COLOUR, PLATE_COLOUR, GEL_COLOUR = (0.12, 0.12, 0.14), (0.75, 0.82, 0.88), 
 
 
 def sensor_usd(spec: SensorSpec) -> Path:
-    """The `sensor.usda` in the sensor's folder, or else one built into the cache."""
+    """Return a sensor's USD file: the `sensor.usda` in its folder, or else one built into the cache."""
     shipped = spec.folder / "sensor.usda" if spec.folder else None
     # A spec changed in code still names the folder that it came from.
     if shipped and shipped.is_file() and _dimensions(SensorSpec.load(shipped.parent)) == _dimensions(spec):

@@ -1,4 +1,4 @@
-"""The Isaac Lab config of an equipped robot, as text to paste."""
+"""The Isaac Lab scene config that `tactlab attach` prints, for the user to paste into their own code."""
 
 import json
 import math
@@ -33,7 +33,7 @@ _SENSOR = """\
 
 
 def scene_config(stage: Usd.Stage, file: Path) -> str:
-    """Python source that defines `TouchSceneCfg`, for the stage as saved to `file`."""
+    """Return Python source that defines `TouchSceneCfg`, for the stage as saved to `file`."""
     sensors = mounted_sensors(stage)
     is_articulated = any(prim.HasAPI(UsdPhysics.ArticulationRootAPI) for prim in all_prims(stage))
     scene = _SCENE.format(

@@ -1,4 +1,4 @@
-"""A block with a square, chamfered hole, for peg insertion."""
+"""Building the USD of the peg insertion's socket: a block with a square, chamfered hole."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The surfaces and materials of a stage's bodies."""
+"""Reading the geometry, friction and colour of a stage's bodies, for the gels that feel them and for pictures."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,15 +17,17 @@ COMBINE_RULES: dict[str, Any] = {"average": np.mean, "min": np.min, "multiply": 
 
 
 def is_body(prim: Usd.Prim) -> bool:
+    """Say whether a prim is an enabled rigid body."""
     return prim.HasAPI(UsdPhysics.RigidBodyAPI) and UsdPhysics.RigidBodyAPI(prim).GetRigidBodyEnabledAttr().Get()
 
 
 def is_collider(prim: Usd.Prim) -> bool:
+    """Say whether a prim is an enabled collider."""
     return prim.HasAPI(UsdPhysics.CollisionAPI) and UsdPhysics.CollisionAPI(prim).GetCollisionEnabledAttr().Get()
 
 
 def own_prims(root: Usd.Prim) -> tuple[list[Usd.Prim], list[Usd.Prim]]:
-    """The prims from `root` down that no deeper rigid body owns, and the bodies at which the search stopped."""
+    """List the prims from `root` down that no deeper rigid body owns, and those deeper bodies."""
     own, bodies = [], []
     prims = iter(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))
     for prim in prims:
@@ -38,33 +40,35 @@ def own_prims(root: Usd.Prim) -> tuple[list[Usd.Prim], list[Usd.Prim]]:
 
 
 def surface_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
-    """What a gel feels of a body: its visible geometry, which has the detail, or else its colliders."""
+    """Choose what a gel feels of a body: its visible geometry, which has the detail, or else its colliders."""
     colliders = collider_prims(prims)
     return (visible_prims(prims) or colliders) if colliders else []
 
 
 def visible_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
+    """Keep the prims that are geometry and are drawn."""
     return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and _is_visible(UsdGeom.Imageable(prim))]
 
 
 def collider_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
-    """The geometry that collides, by its own API or an ancestor's."""
+    """Keep the prims that are geometry and collide, by their own collision API or an ancestor's."""
     roots = [prim.GetPath() for prim in prims if is_collider(prim)]
     return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and any(prim.GetPath().HasPrefix(root) for root in roots)]
 
 
 def world_matrix(prim: Usd.Prim) -> Gf.Matrix4d:
+    """Return the transform from a prim's frame to the world, scale included."""
     return UsdGeom.Xformable(prim).ComputeLocalToWorldTransform(Usd.TimeCode.Default())
 
 
 def shape_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> Shape:
-    """The prims' geometry, scale included, in a frame given by its world matrix."""
+    """Read the prims' geometry as one `Shape`, scale included, in a frame given by its world matrix."""
     to_frame = frame.RemoveScaleShear().GetInverse()
     return Shape.union([_prim_shape(prim, np.array(world_matrix(prim) * to_frame)) for prim in prims])
 
 
 def triangles_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> np.ndarray:
-    """The same with spheres as triangles too, shape (T, 3, 3)."""
+    """Read the prims' geometry as `shape_of` does, but all as triangles [m], shape (T, 3, 3)."""
     shape, ball = shape_of(prims, frame), trimesh.creation.icosphere(3).triangles
     return np.concatenate([shape.triangles, *(sphere[:3] + sphere[3] * ball for sphere in shape.spheres)])
 
@@ -136,7 +140,7 @@ def _mesh_triangles(mesh: UsdGeom.Mesh) -> np.ndarray:
 
 
 def colour_of(prim: Usd.Prim) -> np.ndarray:
-    """Its material's diffuse colour, or else its display colour."""
+    """Return a prim's RGB colour from 0 to 1: its material's diffuse colour, or else its display colour."""
     material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]
     shader = material.ComputeSurfaceSource()[0] if material else None
     if shader and (diffuse := shader.GetInput("diffuseColor")):

@@ -1,4 +1,4 @@
-"""Any URDF as USD, converted into the cache on first use."""
+"""Converting a URDF robot to USD, cached on first use, and making the result fit for Isaac Lab."""
 
 import re
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from tactlab.usd.links import identifier, joined_bodies, joint_limits, joints
 
 
 def urdf_usd(urdf: str | Path, packages: Mapping[str, Path] | None = None) -> Path:
-    """The USD file of a URDF. It is converted again when the URDF or one of its meshes changes.
+    """Return the USD file of a URDF. It is converted again when the URDF or one of its meshes changes.
 
     Args:
         urdf: The robot's description.
@@ -75,7 +75,7 @@ def make_drivable(root: Usd.Prim, floating: bool = False) -> None:
         UsdPhysics.ArticulationRootAPI.Apply(root)
 
 
-def excuse_near_links(stage: Usd.Stage) -> None:
+def filter_grandparent_collisions(stage: Usd.Stage) -> None:
     """Let each link overlap its grandparent, as PhysX lets it overlap its parent.
 
     A URDF's rough colliders often do, as the Allegro's thumb and palm, which would throw the robot apart.

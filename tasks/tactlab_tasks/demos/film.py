@@ -6,7 +6,7 @@ from torch import Tensor
 
 from tactlab.lab.gipc.soft_mesh import pose_of
 from tactlab.ui.animation import CLOSE_UP_SIZE, SCENE_SIZE, Animation
-from tactlab.ui.scene import ScenePainter, View
+from tactlab.ui.scene_painter import ScenePainter, View
 from tactlab.usd.surfaces import is_body
 from tactlab_tasks.demos.definition import Demo
 from tactlab_tasks.env import TactileEnv

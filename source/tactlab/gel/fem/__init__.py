@@ -1,1 +1,1 @@
-"""The gel as a solid of tetrahedra: its mesh, its place in the GIPC solver, and the state that its vertices give."""
+"""The gel as a finite-element mesh: building it, adding it to the GIPC solver, and reading a `GelState` from it."""

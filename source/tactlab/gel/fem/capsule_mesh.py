@@ -1,4 +1,4 @@
-"""A regular mesh of a capsule's gel: half a cube blown up to a hemisphere, on a tube, in layers down to the core."""
+"""The tetrahedral mesh of a fingertip gel: half a cube inflated to a hemisphere, on a tube, in layers."""
 
 import itertools
 
@@ -13,7 +13,7 @@ GRADING = 1.4
 
 
 def capsule_mesh(gel: GelSpec, pitch: float) -> TetMesh:
-    """Cells of about `pitch` [m] on the face. Their tetrahedra mirror from cell to cell, so the mesh leans no way."""
+    """Mesh a capsule's gel with cells of about `pitch` [m]. Neighbours are mirrored, so no direction is stiffer."""
     assert gel.capsule is not None
     radius, tube = gel.capsule.radius, gel.capsule.length - gel.capsule.radius
     half, rings = max(round(np.pi / 4 * radius / pitch), 2), int(np.ceil(tube / pitch - 1e-3))

@@ -1,4 +1,4 @@
-"""Smooth fields on the gel's cells, from values at the vertices of any mesh of it."""
+"""Turning displacements and forces at a gel mesh's vertices into smooth fields on a grid, for `SolidState`."""
 
 import numpy as np
 import torch
@@ -13,14 +13,14 @@ from tactlab.core.grid import Grid
 from tactlab_gipc import TetMesh
 
 CELLS = 50
-"""Along the gel's length, as in the elastic layer."""
+"""How many cells the grid has along the gel's length, as in the elastic layer."""
 # As shares of the mesh's pitch: the widths of three Gaussians. Narrower ones would show the mesh.
 FIT_WIDTH, FORCE_WIDTH, SPREAD_WIDTH = 0.8, 0.6, 0.9
 NEIGHBOURS = 48
 
 
 class MeshFace:
-    """Fixed linear maps from vertices, shape (N, V, 3) in the sensor frame, to `GelState`'s cells and channels."""
+    """Interpolates vectors at a mesh's vertices, shape (N, V, 3) in the sensor frame, to `GelState`'s cells."""
 
     def __init__(self, batch: Batch, mesh: TetMesh) -> None:
         gel = batch.spec.gel
@@ -45,17 +45,17 @@ class MeshFace:
         self._to_map = batch.tensor((nudged - [x.ravel(), y.ravel()]) / 1e-6).unflatten(2, self.cells.shape)
 
     def on_map(self, displacement: Tensor) -> Tensor:
-        """How far a displacement, shape (N, 3, h, w), carries each cell over the gel's map [m], shape (N, 2, h, w)."""
+        """Convert a displacement, shape (N, 3, h, w), to motion over the gel's flat map [m], shape (N, 2, h, w)."""
         if self.batch.spec.gel.capsule is None:
             return displacement[:, :2]
         return displacement[:, :1] * self._to_map[0] + displacement[:, 1:2] * self._to_map[1]
 
     def displacement(self, moved: Tensor) -> Tensor:
-        """Motion of the face along x and y, and inward [m], shape (N, 3, h, w)."""
+        """Interpolate the vertices' motion to that of the face along x, y and inward [m], shape (N, 3, h, w)."""
         return self._on_cells(self._of(moved, self._top) @ self._fit)
 
     def traction(self, forces: Tensor, touched: Tensor | None = None) -> Tensor:
-        """Shear and pressure [Pa], shape (N, 3, h, w). Each vertex's force goes to the cells around it.
+        """Share each vertex's force among the cells around it, as shear and pressure [Pa], shape (N, 3, h, w).
 
         Args:
             touched: Weights from 0 to 1, shape (N, h, w). A vertex near cells that are touched loads only those.
@@ -70,7 +70,7 @@ class MeshFace:
         return self._on_cells(inside + (loads * ~found) @ self._near)
 
     def spread(self, forces: Tensor) -> Tensor:
-        """The traction, blurred until no vertex shows in it."""
+        """Return the traction [Pa], blurred so widely that no single vertex shows in it, shape (N, 3, h, w)."""
         return self._on_cells(self._of(forces, self._outer) @ self._wide) / self.cells.cell_area
 
     def _of(self, vectors: Tensor, vertices: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""A sensor's gel and rigid shapes, as bodies of the GIPC solver."""
+"""Turning a sensor's gel and rigid shapes into bodies of the GIPC solver, for everything that simulates with it."""
 
 import numpy as np
 import trimesh
@@ -16,13 +16,13 @@ SPHERE_ERROR = 2e-5
 
 
 def gel_material(gel: GelSpec, scale: float | np.ndarray = 1.0) -> Material:
-    """The gel's own shear modulus, times `scale`."""
+    """Return the solver's material for a gel: its shear modulus times `scale`, with a capped Poisson's ratio."""
     ratio = min(gel.poisson_ratio, MAX_POISSON_RATIO)
     return Material(2 * gel.shear_modulus * (1 + ratio) * scale, ratio)
 
 
 def contact_distance(gel: GelSpec) -> float:
-    """The gap [m] within which the solver's bodies repel each other."""
+    """Return the gap [m] within which the solver's bodies repel each other, for a gel of this size."""
     return 1e-3 * (2 * gel.capsule.radius if gel.capsule else float(np.hypot(*gel.size)))
 
 
@@ -55,7 +55,7 @@ def add_gel(
 
 
 def surface_of(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-    """A shape's vertices [m], shape (V, 3), and triangles, shape (F, 3)."""
+    """Triangulate a shape, spheres included. Return vertices [m], shape (V, 3), and triangles, shape (F, 3)."""
     parts = [shape.triangles]
     for *centre, radius in shape.spheres:
         # An icosahedron's faces lie up to 0.29 radii inside once subdivided, and each subdivision quarters that.

@@ -1,4 +1,4 @@
-"""One rigid shape moved against one GIPC gel, without Isaac Lab."""
+"""Pressing one rigid shape into one GIPC gel without Isaac Lab, as `tactlab press --physics gipc` does."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ STEP = 0.02
 
 
 class GipcPress:
-    """The gel lies still in the sensor frame, and the shape goes where it is told.
+    """Simulates a gel that is fixed in the sensor frame, while a rigid shape is moved through given poses.
 
     Args:
         friction: Between the two. None is the gel's own.
@@ -38,7 +38,10 @@ class GipcPress:
         self._face, self._shapes, self._placed = MeshFace(self.batch, mesh), ShapeSet(self.batch, [shape]), False
 
     def move(self, pose: np.ndarray) -> SolidState:
-        """Take the shape to a pose in the sensor frame, shape (7,). The first pose must not be pressed."""
+        """Move the shape to a pose in the sensor frame, shape (7,), and return the gel's state.
+
+        The first pose must not press on the gel.
+        """
         solver, batch = self._solver, self.batch
         if not self._placed:
             self._place(pose)

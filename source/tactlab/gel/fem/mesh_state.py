@@ -1,4 +1,4 @@
-"""From the vertices of a gel's mesh to a `GelState`, whatever moved them."""
+"""`SolidState`, the `GelState` of a meshed gel. The soft and the GIPC physics both make theirs from it."""
 
 from functools import cached_property
 
@@ -21,7 +21,9 @@ SLIP_SHARE = 0.9
 
 
 class SolidState(GelState):
-    """The mesh gives the face's broad shape and the forces. The rigid bodies that press on it give the fine detail.
+    """The state of a meshed gel, from its vertices' displacements and contact forces.
+
+    The mesh gives the face's broad shape and the forces. The rigid bodies that press on it give the fine detail.
 
     Args:
         moved: Each vertex's displacement, sensor frame [m], shape (N, V, 3).
@@ -48,18 +50,22 @@ class SolidState(GelState):
 
     @cached_property
     def force(self) -> Tensor:
+        """The sum of the contact forces on the vertices, in the sensor frame [N], shape (N, 3)."""
         return self.forces.sum(1)
 
     @cached_property
     def torque(self) -> Tensor:
+        """The torque of those forces about the sensor's origin [N m], shape (N, 3)."""
         return torch.linalg.cross(self.face.rest + self.moved, self.forces).sum(1)
 
     @cached_property
     def displacement(self) -> Tensor:
+        """The motion of the gel's face along x and y, and inward [m], shape (N, 3, h, w)."""
         return self.face.displacement(self.moved)
 
     @cached_property
     def traction(self) -> Tensor:  # type: ignore[override]
+        """The shear along x and y, and the pressure [Pa], shape (N, 3, h, w)."""
         if self.touch is None:
             return self.face.traction(self.forces)
         # A vertex stands for a whole cell of the mesh, of which the object may touch only a part.
@@ -71,12 +77,14 @@ class SolidState(GelState):
 
     @cached_property
     def height(self) -> Tensor:
+        """How far the face is pushed in at each pixel, with the objects' fine detail [m], shape (N, H, W)."""
         if self.touch is None:
             return at_pixels(self.batch, self._indentation)
         return add_detail(self.batch, self.touch.imprint(self.batch.zeros(1)), self._relaxed, SOFTENING)
 
     @cached_property
     def slip(self) -> Tensor:
+        """A mask of the cells whose shear along the dented face is near the friction limit, shape (N, h, w)."""
         # Friction acts along the dented face, not along the sensor's axes.
         along_y, along_x = torch.gradient(super().contact_surface, dim=(2, 3))
         normal = functional.normalize(torch.linalg.cross(along_x, along_y, dim=1), dim=1)
@@ -87,6 +95,7 @@ class SolidState(GelState):
 
     @cached_property
     def contact_surface(self) -> Tensor:
+        """The position of each cell of the face, on the object where there is one [m], shape (N, 3, h, w)."""
         if self.touch is None:
             return super().contact_surface
         # On the object, at the cell nearest to where each cell of the gel has gone.

@@ -1,4 +1,4 @@
-"""The gel's tetrahedra, in the sensor frame."""
+"""The default tetrahedral mesh of a sensor's gel, pad or capsule, in the sensor frame."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from tactlab.gel.fem.capsule_mesh import capsule_mesh
 from tactlab_gipc import TetMesh, pad_mesh
 
 DEFAULT_CELLS = 20
-"""Along the gel's length."""
+"""How many cells a pad's mesh has along its length."""
 CAPSULE_CELLS = 8
-"""To its radius."""
+"""How many cells of a capsule's mesh make up its radius."""
 MAX_CELLS = 128
 
 
 def gel_mesh(gel: GelSpec, cell_size: float | None = None) -> TetMesh:
-    """A regular mesh of cells about `cell_size` [m] on a side. None suits the gel's size."""
+    """Mesh a gel with regular cells of about `cell_size` [m] on a side. None suits the gel's size."""
     pitch = max(gel.size) / DEFAULT_CELLS if cell_size is None else cell_size
     if gel.capsule and cell_size is None:
         pitch = gel.capsule.radius / CAPSULE_CELLS
@@ -33,7 +33,7 @@ def gel_mesh(gel: GelSpec, cell_size: float | None = None) -> TetMesh:
 
 
 def base_vertices(gel: GelSpec, mesh: TetMesh) -> np.ndarray:
-    """Indices of the vertices that lie on the plate, or on a capsule's core."""
+    """Return the indices of the vertices that are bonded to a pad's plate, or to a capsule's core."""
     height = mesh.vertices[:, 2]
     on_core = bool(gel.capsule) & (locate(gel, mesh.vertices)[2] > 0.999 * gel.thickness)
     return np.flatnonzero(on_core | (height < height.min() + 1e-4 * np.ptp(height)))

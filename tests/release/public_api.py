@@ -1,6 +1,6 @@
 """Describe TactLab's public names and commands as plain data, and say where one description breaks another's users.
 
-`make_files.py` stored the release's description in `surface.json`, and `test_surface.py` holds today's code to it.
+`make_files.py` stored the release's in `public_api.json`, and `test_public_api.py` holds today's code to it.
 Annotations, help text, the module that defines a name and the values of `class_type` are free to change.
 """
 

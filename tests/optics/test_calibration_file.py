@@ -8,7 +8,7 @@ from PIL import Image
 
 from tactlab import MlpOpticsCfg, SensorSpec, TactileRenderer, TactLabError, TaximCfg
 from tactlab.io.arrays import read_arrays
-from tactlab.optics.stored import Calibration
+from tactlab.optics.calibration_file import Calibration
 
 MINI = SensorSpec.load("gelsight_mini").folder
 

@@ -1,4 +1,4 @@
-"""What shading under lights needs of a sensor, laid out for both back ends."""
+"""The gel's geometry and the lights, precomputed for each pixel as both back ends of the `Lights` optics read them."""
 
 from typing import Any, NamedTuple
 
@@ -10,9 +10,9 @@ from tactlab.core.face import face_frames
 from tactlab.core.spec import LightingSpec, LightSpec
 from tactlab.errors import TactLabError
 
-# Planes of `Stage.pixels`. Lengths are from the pixel's own lens.
+# Planes of `LightLayout.pixels`. Lengths are from the pixel's own lens.
 POINT, INWARD, NORMAL, PER_COLUMN, PER_ROW, OFFSET, SCALE = range(0, 21, 3)
-# Columns of `Stage.lights`, after the position.
+# Columns of `LightLayout.lights`, after the position.
 COLOUR, AIM, CONE = 3, 6, 9
 
 SHADOW_STEPS = np.sin(np.linspace(0, np.pi / 2, 22, dtype=np.float32)[1:-1]) ** 2
@@ -25,7 +25,9 @@ LEAST_RISE = 0.05
 """A light that is lower still, as a slope, casts shadows as if it were this high."""
 
 
-class Stage(NamedTuple):
+class LightLayout(NamedTuple):
+    """All that shading under lights needs except the height map, as NumPy arrays or as tensors."""
+
     pixels: Any
     """Shape (cameras, H, planes, W padded to LANES). The face at rest: its point, the way that it is pushed in, its
     normal towards the lens, and the gradients of the column and the row along it. Then the image's offset and scale."""
@@ -35,7 +37,8 @@ class Stage(NamedTuple):
     """Ambient red, green and blue; the diffuse and specular shares; shininess."""
 
 
-def stage_of(camera_rays: CameraRays, lighting: LightingSpec) -> Stage:
+def light_layout(camera_rays: CameraRays, lighting: LightingSpec) -> LightLayout:
+    """Precompute what each pixel sees of the gel at rest, and the lights as seen from each camera."""
     cameras = len(camera_rays.eyes)
 
     def by_camera(field: np.ndarray) -> np.ndarray:
@@ -64,19 +67,19 @@ def stage_of(camera_rays: CameraRays, lighting: LightingSpec) -> Stage:
     ambient = (arriving * seen[:, ::4, ::4]).sum((0, 1, 2)) / max(seen[:, ::4, ::4].sum(), 1) * lighting.ambient
     direct = (1 - lighting.ambient) * np.array([1 - lighting.specular, lighting.specular])
     coating = np.array([*ambient, *direct, lighting.shininess])
-    return Stage(*(np.ascontiguousarray(part, np.float32) for part in (pixels, lights, coating)))
+    return LightLayout(*(np.ascontiguousarray(part, np.float32) for part in (pixels, lights, coating)))
 
 
-def shadow_rays(stage: Stage) -> np.ndarray:
-    """The way to each light from each pixel, shape (cameras, lights, 3, H, W padded).
+def shadow_rays(layout: LightLayout) -> np.ndarray:
+    """Return the ray from each pixel to each light, for casting shadows; shape (cameras, lights, 3, H, W padded).
 
     The three are the columns and rows that the ray crosses while it rises by one metre, and the light's height [m].
     """
 
     def vectors(plane: int) -> np.ndarray:
-        return stage.pixels[:, None, :, plane : plane + 3]
+        return layout.pixels[:, None, :, plane : plane + 3]
 
-    ray = stage.lights[:, :, None, :3, None] - vectors(POINT)
+    ray = layout.lights[:, :, None, :3, None] - vectors(POINT)
     rise = np.maximum((ray * vectors(NORMAL)).sum(3), LEAST_RISE * np.linalg.norm(ray, axis=3) + 1e-9)
     columns, rows = ((ray * vectors(plane)).sum(3) / rise for plane in (PER_COLUMN, PER_ROW))
     return np.stack([columns, rows, rise], axis=2)

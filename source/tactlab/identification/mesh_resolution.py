@@ -1,4 +1,4 @@
-"""How fine a mesh a recording needs. One that is coarse for the contact is too stiff, and the fit too soft."""
+"""Choosing the gel mesh's cell size for a material fit. A coarse mesh is too stiff, so the fit comes out soft."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ FINEST = 32
 
 
 def contact_radius(spec: SensorSpec, trials: Sequence[Trial]) -> float:
-    """Roughly, of the widest contact [m]. A round body touches half of the area over which it overlaps (Hertz)."""
+    """Estimate the radius of the widest contact [m]. A round body touches half the area that it overlaps (Hertz)."""
     grid, area = Grid(spec.gel.size, 100, 100), 0.0
     for trial in trials:
         poses = trial.poses[:: 1 + len(trial.poses) // 100, None]
@@ -28,6 +28,6 @@ def contact_radius(spec: SensorSpec, trials: Sequence[Trial]) -> float:
 
 
 def cell_size(spec: SensorSpec, radius: float) -> float:
-    """[m]"""
+    """Return the mesh's cell size [m] that resolves a contact of this radius [m], within the default limits."""
     length = max(spec.gel.size)
     return float(np.clip(radius / CELLS_IN_RADIUS, length / FINEST, length / DEFAULT_CELLS))

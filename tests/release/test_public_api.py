@@ -6,18 +6,18 @@ import pkgutil
 from pathlib import Path
 
 import pytest
-from release import surface
+from release import public_api
 
-RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
+RELEASED = json.loads((Path(__file__).parent / "public_api.json").read_text())
 
 
 @pytest.mark.parametrize("name", RELEASED["names"])
 def test_a_released_name_is_still_there_and_takes_the_same_calls(name):
-    assert list(surface.breaks(RELEASED["names"][name], surface.describe(pkgutil.resolve_name(name)))) == []
+    assert list(public_api.breaks(RELEASED["names"][name], public_api.describe(pkgutil.resolve_name(name)))) == []
 
 
 def test_a_star_import_still_gives_every_released_export():
-    assert set(RELEASED["names"]) - set(surface.public_names()) == set()
+    assert set(RELEASED["names"]) - set(public_api.public_names()) == set()
 
 
 @pytest.mark.parametrize("module", ["tactlab.ui.kit_panel", "tactlab.cli.__main__"])
@@ -27,7 +27,7 @@ def test_a_module_that_is_run_by_name_is_still_there(module):
 
 @pytest.mark.parametrize("command", RELEASED["commands"])
 def test_a_released_command_takes_the_same_arguments(command):
-    assert list(surface.command_breaks(RELEASED["commands"][command], surface.describe_commands()[command])) == []
+    assert list(public_api.command_breaks(RELEASED["commands"][command], public_api.describe_commands()[command])) == []
 
 
 @pytest.mark.parametrize(
@@ -46,5 +46,5 @@ def test_a_released_command_takes_the_same_arguments(command):
     ],
 )
 def test_the_comparison_passes_additions_only(later, fits):
-    released = surface.describe(lambda a, b=1, *, c=2: 0)
-    assert (not list(surface.breaks(released, surface.describe(later)))) == fits
+    released = public_api.describe(lambda a, b=1, *, c=2: 0)
+    assert (not list(public_api.breaks(released, public_api.describe(later)))) == fits

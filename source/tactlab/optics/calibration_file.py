@@ -23,17 +23,19 @@ _NODES, _FEW = range(2, 257), range(1, 33)
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """A sensor's optical calibration: its background, its lights, and a colour table for each model."""
+
     resolution: tuple[int, int]
-    """Of the camera that it was made for."""
+    """The width and height of the camera that it was made for [px]."""
     background: Background
     lights: np.ndarray
     """For red, green and blue: azimuth towards the light and its elevation [rad], and its share of the background."""
     tables: dict[str, ColourTable]
-    """By the name of the model."""
+    """The colour table of each model, by its name: "taxim" or "mlp"."""
 
     @classmethod
     def of(cls, spec: SensorSpec) -> "Calibration":
-        """The sensor's own calibration, or the one that it borrows."""
+        """Load the sensor's own calibration, or the preset's that it borrows."""
         if spec.calibration is not None:
             calibration = replace(cls.of(SensorSpec.load(spec.calibration)), resolution=spec.camera.resolution)
         elif spec.folder is not None and (spec.folder / FILE_NAME).is_file():
@@ -51,6 +53,7 @@ class Calibration:
         return replace(calibration, background=Background.of(photo))
 
     def shading(self, model: str, pixels: Grid) -> Shading:
+        """Lay out a model's colour table for rendering at these pixels."""
         if model not in self.tables:
             raise TactLabError(
                 f"This sensor's calibration has no '{model}' model, only {', '.join(self.tables)}. "
@@ -59,6 +62,7 @@ class Calibration:
         return self.tables[model].shading(pixels, self.background.image(pixels), self.background.gain(pixels))
 
     def save(self, folder: Path) -> None:
+        """Write `calibration.npz` into a sensor folder, and `background.png` if there is a photograph."""
         arrays = {"background": self.background.coefficients, "lights": self.lights}
         for model, table in self.tables.items():
             arrays |= {f"{model}_{part}": values for part, values in table._asdict().items()}

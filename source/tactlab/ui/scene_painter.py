@@ -1,4 +1,4 @@
-"""Pictures of a USD scene, drawn in software: they need no display, OpenGL or GPU."""
+"""A software renderer of USD scenes for the demos' GIFs. It needs no display, OpenGL or GPU."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -21,10 +21,10 @@ class View(NamedTuple):
 
     centre: tuple[float, float, float]
     width: float
-    """Of what it sees [m]."""
+    """The width of what it sees [m]."""
     azimuth: float = -55.0
     elevation: float = 20.0
-    """Of the direction to the camera [degrees]."""
+    """With `azimuth`, the direction from the centre to the camera [degrees]."""
 
 
 class _Part(NamedTuple):
@@ -46,11 +46,11 @@ class ScenePainter:
         self._parts = {owner: _Part(*map(np.concatenate, zip(*own, strict=True))) for owner, own in parts.items()}
 
     def reread(self, body: Usd.Prim) -> None:
-        """Take in the new points of a mesh that is one of the bodies."""
+        """Read the points of a deforming mesh again. The mesh must be one of the bodies."""
         self._parts[str(body.GetPath())] = _read_part(body, body)
 
     def paint(self, poses: Mapping[str, np.ndarray], view: View, size: tuple[int, int]) -> np.ndarray:
-        """An RGB picture of (width, height) pixels, from each body's position and xyzw quaternion under the root."""
+        """Draw an RGB picture of (width, height) pixels, with each body at its position and xyzw quaternion."""
         width, height = SUPERSAMPLING * size[0], SUPERSAMPLING * size[1]
         back, left, up = Rotation.from_euler("yz", [-view.elevation, view.azimuth], degrees=True).as_matrix().T
         # Seen from the camera, which looks along -back, the frame's y axis points to the right.

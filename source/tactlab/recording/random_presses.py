@@ -1,4 +1,4 @@
-"""Random presses of rigid objects, one to an episode. They need no Isaac Lab."""
+"""Recording random presses of rigid objects, one to an episode, for `tactlab record`. It needs no Isaac Lab."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from tactlab.renderer import TactileRenderer
 
 SENSOR = "sensor"
 SHALLOWEST = 0.3
-"""Of a press, as a share of the greatest depth."""
+"""The least depth of a press, as a share of the greatest."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def record_presses(
 
 
 def random_press(spec: SensorSpec, shape: Shape, limits: PressLimits, random: np.random.Generator) -> np.ndarray:
-    """The shape's poses in the sensor frame, shape (T, 7). Its lowest part lands in the middle half of the image."""
+    """Draw the poses of one press in the sensor frame, shape (T, 7). It lands in the middle half of the image."""
     yaw, lean, heading = random.uniform(-np.pi, np.pi, 3)
     tilt = np.arccos(random.uniform(np.cos(limits.tilt), 1))  # Even over a cap of the sphere.
     turn = Rotation.from_euler("zyz", [yaw, tilt, lean]) * Rotation.from_euler("x", np.pi * limits.flip)

@@ -1,4 +1,4 @@
-"""Other lights, another background and camera noise, applied to finished images so that any optics can have them."""
+"""Randomising finished images (brightness, background and camera noise), so that it works with any optics."""
 
 import numpy as np
 import torch
@@ -13,13 +13,14 @@ NOISE_STARTS = 2**16
 
 
 def noise_bank(columns: int, seed: int) -> np.ndarray:
+    """Draw the standard normal noise that each row of an image, `columns` wide, copies a stretch of."""
     return np.random.default_rng(seed).standard_normal(NOISE_STARTS + 3 * columns, np.float32)
 
 
-def disturb(
+def vary_image(
     batch: Batch, image: Tensor, gain: Tensor, down: Tensor, across: Tensor, noise: Tensor, bank: Tensor, starts: Tensor
 ) -> None:
-    """Make an image, shape (N, H, W, 3), into gain · image + down @ across + noise · bank[start:].
+    """Change an image, shape (N, H, W, 3), in place to gain · image + down @ across + noise · bank[start:].
 
     Args:
         gain: Shape (N, 3).
@@ -29,7 +30,7 @@ def disturb(
     """
     rows, gain = image.view(*image.shape[:2], -1), gain.repeat(1, image.shape[2])
     if batch.use_numba:
-        _disturb_cpu(*(tensor.numpy() for tensor in (rows, gain, down, across, noise, bank, starts)))
+        _vary_cpu(*(tensor.numpy() for tensor in (rows, gain, down, across, noise, bank, starts)))
         return
     windows = bank.unfold(0, rows.shape[2], 1)
     for part in torch.arange(len(rows), device=rows.device).split(64):
@@ -38,7 +39,7 @@ def disturb(
 
 
 @parallel_kernel
-def _disturb_cpu(
+def _vary_cpu(
     rows: np.ndarray,
     gain: np.ndarray,
     down: np.ndarray,

@@ -1,4 +1,4 @@
-"""One sensor's outputs, each drawn on a Matplotlib axes. They replace whatever the axes held."""
+"""Matplotlib plots of one sensor's outputs, for figures and GIFs. Each replaces whatever its axes held."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +12,13 @@ ARROW_GAIN = 2
 
 
 def draw_image(axes: Axes, data: TactileData, sensor: int = 0) -> None:
+    """Show the camera image of one sensor of a batch."""
     _start(axes, "Tactile image")
     axes.imshow(data.rgb[sensor].cpu().numpy())
 
 
 def draw_markers(axes: Axes, data: TactileData, sensor: int = 0) -> None:
+    """Plot one sensor's markers at rest, with a magnified arrow for the motion of each."""
     _start(axes, f"Marker motion (×{ARROW_GAIN})")
     rest, motion = (field[sensor].flatten(0, 1).T.cpu().numpy() for field in (data.marker_rest, data.marker_motion))
     rows, columns = data.height.shape[1:]
@@ -26,6 +28,7 @@ def draw_markers(axes: Axes, data: TactileData, sensor: int = 0) -> None:
 
 
 def draw_height(axes: Axes, data: TactileData, sensor: int = 0) -> ScalarMappable:
+    """Show one sensor's height map in millimetres, and return it for a colour bar."""
     _start(axes, "Height [mm]")
     height = data.height[sensor].cpu().numpy() * 1e3
     limit = max(np.abs(height).max(), 1e-3)
@@ -33,7 +36,7 @@ def draw_height(axes: Axes, data: TactileData, sensor: int = 0) -> ScalarMappabl
 
 
 def draw_pressure(axes: Axes, data: TactileData, spec: SensorSpec, sensor: int = 0) -> ScalarMappable:
-    """Over the whole gel, with a dot on each cell that slips."""
+    """Show one sensor's pressure with a dot on each cell that slips, and return it for a colour bar."""
     _start(axes, "Pressure [kPa] and slip")
     pressure = data.pressure[sensor].cpu().numpy() / 1e3
     cells = Grid(spec.gel.size, pressure.shape[1], pressure.shape[0])
