@@ -5,7 +5,7 @@ import csv
 from pathlib import Path
 
 from tactlab.io.atomic_write import atomic_write
-from tactlab_tasks import TASKS
+from tactlab_tasks import DEFAULT_PHYSICS, TASKS
 from tactlab_tasks.distillation import Round, distil, new_policy
 from tactlab_tasks.physics_presets import PHYSICS
 from tactlab_tasks.task import Task
@@ -20,7 +20,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=4, help="of gathering episodes and learning")
     parser.add_argument("--num-envs", type=int, default=64, help="episodes in a round")
     parser.add_argument("--seed", type=int, default=1, help="evaluation uses 1000")
-    parser.add_argument("--physics", default="rigid", choices=PHYSICS, help="what simulates the gel")
+    parser.add_argument("--physics", default=DEFAULT_PHYSICS, choices=PHYSICS, help="what simulates the gel")
     parser.add_argument("--out", type=Path, metavar="FILE", help="the .npz to write, if not the shipped one")
     args = parser.parse_args()
     if args.rounds < 1 or args.num_envs < 2:

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from tactlab_tasks.evaluation import play_episodes
+from tactlab_tasks.physics_presets import physics_of
 from tactlab_tasks.policy import Policy
 from tactlab_tasks.task import Task
 
@@ -35,11 +36,13 @@ class Round(NamedTuple):
 
 
 def new_policy(task: Task, env: "TactileEnv") -> Policy:
-    """Return an untrained policy that fits the environment's observations and actions."""
+    """Return an untrained policy that fits the environment's observations and actions, and notes its physics."""
     history, touch_size = env.touch_history.shape[1:]
     state_size = env.cfg.observation_space - history * touch_size
     gels = len(env.sensors)
-    return Policy(task.id, state_size, history, gels, touch_size // gels, env.cfg.action_space).to(env.device)
+    policy = Policy(task.id, state_size, history, gels, touch_size // gels, env.cfg.action_space)
+    policy.physics = physics_of(env.cfg.scene)
+    return policy.to(env.device)
 
 
 def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels: bool) -> Iterator[Round]:

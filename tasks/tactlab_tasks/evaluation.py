@@ -15,7 +15,8 @@ from scipy.stats import binomtest
 from torch import Tensor
 
 from tactlab.errors import TactLabError
-from tactlab_tasks.policy import Policy
+from tactlab_tasks import DEFAULT_PHYSICS
+from tactlab_tasks.policy import UNMARKED_PHYSICS, Policy
 from tactlab_tasks.task import Task
 
 if TYPE_CHECKING:
@@ -72,13 +73,14 @@ def play_episodes(
 
 
 def evaluate(
-    task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str, presets: Sequence[str] = ()
+    task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str | None, presets: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Run a policy for some episodes, and return its success rate and other statistics.
 
-    `policy` is a name or a file, as for `open_agent`.
+    `policy` is a name or a file, as for `open_agent`. A `physics` of None is the one that it was trained on.
     """
     make_agent = open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
+    physics = trained_physics(task, policy) if physics is None else physics
     num_envs = ceil(episodes / ceil(episodes / MAX_ENVS))
     with task.launch(task.configure(num_envs, seed, physics, presets, touch)) as env:
         agent = make_agent(env)
@@ -110,17 +112,38 @@ def open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["Ta
     """
     if policy == "expert":
         return lambda env: lambda _: task.expert(env)
-    shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}
-    file = shipped.get(policy, Path(policy).expanduser())
-    if not file.is_file():
-        raise TactLabError(f"There is no policy file {file}. Give a file, or one of: expert, {', '.join(shipped)}.")
+    file = _policy_file(task, policy)
     if file.suffix == ".pt":
-        weights = _read_checkpoint(file)
+        weights, _ = _read_checkpoint(file)
         return lambda env: _ppo_agent(task, env, weights, presets)
     network = Policy.load(file)
     if network.task != task.id:
         raise TactLabError(f"{file} is a policy for {network.task}, not for {task.id}.")
     return lambda env: _policy_agent(env, network)
+
+
+def trained_physics(task: Task, policy: str) -> str:
+    """Return the physics that a policy, named as for `open_agent`, was trained on. The expert's is the default."""
+    from tactlab_tasks.physics_presets import PHYSICS  # It imports Isaac Lab.
+
+    if policy == "expert":
+        return DEFAULT_PHYSICS
+    file = _policy_file(task, policy)
+    physics = _read_checkpoint(file)[1] if file.suffix == ".pt" else Policy.load(file).physics
+    if physics not in PHYSICS:
+        raise TactLabError(
+            f"{file} was trained on the physics {physics!r:.60}, which is no preset. "
+            f"Give --physics, one of: {', '.join(PHYSICS)}."
+        )
+    return physics
+
+
+def _policy_file(task: Task, policy: str) -> Path:
+    shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}
+    file = shipped.get(policy, Path(policy).expanduser())
+    if not file.is_file():
+        raise TactLabError(f"There is no policy file {file}. Give a file, or one of: expert, {', '.join(shipped)}.")
+    return file
 
 
 def _policy_agent(env: "TactileEnv", network: Policy) -> Agent:
@@ -133,10 +156,11 @@ def _policy_agent(env: "TactileEnv", network: Policy) -> Agent:
     return lambda observations: network(observations["policy"])
 
 
-def _read_checkpoint(file: Path) -> dict[str, Tensor]:
-    """Read the actor's weights from a checkpoint of `isaaclab train`, without running pickled code."""
+def _read_checkpoint(file: Path) -> tuple[dict[str, Tensor], str]:
+    """Read the actor's weights and the physics from a checkpoint of `isaaclab train`, without running pickled code."""
     try:
-        return torch.load(file, map_location="cpu", weights_only=True)["actor_state_dict"]
+        checkpoint = torch.load(file, map_location="cpu", weights_only=True)
+        return checkpoint["actor_state_dict"], str(checkpoint.get("physics", UNMARKED_PHYSICS))
     except (pickle.UnpicklingError, RuntimeError, LookupError, TypeError, EOFError) as error:
         raise TactLabError(f"{file} is not an rsl_rl checkpoint of plain tensors.") from error
 

@@ -13,6 +13,7 @@ from isaaclab_tasks.utils import resolve_presets
 from rich.console import Console
 
 from tactlab.errors import unknown
+from tactlab_tasks import DEFAULT_PHYSICS
 from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.physics_presets import PHYSICS
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def configure(
-    cfg: TactileEnvCfg, num_envs: int, seed: int = 0, physics: str = "rigid", presets: Sequence[str] = ()
+    cfg: TactileEnvCfg, num_envs: int, seed: int = 0, physics: str = DEFAULT_PHYSICS, presets: Sequence[str] = ()
 ) -> TactileEnvCfg:
     """Return a config with its physics and other presets resolved, and its number of environments and seed set."""
     if physics not in PHYSICS:

@@ -3,21 +3,42 @@
 One name selects both the gel's config and the engine that simulates the rest of the scene.
 """
 
+from typing import Any
+
 from isaaclab.physics import PhysxAutoCfg
 from isaaclab.utils import configclass
 from isaaclab_ov.physics import OvPhysxCfg
 from isaaclab_physx.physics import PhysxCfg
 from isaaclab_tasks.utils import PresetCfg, preset
 
-from tactlab import ElasticLayerCfg, GipcGelCfg, RigidGelCfg, SoftGelCfg, soft_engine
+from tactlab import ElasticLayerCfg, GipcGelCfg, RigidGelCfg, SoftGelCfg, TactileSensorCfg, soft_engine
+from tactlab_tasks import DEFAULT_PHYSICS
 
 
 def gel_presets(cell_size: float | None) -> PresetCfg:
     """Return the gel's config for each physics, with cells of about `cell_size` [m]. None keeps each one's default."""
-    rigid = RigidGelCfg(gel=ElasticLayerCfg(cell_size=cell_size))
-    return preset(
-        default=rigid, rigid=rigid, soft=SoftGelCfg(cell_size=cell_size), gipc=GipcGelCfg(cell_size=cell_size)
-    )
+    gels = _gels(cell_size)
+    return preset(default=gels[DEFAULT_PHYSICS], **gels)
+
+
+def physics_of(scene: Any) -> str:
+    """Return the name of the preset that the first tactile sensor of a scene's config runs on.
+
+    A physics that is no preset's is named by its config's class, and a scene without a sensor counts as the default.
+    """
+    sensor = next((member for member in vars(scene).values() if isinstance(member, TactileSensorCfg)), None)
+    if sensor is None:
+        return DEFAULT_PHYSICS
+    names, kind = {type(gel): name for name, gel in _gels(None).items()}, type(sensor.physics)
+    return next((names[base] for base in kind.__mro__ if base in names), kind.__name__)
+
+
+def _gels(cell_size: float | None) -> dict[str, Any]:
+    return {
+        "rigid": RigidGelCfg(gel=ElasticLayerCfg(cell_size=cell_size)),
+        "soft": SoftGelCfg(cell_size=cell_size),
+        "gipc": GipcGelCfg(cell_size=cell_size),
+    }
 
 
 @configclass

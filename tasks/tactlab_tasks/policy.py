@@ -14,7 +14,10 @@ from tactlab.errors import TactLabError
 from tactlab.io.arrays import read_arrays
 from tactlab.io.atomic_write import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 has no `physics`."""
+UNMARKED_PHYSICS = "rigid"
+"""What a policy or a checkpoint was trained on if it doesn't say."""
 HIDDEN = (128, 128)
 WRENCH = 6
 MARKER_NOISE = 0.002  # Keeps the read-out from leaning on fainter patterns than this [px].
@@ -28,6 +31,8 @@ class Policy(nn.Module):
     is nearly linear, so least squares finds it at once.
     """
 
+    physics = UNMARKED_PHYSICS
+    """The name of the gel physics that the policy was trained on."""
     readout: Tensor
     centre: Tensor
     scale: Tensor
@@ -76,24 +81,26 @@ class Policy(nn.Module):
     def save(self, file: Path) -> None:
         """Write the policy to an .npz file."""
         arrays = {name: value.cpu().numpy() for name, value in self.state_dict().items()}
-        task = np.frombuffer(self.task.encode(), np.uint8)
+        arrays |= {name: np.frombuffer(getattr(self, name).encode(), np.uint8) for name in ("task", "physics")}
         with atomic_write(file) as draft, draft.open("wb") as stream:
-            np.savez_compressed(stream, format_version=FORMAT_VERSION, task=task, sizes=self.sizes, **arrays)
+            np.savez_compressed(stream, format_version=FORMAT_VERSION, sizes=self.sizes, **arrays)
 
     @classmethod
     def load(cls, file: Path) -> "Policy":
         """Read a policy that `save` wrote. Raise `TactLabError` if the file is not one."""
-        arrays, _ = read_arrays(file)
+        arrays, readable = read_arrays(file)[0], range(1, FORMAT_VERSION + 1)
         try:
-            if (version := arrays.pop("format_version").item()) == FORMAT_VERSION:
+            if (version := arrays.pop("format_version").item()) in readable:
                 with torch.device("meta"):  # Nothing is allocated on the word of `sizes`.
                     policy = cls(arrays.pop("task").tobytes().decode(), *arrays.pop("sizes").tolist())
+                if "physics" in arrays:
+                    policy.physics = arrays.pop("physics").tobytes().decode()
                 weights = {name: torch.from_numpy(value.astype(np.float32)) for name, value in arrays.items()}
                 policy.load_state_dict(weights, assign=True)
         except (ValueError, KeyError, TypeError, RuntimeError) as error:
             raise TactLabError(f"{file} is not a TactLab policy.") from error
-        if version != FORMAT_VERSION:
-            raise TactLabError(f"{file} has format version {version}, and this TactLab reads {FORMAT_VERSION}.")
+        if version not in readable:
+            raise TactLabError(f"{file} has format version {version}, and this TactLab reads up to {FORMAT_VERSION}.")
         if not all(value.isfinite().all() for value in weights.values()):
             raise TactLabError(f"{file} has weights that are not finite.")
         return policy

@@ -26,6 +26,7 @@ class TactilePpoCfg(RslRlOnPolicyRunnerCfg):
     )
     critic = RslRlMLPModelCfg(**_NETWORK)
     algorithm = RslRlPpoAlgorithmCfg(
+        class_name="tactlab_tasks.checkpoint:TactilePPO",
         value_loss_coef=1.0,
         use_clipped_value_loss=True,
         clip_param=0.2,

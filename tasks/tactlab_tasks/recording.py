@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from isaaclab.utils.math import subtract_frame_transforms
 from tactlab import AutoOpticsCfg, SensorSpec, TactileSensorCfg
 from tactlab.io.schema import as_plain
 from tactlab.recording.frames import derived_seed, readings
+from tactlab.recording.layout import scan_folder
 from tactlab.recording.writer import Recorder
 from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.evaluation import Agent, open_agent
@@ -30,6 +32,11 @@ def show_images(cfg: TactileEnvCfg, resolution: tuple[int, int] | None = None) -
         if sensor.optics is None:
             sensor.optics, sensor.resolution = AutoOpticsCfg(), resolution
     return sensors
+
+
+def recorded_physics(folder: Path) -> str | None:
+    """Return the physics of the task's recording in a folder, or None if it holds no episode of a task."""
+    return (scan_folder(folder)[0] or {}).get("physics")
 
 
 class TaskRecording:

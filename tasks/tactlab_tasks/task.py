@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from tactlab.errors import unknown
-from tactlab_tasks import TASKS
+from tactlab_tasks import DEFAULT_PHYSICS, TASKS
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -49,7 +49,7 @@ class Task:
         return act(env)
 
     def configure(
-        self, num_envs: int, seed: int, physics: str = "rigid", presets: Sequence[str] = (), touch: bool = True
+        self, num_envs: int, seed: int, physics: str = DEFAULT_PHYSICS, presets: Sequence[str] = (), touch: bool = True
     ) -> "TactileEnvCfg":
         """Return this task's environment config, which may be edited before `launch`."""
         from isaaclab.utils.string import string_to_callable

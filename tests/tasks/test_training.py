@@ -6,9 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
+import torch
+from release.uses import FILES
 
 from tactlab_tasks import TASKS
 from tactlab_tasks.physics_presets import PHYSICS
+from tactlab_tasks.policy import Policy
 
 pytestmark = pytest.mark.long
 BIN, SCRIPTS = Path(sys.executable).parent, Path(__file__).parents[2] / "scripts"
@@ -36,7 +39,25 @@ def evaluate(folder, name, policy, *options):
 @pytest.mark.parametrize("physics", PHYSICS)
 @pytest.mark.parametrize("name", TASKS)
 def test_every_task_trains_on_every_physics(tmp_path, name, physics):
-    assert train(tmp_path, name, f"presets={physics}").stat().st_size
+    checkpoint = train(tmp_path, name, f"presets={physics}")
+    assert checkpoint.stat().st_size
+    assert torch.load(checkpoint, weights_only=True)["physics"] == physics
+
+
+def test_training_on_from_a_checkpoint_of_another_physics_warns_and_notes_the_new_one(tmp_path):
+    torch.save(torch.load(FILES / "checkpoint.pt", weights_only=True) | {"physics": "gipc"}, tmp_path / "gipc.pt")
+    size = ["--device", "cpu", "--num_envs", "2", "--max_iterations", "1", "agent.num_steps_per_env=4"]
+    command = [BIN / "isaaclab", "train", "--task", TASKS["push"], "--checkpoint", tmp_path / "gipc.pt", *size]
+    done = subprocess.run([*command, "presets=rigid"], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0 and "add presets=gipc" in done.stdout + done.stderr, done.stderr
+    (checkpoint,) = tmp_path.glob("logs/rsl_rl/*/*/model_*.pt")
+    assert torch.load(checkpoint, weights_only=True)["physics"] == "rigid"
+
+
+def test_a_distilled_policy_notes_its_physics(tmp_path):
+    size = ["--rounds", 1, "--num-envs", 2]
+    run(tmp_path, sys.executable, SCRIPTS / "train_policy.py", "push", *size, "--physics", "gipc", "--out", "mine.npz")
+    assert Policy.load(tmp_path / "mine.npz").physics == "gipc"
 
 
 def test_a_checkpoint_with_images_and_force_evaluates(tmp_path):

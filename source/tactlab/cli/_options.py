@@ -44,9 +44,12 @@ def seed(text: str) -> int:
     return int(text)
 
 
-def add_physics_option(parser: argparse.ArgumentParser) -> None:
-    """Add `--physics` to a command that runs in Isaac Lab. `tactlab_tasks.launch` checks the name later."""
-    parser.add_argument("--physics", default="rigid", metavar="NAME", help="what simulates the gel; default: rigid")
+def add_physics_option(parser: argparse.ArgumentParser, default: str = "what the policy was trained on") -> None:
+    """Add `--physics` to a command that runs in Isaac Lab. `tactlab_tasks.launch` checks the name later.
+
+    Without the option the value is None, and the command chooses. `default` says how, in the help.
+    """
+    parser.add_argument("--physics", metavar="NAME", help=f"what simulates the gel; default: {default}")
 
 
 def add_sensor_options(parser: argparse.ArgumentParser) -> None:

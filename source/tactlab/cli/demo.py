@@ -17,8 +17,7 @@ DEMOS = ("roll", "lift", "twist", "insert")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab demo`."""
     parser.add_argument("demo", nargs="?", choices=DEMOS, default="roll", help="default: %(default)s")
-    add_physics_option(parser)
-    parser.set_defaults(physics=None)  # Each demo has its own.
+    add_physics_option(parser, "the demo's own")
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="the first is filmed; default: 1")
     parser.add_argument("--out", type=Path, default=Path("outputs/demo"), metavar="DIR", help="default: %(default)s")
 

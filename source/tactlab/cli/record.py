@@ -67,7 +67,7 @@ def _add_task_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--policy", default="expert", metavar="NAME|FILE", help="as for evaluate; default: expert")
     group.add_argument("--preset", choices=["force", "rgb"], action="append", default=[], help="as for evaluate")
     group.add_argument("--num-envs", type=count, default=8, metavar="N", help="episodes run at once; default: 8")
-    add_physics_option(group)
+    add_physics_option(group, "that of the recording to resume, or else what the policy was trained on")
 
 
 def _add_press_options(parser: argparse.ArgumentParser) -> None:
@@ -138,12 +138,16 @@ def _task(args: argparse.Namespace) -> Source:
     from tactlab.lab.runtime import require_isaac_lab
 
     require_isaac_lab()
-    from tactlab_tasks.recording import TaskRecording
+    from tactlab_tasks.evaluation import trained_physics
+    from tactlab_tasks.recording import TaskRecording, recorded_physics
     from tactlab_tasks.task import Task
 
     task = Task.find(args.source)
     _refuse(args, _add_press_options, "a task")
-    job = TaskRecording(task, args.policy, args.num_envs, args.seed, args.physics, args.preset, args.resolution)
+    physics = args.physics
+    if physics is None:
+        physics = recorded_physics(args.out) or trained_physics(task, args.policy)
+    job = TaskRecording(task, args.policy, args.num_envs, args.seed, physics, args.preset, args.resolution)
     policy = _digest(Path(args.policy)) if Path(args.policy).is_file() else args.policy
     return Source(job.config | {"policy": policy}, partial(job.record, fields=args.fields), args.num_envs)
 
@@ -153,6 +157,8 @@ def _presses(args: argparse.Namespace) -> Source:
     from tactlab.io.schema import as_plain
     from tactlab.recording.random_presses import SENSOR, PressLimits, record_presses
 
+    if args.physics in ("rigid", "elastic"):  # Presses use the elastic layer that both are built on.
+        args.physics = None
     _refuse(args, _add_task_options, "presses")
     spec = SensorSpec.load(args.sensor)
     if args.depth_mm > (deepest := 0.75e3 * spec.gel.thickness):

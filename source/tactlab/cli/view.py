@@ -32,13 +32,14 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     require_isaac_lab()
     import torch
 
-    from tactlab_tasks.evaluation import open_agent
+    from tactlab_tasks.evaluation import open_agent, trained_physics
     from tactlab_tasks.recording import show_images
     from tactlab_tasks.task import Task
 
     task = Task.find(args.task)
     make_agent = open_agent(task, args.policy, args.preset)
-    cfg = task.configure(args.num_envs, args.seed, args.physics, args.preset, args.policy != "shipped-no-touch")
+    physics = trained_physics(task, args.policy) if args.physics is None else args.physics
+    cfg = task.configure(args.num_envs, args.seed, physics, args.preset, args.policy != "shipped-no-touch")
     show_images(cfg)
     steps = episodes = successes = 0
     with task.launch(cfg) as env, torch.no_grad():
@@ -55,4 +56,5 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
                 episodes += int((failed | out_of_time).sum())
                 successes += int(env.succeeded.sum())
                 time.sleep(max(0, due - time.monotonic()))
-        return {"task": task.id, "seconds": steps * env.step_dt, "episodes": episodes, "successes": successes}
+        seconds = steps * env.step_dt
+    return {"task": task.id, "physics": physics, "seconds": seconds, "episodes": episodes, "successes": successes}
