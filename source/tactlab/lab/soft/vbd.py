@@ -14,6 +14,8 @@ from newton.solvers import SolverVBD
 
 STICK_DISTANCE = 2e-5
 """How far a surface can move past a vertex that it touches before the vertex slides [m]."""
+LINEAR_RANGE = 1.0
+"""The slip [m] at which VBD's own friction would reach its limit. Far below that, it is a linear spring."""
 
 
 class VbdSolver:
@@ -34,7 +36,7 @@ class VbdSolver:
             self._contacts.soft_contact_shape.assign(np.arange(capacity, dtype=np.int32))
             self._contacts.soft_contact_barycentric.fill_(wp.vec3(1, 0, 0))
             solver = SolverVBD(
-                own, iterations=sweeps, friction_epsilon=STICK_DISTANCE / dt, integrate_with_external_rigid_solver=True
+                own, iterations=sweeps, friction_epsilon=LINEAR_RANGE / dt, integrate_with_external_rigid_solver=True
             )
             self._states = model.state(), model.state()
             self.vertices = self._states[0].particle_q.numpy()
@@ -63,6 +65,9 @@ class VbdSolver:
         VBD's friction grows with a vertex's move against the surface, so alone it would let a load creep. Here the
         surface has also moved by all that the vertex fell behind before, which makes friction a spring until it slides.
 
+        The spring's rate is fixed for the substep, so that one sweep balances it. A few sweeps would leave VBD's own
+        curved law out of balance, by a force so sensitive to the surface's move that a light body would chatter.
+
         Args:
             vertex: The index of each contact's vertex, shape (C,).
             point: A point of the plane [m], shape (C, 3).
@@ -76,16 +81,21 @@ class VbdSolver:
         """
         count, indices, *arrays = self._inputs
         count[0], indices[: len(vertex), 0] = len(vertex), vertex
+        # The tangential force for each newton of load and metre of stretch. Past the limit, it is Coulomb's secant.
+        rate = friction / np.maximum(np.linalg.norm(_tangential(stretch, normal), axis=1), STICK_DISTANCE)
         # Newton takes the mean of two stiffnesses, and the geometric mean of two frictions.
-        for array, values in zip(arrays, (point, normal, stretch / self._dt, 2 * stiffness, friction**2), strict=True):
+        inputs = point, normal, stretch / self._dt, 2 * stiffness, (rate * LINEAR_RANGE / 2) ** 2
+        for array, values in zip(arrays, inputs, strict=True):
             array[: len(vertex)] = values
         start = self.vertices.copy()
         wp.capture_launch(self._graph)
 
         load = stiffness * np.maximum(np.vecdot(point - self.vertices[vertex], normal), 0)
-        stretch = stretch - (self.vertices[vertex] - start[vertex])
-        stretch -= normal * np.vecdot(stretch, normal)[:, None]
+        stretch = _tangential(stretch - (self.vertices[vertex] - start[vertex]), normal)
+        force = load[:, None] * (normal + rate[:, None] * stretch)
         share = np.linalg.norm(stretch, axis=1, keepdims=True) / STICK_DISTANCE
-        stretch *= (load[:, None] > 0) / np.maximum(share, 1)
-        grip = friction[:, None] * (2 - np.minimum(share, 1)) * stretch / STICK_DISTANCE
-        return load[:, None] * (normal + grip), stretch
+        return force, stretch * (load[:, None] > 0) / np.maximum(share, 1)
+
+
+def _tangential(vectors: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    return vectors - normal * np.vecdot(vectors, normal)[:, None]
