@@ -8,6 +8,7 @@ from .gel.layer.cfg import ElasticLayerCfg as ElasticLayerCfg
 from .gel.pyramid import PyramidCfg as PyramidCfg
 from .geometry.shapes import Shape as Shape
 from .gradients.differentiable_renderer import DifferentiableRenderer as DifferentiableRenderer
+from .lab.elastic.cfg import ElasticGelCfg as ElasticGelCfg
 from .lab.gipc.cfg import GipcGelCfg as GipcGelCfg
 from .lab.gipc.soft_object import SoftObject as SoftObject
 from .lab.gipc.soft_object_cfg import SoftObjectCfg as SoftObjectCfg

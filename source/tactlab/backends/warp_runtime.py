@@ -1,7 +1,7 @@
 """Starting NVIDIA Warp and launching its kernels on torch tensors. Every Warp kernel of TactLab runs through here."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from ctypes.util import find_library
 from functools import cache
@@ -44,6 +44,33 @@ def launch(kernel: Any, dim: int | tuple[int, ...], inputs: list, device: torch.
         wp.launch_tiled(kernel, dim=dim, inputs=arguments, block_dim=block, **where)
     else:
         wp.launch(kernel, dim=dim, inputs=arguments, **where)
+
+
+class BoundKernel:
+    """A kernel whose first arguments stay the same, so that each launch packs only the others.
+
+    Call it with the remaining arguments. It launches on torch's stream, as `launch` does.
+    """
+
+    def __init__(self, kernel: Any, dim: int | tuple[int, ...], fixed: Sequence, device: torch.device) -> None:
+        start_warp()
+        self._fixed, self._parameters, self._device = fixed, kernel.adj.args, device
+        self._launch = wp.Launch(kernel, wp.device_from_torch(device))
+        self._launch.set_dim(dim)
+        self._set(0, fixed)
+
+    def __call__(self, *inputs: Any) -> None:
+        """Launch the kernel with these as its last arguments."""
+        self._set(len(self._fixed), inputs)
+        self._launch.launch(wp.stream_from_torch(self._device) if self._device.type == "cuda" else None)
+
+    def _set(self, first: int, inputs: Sequence) -> None:
+        for index, value in enumerate(inputs, first):
+            if isinstance(value, torch.Tensor):
+                packed = wp.from_torch(value, self._parameters[index].type.dtype, return_ctype=True)
+                self._launch.set_param_at_index_from_ctype(index, packed)
+            else:
+                self._launch.set_param_at_index(index, value)
 
 
 @contextmanager

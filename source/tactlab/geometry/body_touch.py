@@ -23,8 +23,8 @@ MAX_BODIES = 127
 class ShapeSet:
     """The shapes that may touch a batch of gels, stored in the form that the batch's back end draws fastest."""
 
-    def __init__(self, batch: Batch, shapes: Sequence[Shape]) -> None:
-        self.batch = batch
+    def __init__(self, batch: Batch, shapes: Sequence[Shape], look_ahead: float = 0.0) -> None:
+        self.batch, self._look_ahead = batch, look_ahead
         self._raster: Any
         self._shapes: Any
         self._rays: dict[Grid, Rays] = {}
@@ -51,9 +51,13 @@ class ShapeSet:
             return out
         along, across = (1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))).tolist()
         # Nothing can be inside the case, so a surface behind it belongs to a body that wraps around the sensor.
-        view = View(*grid.pitch, along, across, -spec.gel.thickness - spec.case.size[2], spec.gel.thickness)
+        view = View(*grid.pitch, along, across, -spec.gel.thickness - spec.case.size[2], self._far(grid))
         self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, owner)
         return out
+
+    def _far(self, grid: Grid) -> float:
+        """How far in front of the face a body is still drawn [m]. Cells see as far as `look_ahead`, if that is more."""
+        return max(self.batch.spec.gel.thickness, 0.0 if grid is self.batch.pixels else self._look_ahead)
 
     def _rays_of(self, grid: Grid) -> Rays:
         """Make the rays along a curved gel's normals: at the points that the pixels see, or else at the cells."""
@@ -62,7 +66,9 @@ class ShapeSet:
             x, y = batch.camera_rays.on_map if grid is batch.pixels else np.meshgrid(grid.x, grid.y)
             normals = -face_frames(gel, x, y)[..., 2, :] * on_gel(gel, x, y)[..., None]
             inside = gel.capsule.radius if gel.capsule else gel.thickness + batch.spec.case.size[2]
-            self._rays[grid] = Rays(batch.tensor(face_points(gel, x, y)), batch.tensor(normals), inside, gel.thickness)
+            self._rays[grid] = Rays(
+                batch.tensor(face_points(gel, x, y)), batch.tensor(normals), inside, self._far(grid)
+            )
         return self._rays[grid]
 
 

@@ -78,9 +78,10 @@ class Layer(GelModel):
 
     def surface(self, state: "LayerState", imprint: Tensor) -> Tensor:
         """Compute the height map [m] from the objects' penetration at each pixel, which it may overwrite."""
-        own = state.traction[:, 2] * (self.self_compliance / state.stiffness)[:, None, None]
+        traction = state.solution.traction
+        own = traction[:, 2] * (self.self_compliance / state.stiffness)[:, None, None]
         # Without a cell's response to its own pressure, this is how far the gel would rise into a narrow groove.
-        relaxed = self.displace(state.traction, state.stiffness, first=2)[:, 0] - own
+        relaxed = self.displace(traction, state.stiffness, first=2)[:, 0] - own
         return add_detail(self.batch, imprint, relaxed, self.cfg.softening)
 
     @abstractmethod
@@ -120,7 +121,7 @@ class LayerState(GelState):
 
     @cached_property
     def displacement(self) -> Tensor:
-        return self.layer.displace(self.traction, self.stiffness)
+        return self.layer.displace(self.solution.traction, self.stiffness)
 
     @cached_property
     def overlap(self) -> Tensor:

@@ -1,0 +1,188 @@
+"""The articulations and loose bodies that the elastic gels push, as Isaac Lab's assets hold them."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import torch
+import warp as wp
+from isaaclab.assets import BaseArticulation, BaseRigidObjectCollection
+from torch import Tensor
+
+from tactlab.backends.warp_runtime import BoundKernel
+from tactlab.lab.elastic import movers_warp
+from tactlab.lab.elastic.arrays_warp import Bodies, Dofs
+from tactlab.lab.elastic.movers_warp import Drives, RootHistory
+from tactlab.lab.elastic.scene import Driven
+
+REFRESH_PERIOD = 0.03
+"""How often masses, gains and Jacobians are read again [s]. Old ones slow a correction, and don't bias it."""
+
+
+def count_dofs(driven: Driven) -> int:
+    """How many degrees of freedom an articulation or a loose body has."""
+    asset = driven.asset
+    return asset.num_base_dofs + asset.num_joints if isinstance(asset, BaseArticulation) else 6
+
+
+class Mover(ABC):
+    """Copies one articulation's or loose body's state into the kernels' arrays, and their correction back.
+
+    Args:
+        index: Its place among the movers.
+    """
+
+    def __init__(self, driven: Driven, index: int, bodies: Bodies, dofs: Dofs) -> None:
+        self.asset, self._index, self._bodies, self._dofs = driven.asset, index, bodies, dofs
+        self._device, count = torch.device(self.asset.device), self.asset.num_instances
+        self._first = int(dofs.starts.numpy()[index])
+        self._columns, self._links = list(driven.links), list(driven.links.values())
+        self._age, self._stale_in = torch.zeros(count, dtype=torch.int32, device=self._device), 0.0
+        self._corrected = dofs.corrected[index]
+        self._forces, self._torques = (wp.zeros((count, self.asset.num_bodies), wp.vec3) for _ in range(2))
+        column_of = {link: column for column, link in driven.links.items()}
+        columns = wp.array([column_of.get(link, -1) for link in range(self.asset.num_bodies)], int)
+        self._hand_over = self._bind(movers_warp.hand_over, self._forces.shape, bodies, columns, *self._wrenches)
+
+    def read(self, engine: wp.array, dt: float) -> None:
+        """Take the state in which PhysX's step has left it."""
+        if self._stale_in <= 1e-6:
+            self._stale_in = REFRESH_PERIOD
+            wp.to_torch(self._bodies.centres)[:, self._columns] = self.asset.data.body_com_pos_b.torch[:, self._links]
+            self._refresh()
+        self._stale_in -= dt
+        self._read(engine, dt)
+        self._age += 1
+
+    def skip(self) -> None:
+        """Leave a step out, because no gel is near."""
+        self._age.zero_()
+        self._stale_in = 0.0
+
+    def write(self) -> None:
+        """Apply the correction, and have PhysX hold the gels' wrenches in its next step."""
+        self._write()
+        self._hand_over()
+        self.asset.instantaneous_wrench_composer.add_forces_and_torques_mask(*self._wrenches, is_global=True)
+
+    def forget(self, mask: Tensor) -> None:
+        """Drop the held wrenches and the history of some environments, shape (N,), which are being reset."""
+        self._age.masked_fill_(mask, 0)
+        self._stale_in = 0.0
+        self.asset.instantaneous_wrench_composer.reset(env_mask=wp.from_torch(mask))
+
+    @property
+    def _wrenches(self) -> tuple[wp.array, wp.array]:
+        return self._forces, self._torques
+
+    def _bind(self, kernel: Any, dim: Any, *inputs: Any) -> BoundKernel:
+        return BoundKernel(kernel, dim, inputs, self._device)
+
+    @abstractmethod
+    def _refresh(self) -> None: ...
+
+    @abstractmethod
+    def _read(self, engine: wp.array, dt: float) -> None: ...
+
+    @abstractmethod
+    def _write(self) -> None: ...
+
+
+class LooseMover(Mover):
+    """A rigid object, or one body of a collection."""
+
+    def __init__(self, driven: Driven, index: int, bodies: Bodies, dofs: Dofs) -> None:
+        super().__init__(driven, index, bodies, dofs)
+        count, (body,), (link,) = self.asset.num_instances, self._columns, self._links
+        wp.to_torch(bodies.jacobian)[:, body, :6] = torch.eye(6, device=self._device)
+        self._mass, self._inertia, history = (
+            wp.zeros(count, float),
+            wp.zeros(count, wp.mat33),
+            wp.zeros(count, RootHistory),
+        )
+        self._poses, self._velocities = (
+            wp.zeros(self._forces.shape, kind) for kind in (wp.transform, wp.spatial_vector)
+        )
+        self._own = wp.array([member == link for member in range(self.asset.num_bodies)], wp.bool)
+        given = bodies, dofs, body, self._first, link, self._mass, self._inertia, history, self._age
+        self._read_kernel = self._bind(movers_warp.read_loose, count, *given)
+        results = self._poses[:, link], self._velocities[:, link]
+        self._correct = self._bind(
+            movers_warp.correct_root, count, dofs, index, bodies.centres[:, body], history, *results
+        )
+
+    def _refresh(self) -> None:
+        wp.to_torch(self._mass).copy_(self.asset.data.body_mass.torch[:, self._links[0]])
+        wp.to_torch(self._inertia).copy_(self.asset.data.body_inertia.torch[:, self._links[0]].view(-1, 3, 3))
+
+    def _read(self, engine: wp.array, dt: float) -> None:
+        self._read_kernel(engine, self.asset.data.body_com_vel_w.warp, dt)
+
+    def _write(self) -> None:
+        self._correct()
+        asset, mask = self.asset, self._corrected
+        if isinstance(asset, BaseRigidObjectCollection):
+            # A collection writes all its bodies at once, the others as it last read them.
+            _ = asset.data.body_link_pose_w
+            asset.write_body_link_pose_to_sim_mask(body_poses=self._poses, body_mask=self._own, env_mask=mask)
+            asset.write_body_com_velocity_to_sim_mask(
+                body_velocities=self._velocities, body_mask=self._own, env_mask=mask
+            )
+        else:
+            asset.write_root_link_pose_to_sim_mask(root_pose=self._poses.flatten(), env_mask=mask)
+            asset.write_root_com_velocity_to_sim_mask(root_velocity=self._velocities.flatten(), env_mask=mask)
+
+
+class JointedMover(Mover):
+    """An articulation, on a fixed or a floating base."""
+
+    def __init__(self, driven: Driven, index: int, bodies: Bodies, dofs: Dofs) -> None:
+        super().__init__(driven, index, bodies, dofs)
+        count, joints = shape = self.asset.num_instances, self.asset.num_joints
+        first = self._first + self.asset.num_base_dofs
+        self._drives, history = Drives(), wp.zeros(shape, wp.vec2)
+        for name in ("stiffness", "damping", "armature", "effort_limits"):
+            setattr(self._drives, name, wp.zeros(shape, float))
+        self._drives.limits = wp.zeros(shape, wp.vec2)
+        self._positions, self._velocities = wp.zeros(shape, float), wp.zeros(shape, float)
+        self._read_joints = self._bind(movers_warp.read_joints, shape, dofs, first, self._drives, history, self._age)
+        results = self._positions, self._velocities
+        self._correct_joints = self._bind(movers_warp.correct_joints, shape, dofs, index, first, history, *results)
+        self._centre, base = wp.zeros(count, wp.vec3), wp.zeros(count, RootHistory)
+        self._base = wp.zeros(count, wp.transform), wp.zeros(count, wp.spatial_vector)
+        self._read_base = self._bind(movers_warp.read_base, count, dofs, self._first, self._centre, base, self._age)
+        self._correct_base = self._bind(movers_warp.correct_root, count, dofs, index, self._centre, base, *self._base)
+        self._has_joints = joints > 0
+
+    def _refresh(self) -> None:
+        data, count = self.asset.data, self.asset.num_base_dofs + self.asset.num_joints
+        # The Jacobians leave out a fixed base, which nothing moves.
+        moving = [
+            (column, link - self.asset.is_fixed_base) for column, link in zip(self._columns, self._links, strict=True)
+        ]
+        if moving := [(column, row) for column, row in moving if row >= 0]:
+            columns, rows = map(list, zip(*moving, strict=True))
+            wp.to_torch(self._bodies.jacobian)[:, columns, :count] = data.body_com_jacobian_w.torch[:, rows].mT
+        wp.to_torch(self._dofs.mass)[:, self._first : self._first + count, :count] = data.mass_matrix.torch
+        wp.to_torch(self._centre).copy_(data.body_com_pos_b.torch[:, 0])
+        for name in ("stiffness", "damping", "armature", "effort_limits"):
+            wp.copy(getattr(self._drives, name), getattr(data, f"joint_{name}").warp)
+        wp.copy(self._drives.limits, data.joint_pos_limits.warp)
+
+    def _read(self, engine: wp.array, dt: float) -> None:
+        data, command = self.asset.data, self.asset.actuators.target_command
+        if self._has_joints:
+            self._read_joints(
+                data.joint_pos.warp, data.joint_vel.warp, command.position.warp, command.velocity.warp, dt
+            )
+        if self.asset.num_base_dofs:
+            self._read_base(data.root_link_pose_w.warp, data.root_com_vel_w.warp, dt)
+
+    def _write(self) -> None:
+        asset, mask = self.asset, self._corrected
+        if asset.num_base_dofs:
+            self._correct_base()
+            asset.write_root_link_pose_to_sim_mask(root_pose=self._base[0], env_mask=mask)
+            asset.write_root_com_velocity_to_sim_mask(root_velocity=self._base[1], env_mask=mask)
+        if self._has_joints:
+            self._correct_joints()
+            asset.write_joint_state_to_sim_mask(position=self._positions, velocity=self._velocities, env_mask=mask)

@@ -1,0 +1,207 @@
+"""Reading what PhysX's step did to joints and loose bodies, and applying the gels' correction to them."""
+
+import warp as wp
+
+from tactlab.lab.elastic.arrays_warp import Bodies, Dofs, Stop, moved_about, twist_between
+
+wp.set_module_options({"enable_backward": False})
+
+UNBOUNDED = 1e30
+SATURATION = 0.98
+"""From this share of its limit of effort on, a drive no longer answers to motion."""
+REACTION_GROWTH = 8.0
+"""A body that was held back in this step is taken to be held by up to this many times as much again."""
+
+
+@wp.struct
+class RootHistory:
+    """A loose body or a floating base at the end of the last step."""
+
+    pose: wp.transform
+    velocity: wp.spatial_vector
+    reaction: wp.spatial_vector
+    """All that acted on it in that step but the gels: its weight, its other contacts and a user's forces."""
+
+
+@wp.struct
+class Drives:
+    """An articulation's joint settings, each of shape (N, joints)."""
+
+    stiffness: wp.array2d[float]
+    damping: wp.array2d[float]
+    armature: wp.array2d[float]
+    effort_limits: wp.array2d[float]
+    limits: wp.array2d[wp.vec2]
+
+
+@wp.func
+def _lag(travel: float, before: float, after: float, dt: float) -> float:
+    """How far a coordinate fell short of its new velocity times dt, by being accelerated over substeps."""
+    most = 0.5 * (after - before) * dt
+    return wp.clamp(after * dt - travel, wp.min(most, 0.0), wp.max(most, 0.0))
+
+
+@wp.kernel
+def read_joints(
+    dofs: Dofs,
+    first: int,
+    drives: Drives,
+    history: wp.array2d[wp.vec2],
+    age: wp.array[int],
+    position: wp.array2d[float],
+    velocity: wp.array2d[float],
+    position_targets: wp.array2d[float],
+    velocity_targets: wp.array2d[float],
+    dt: float,
+) -> None:
+    """Fill the joints' drives, lags and stops. `age` counts the steps in a row that `history` has followed."""
+    n, joint = wp.tid()
+    now = position[n, joint]
+    speed = velocity[n, joint]
+    before = history[n, joint]
+    spring = drives.stiffness[n, joint] * (position_targets[n, joint] - now)
+    damper = drives.damping[n, joint] * (velocity_targets[n, joint] - speed)
+    impedance = drives.armature[n, joint] / (dt * dt)
+    if wp.max(wp.abs(spring), wp.abs(spring + damper)) < SATURATION * drives.effort_limits[n, joint]:
+        impedance += drives.stiffness[n, joint] + drives.damping[n, joint] / dt
+    low, high = wp.min(drives.limits[n, joint][0] - now, 0.0), wp.max(drives.limits[n, joint][1] - now, 0.0)
+    lag = wp.clamp(wp.where(age[n] > 0, _lag(now - before[0], before[1], speed, dt), 0.0), low, high)
+    stop = Stop()
+    stop.row = wp.spatial_vector(1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    stop.low = low - wp.min(lag, 0.0)
+    stop.high = high - wp.max(lag, 0.0)
+    stop.strength = UNBOUNDED
+    dofs.drive[n, first + joint] = impedance
+    dofs.lag[n, first + joint] = lag
+    dofs.stops[n, first + joint] = stop
+    history[n, joint] = wp.vec2(now, speed)
+
+
+@wp.kernel
+def correct_joints(
+    dofs: Dofs,
+    mover: int,
+    first: int,
+    history: wp.array2d[wp.vec2],
+    position: wp.array2d[float],
+    velocity: wp.array2d[float],
+) -> None:
+    """Correct the joints' `history`, and copy it to `position` and `velocity`."""
+    n, joint = wp.tid()
+    state = history[n, joint]
+    if dofs.corrected[mover, n]:
+        state += wp.vec2(dofs.shift[n, first + joint], dofs.kick[n, first + joint])
+    history[n, joint] = state
+    position[n, joint] = state[0]
+    velocity[n, joint] = state[1]
+
+
+@wp.func
+def _read_root(
+    dofs: Dofs, n: int, first: int, pose: wp.transform, velocity: wp.spatial_vector, centre: wp.vec3,
+    before: RootHistory, age: int, dt: float
+) -> RootHistory:  # fmt: skip
+    travel, now = twist_between(before.pose, pose, wp.transform_vector(before.pose, centre)), RootHistory()
+    for axis in range(6):
+        lag = _lag(travel[axis], before.velocity[axis], velocity[axis], dt)
+        dofs.lag[n, first + axis] = wp.where(age > 0, lag, 0.0)
+    now.pose = pose
+    now.velocity = velocity
+    return now
+
+
+@wp.kernel
+def read_base(
+    dofs: Dofs,
+    first: int,
+    centre: wp.array[wp.vec3],
+    history: wp.array[RootHistory],
+    age: wp.array[int],
+    pose: wp.array[wp.transform],
+    velocity: wp.array[wp.spatial_vector],
+    dt: float,
+) -> None:
+    """Fill the lags of an articulation's floating base."""
+    n = wp.tid()
+    history[n] = _read_root(dofs, n, first, pose[n], velocity[n], centre[n], history[n], age[n], dt)
+
+
+@wp.kernel
+def read_loose(
+    bodies: Bodies,
+    dofs: Dofs,
+    body: int,
+    first: int,
+    member: int,
+    mass: wp.array[float],
+    inertia: wp.array[wp.mat33],
+    history: wp.array[RootHistory],
+    age: wp.array[int],
+    engine: wp.array[wp.transform],
+    velocity: wp.array2d[wp.spatial_vector],
+    dt: float,
+) -> None:
+    """Fill a loose body's mass matrix, lags and stop.
+
+    PhysX doesn't say what else touches the body. But where a growing gel force didn't move it, something holds it,
+    and will hold it further: without that stop, the correction would press a light body into its table.
+    """
+    n = wp.tid()
+    before = history[n]
+    pose = engine[bodies.rows[n, body]]
+    now = _read_root(dofs, n, first, pose, velocity[n, member], bodies.centres[n, body], before, age[n], dt)
+    axes = wp.quat_to_matrix(pose.q)
+    turned = axes * inertia[n] * wp.transpose(axes)
+    for i in range(3):
+        dofs.mass[n, first + i, i] = mass[n]
+        for j in range(3):
+            dofs.mass[n, first + 3 + i, 3 + j] = turned[i, j]
+    gained = (now.velocity - before.velocity) / dt
+    inertial = wp.spatial_vector(mass[n] * wp.spatial_top(gained), turned * wp.spatial_bottom(gained))
+    now.reaction = inertial - bodies.wrench[n, body]
+    stop = Stop()
+    stop.row = now.reaction - before.reaction
+    stop.high = UNBOUNDED
+    force, torque = wp.spatial_top(stop.row), wp.spatial_bottom(stop.row)
+    unresisted = (wp.dot(force, force) / mass[n] + wp.dot(torque, wp.inverse(turned) * torque)) * dt
+    if age[n] > 1 and wp.dot(stop.row, now.velocity) < 0.5 * unresisted:
+        stop.strength = REACTION_GROWTH
+    dofs.stops[n, first] = stop
+    history[n] = now
+
+
+@wp.kernel
+def correct_root(
+    dofs: Dofs,
+    mover: int,
+    centre: wp.array[wp.vec3],
+    history: wp.array[RootHistory],
+    pose: wp.array[wp.transform],
+    velocity: wp.array[wp.spatial_vector],
+) -> None:
+    """Correct the `history` of a loose body or a floating base, and copy it to `pose` and `velocity`."""
+    n = wp.tid()
+    now = history[n]
+    shift, kick = wp.spatial_vector(), wp.spatial_vector()
+    if dofs.corrected[mover, n]:
+        for axis in range(6):
+            shift[axis] = dofs.shift[n, dofs.starts[mover] + axis]
+            kick[axis] = dofs.kick[n, dofs.starts[mover] + axis]
+        arm = wp.transform_vector(now.pose, centre[n])
+        now.pose = moved_about(now.pose, arm, wp.spatial_top(shift), wp.spatial_bottom(shift))
+        now.velocity = now.velocity + kick
+    history[n] = now
+    pose[n] = now.pose
+    velocity[n] = now.velocity
+
+
+@wp.kernel
+def hand_over(
+    bodies: Bodies, columns: wp.array[int], forces: wp.array2d[wp.vec3], torques: wp.array2d[wp.vec3]
+) -> None:
+    """Copy the gels' wrenches to an asset's bodies. `columns` has each one's index in `bodies`, or -1."""
+    n, link = wp.tid()
+    if columns[link] >= 0:
+        wrench = bodies.wrench[n, columns[link]]
+        forces[n, link] = wp.spatial_top(wrench)
+        torques[n, link] = wp.spatial_bottom(wrench)
