@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from tactlab import Shape, TactLabError
 from tactlab.core.batch import Batch
-from tactlab.geometry.body_touch import BodyTouch, ShapeSet
+from tactlab.geometry.body_touch import ShapeSet
 from tactlab.geometry.motion import motion_between
 from tactlab.geometry.touch import NOTHING
 
@@ -17,8 +17,9 @@ from tactlab.geometry.touch import NOTHING
 def cast(shapes, poses, numba=True):
     batch = Batch(MINI, resolution=(70, 50))
     batch.use_numba = numba
-    touch = BodyTouch(ShapeSet(batch, shapes), torch.arange(len(shapes)).int()[None], batch.tensor([poses]))
-    return (*(field[0].numpy() for field in touch.sample(batch.pixels)), batch.pixels)
+    ids, owner = torch.arange(len(shapes)).int()[None], batch.empty(*batch.pixels.shape, dtype=torch.int8)
+    depth = ShapeSet(batch, shapes).cast(batch.pixels, ids, batch.tensor([poses]), batch.zeros(len(shapes)), owner)
+    return depth[0].numpy(), owner[0].numpy(), batch.pixels
 
 
 @given(st.integers(0, 10_000))

@@ -1,6 +1,7 @@
 """Penetration maps from the shapes and poses of rigid bodies, for `TactileRenderer` and every gel physics."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from tactlab.core.batch import Batch
 from tactlab.core.face import face_frames, face_points, on_gel
 from tactlab.core.grid import Grid
 from tactlab.errors import TactLabError
-from tactlab.geometry import raster_cpu
+from tactlab.geometry import raster_cpu, thin_cpu
 from tactlab.geometry.rays import Rays, View
 from tactlab.geometry.shapes import Shape, pack
+from tactlab.geometry.thin_parts import thin_parts
 from tactlab.geometry.touch import Touch
 
 MAX_BODIES = 127
@@ -21,19 +23,32 @@ MAX_BODIES = 127
 
 
 class ShapeSet:
-    """The shapes that may touch a batch of gels, stored in the form that the batch's back end draws fastest."""
+    """The shapes that may touch a batch of gels, stored in the form that the batch's back end draws fastest.
 
-    def __init__(self, batch: Batch, shapes: Sequence[Shape], look_ahead: float = 0.0) -> None:
+    Args:
+        look_ahead: How far in front of the face `sample` sees [m], if that is more than the gel's thickness.
+        shares: The share of each shape's overlap by which the gel gives way. It is 1, the default, for a rigid body,
+            and ½ for another gel of the same stiffness, which takes the other half.
+    """
+
+    def __init__(
+        self, batch: Batch, shapes: Sequence[Shape], look_ahead: float = 0.0, shares: Sequence[float] | None = None
+    ) -> None:
         self.batch, self._look_ahead = batch, look_ahead
+        shares = [1.0] * len(shapes) if shares is None else shares
+        self.shares = batch.tensor([*shares, 1.0])
+        """Each shape's share, and a last 1 for the index -1."""
+        self._rigid = [shape if share == 1 else Shape() for shape, share in zip(shapes, shares, strict=True)]
+        self._thin: dict[Grid, Callable | None] = {}
         self._raster: Any
         self._shapes: Any
         self._rays: dict[Grid, Rays] = {}
         if batch.use_numba and not batch.spec.camera.lenses:
-            self._raster, self._shapes = raster_cpu, pack(shapes)
+            self._raster, self._shapes = raster_cpu, pack(shapes, shares)
         else:
             from tactlab.geometry import raster_warp
 
-            self._raster, self._shapes = raster_warp, raster_warp.upload(shapes, batch.device)
+            self._raster, self._shapes = raster_warp, raster_warp.upload(shapes, shares, batch.device)
 
     def cast(self, grid: Grid, shape_ids: Tensor, poses: Tensor, sink: Tensor, owner: Tensor | None = None) -> Tensor:
         """Compute how far the nearest body reaches past the gel's face [m] on a grid, shape (N, rows, columns).
@@ -48,12 +63,38 @@ class ShapeSet:
         owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device) if owner is None else owner
         if spec.camera.lenses:
             self._raster.cast_rays(self._shapes, shape_ids, poses, sink, self._rays_of(grid), out, owner)
-            return out
+        else:
+            self._raster.cast(self._shapes, shape_ids, poses, sink, self._view_of(grid), out, owner)
+        return out
+
+    def sample(self, cells: Grid, shape_ids: Tensor, poses: Tensor) -> tuple[Tensor, Tensor]:
+        """Compute the penetration and the owner of cells as `cast` does, and add what lies between their centres."""
+        batch, view = self.batch, self._view_of(cells)
+        owner = batch.empty(*cells.shape, dtype=torch.int8)
+        out = self.cast(cells, shape_ids, poses, batch.zeros(poses.shape[1]), owner)
+        if cells not in self._thin:
+            self._thin[cells] = self._thin_adder(max(cells.pitch))
+        if add_thin := self._thin[cells]:
+            add_thin(shape_ids, poses, view, out, owner)
+        return out, owner
+
+    def _thin_adder(self, pitch: float) -> Callable | None:
+        """Find the shapes' parts that are thinner than a cell, and return the function that adds them, if any."""
+        parts = pack([thin_parts(shape, pitch) for shape in self._rigid])
+        if not len(parts.triangles) + len(parts.spheres):
+            return None
+        if self._raster is raster_cpu:
+            return partial(thin_cpu.add_thin, parts)
+        from tactlab.geometry import thin_warp
+
+        capsule = self.batch.spec.gel.capsule
+        return partial(thin_warp.add_thin, thin_warp.upload(parts, self.batch.device), capsule.radius if capsule else 0)
+
+    def _view_of(self, grid: Grid) -> View:
+        spec = self.batch.spec
         along, across = (1 / np.array(spec.gel.dome_radii or (np.inf, np.inf))).tolist()
         # Nothing can be inside the case, so a surface behind it belongs to a body that wraps around the sensor.
-        view = View(*grid.pitch, along, across, -spec.gel.thickness - spec.case.size[2], self._far(grid))
-        self._raster.cast(self._shapes, shape_ids, poses, sink, view, out, owner)
-        return out
+        return View(*grid.pitch, along, across, -spec.gel.height - spec.case.size[2], self._far(grid))
 
     def _far(self, grid: Grid) -> float:
         """How far in front of the face a body is still drawn [m]. Cells see as far as `look_ahead`, if that is more."""
@@ -90,15 +131,13 @@ class BodyTouch(Touch):
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
         if cells not in self._samples:
-            batch = self.shapes.batch
-            owner, unmoved = batch.empty(*cells.shape, dtype=torch.int8), batch.zeros(self.poses.shape[1])
-            penetration = self.shapes.cast(cells, self.shape_ids, self.poses, unmoved, owner)
+            penetration, owner = self.shapes.sample(cells, self.shape_ids, self.poses)
             self._samples[cells] = penetration, owner.clamp_(max=self._last_group)
         return self._samples[cells]
 
     def moved(self, shift: Tensor) -> "BodyTouch":
         poses = self.poses.clone()
-        poses[..., :3] += shift.index_select(1, self._groups())
+        poses[..., :3] += shift.index_select(1, self._groups()) / self.shapes.shares[self.shape_ids, None]
         return BodyTouch(self.shapes, self.shape_ids, poses, self._last_group + 1)
 
     def _groups(self) -> Tensor:

@@ -53,27 +53,24 @@ def _cast_one(
     for body, shape in enumerate(shape_ids):
         if shape < 0:
             continue
-        matrix = _to_pixels(poses[body], sink[body], view, rows, columns)
+        share = shapes.shares[shape]
+        matrix, label = to_pixels(poses[body], sink[body] / share, view, rows, columns), (body, share)
         for sphere in shapes.spheres[shapes.sphere_starts[shape] : shapes.sphere_starts[shape + 1]]:
-            _draw_sphere(_apply(matrix, sphere[0], sphere[1], sphere[2]), sphere[3], view, sag, out, owner, body)
-        bounds, triangles = shapes.cluster_bounds, shapes.triangles
+            _draw_sphere(transformed(matrix, sphere[0], sphere[1], sphere[2]), sphere[3], view, sag, out, owner, label)
+        triangles = shapes.triangles
         for cluster in range(shapes.cluster_starts[shape], shapes.cluster_starts[shape + 1]):
-            x, y, z = _apply(matrix, bounds[cluster, 0], bounds[cluster, 1], bounds[cluster, 2])
-            radius = bounds[cluster, 3]
-            beside = abs(x - (columns - 1) / 2) > columns / 2 + radius / view.pitch_x
-            beyond = abs(y - (rows - 1) / 2) > rows / 2 + radius / view.pitch_y
-            if beside or beyond or z - radius > view.far or z + radius < view.near:
+            if out_of_view(matrix, shapes.cluster_bounds[cluster], view, rows, columns):
                 continue
             for t in range(shapes.triangle_starts[cluster], shapes.triangle_starts[cluster + 1]):
-                a = _apply(matrix, triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2])
-                b = _apply(matrix, triangles[t, 1, 0], triangles[t, 1, 1], triangles[t, 1, 2])
-                c = _apply(matrix, triangles[t, 2, 0], triangles[t, 2, 1], triangles[t, 2, 2])
+                a = transformed(matrix, triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2])
+                b = transformed(matrix, triangles[t, 1, 0], triangles[t, 1, 1], triangles[t, 1, 2])
+                c = transformed(matrix, triangles[t, 2, 0], triangles[t, 2, 1], triangles[t, 2, 2])
                 if min(a[2], b[2], c[2]) < view.far:
-                    _draw_triangle(a, b, c, view, sag, out, owner, body)
+                    _draw_triangle(a, b, c, view, sag, out, owner, label)
 
 
 @kernel
-def _to_pixels(pose: np.ndarray, sink: float, view: View, rows: int, columns: int) -> tuple:
+def to_pixels(pose: np.ndarray, sink: float, view: View, rows: int, columns: int) -> tuple:
     """Make the three rows of the affine map from a body's frame to (column, row, z)."""
     x, y, z, w = np.float64(pose[3]), np.float64(pose[4]), np.float64(pose[5]), np.float64(pose[6])
     u, v = 2 / view.pitch_x, 2 / view.pitch_y
@@ -86,7 +83,8 @@ def _to_pixels(pose: np.ndarray, sink: float, view: View, rows: int, columns: in
 
 
 @kernel
-def _apply(matrix: tuple, x: float, y: float, z: float) -> tuple[float, float, float]:
+def transformed(matrix: tuple, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """Carry a point of a body to (column, row, z), by the matrix from `to_pixels`."""
     a, b, c = matrix
     return (
         a[0] * x + a[1] * y + a[2] * z + a[3],
@@ -96,15 +94,24 @@ def _apply(matrix: tuple, x: float, y: float, z: float) -> tuple[float, float, f
 
 
 @kernel
+def out_of_view(matrix: tuple, ball: np.ndarray, view: View, rows: int, columns: int) -> bool:
+    """Tell whether no ray can meet a ball, which is given as its centre and radius in a body's frame."""
+    (x, y, z), radius = transformed(matrix, ball[0], ball[1], ball[2]), ball[3]
+    beside = abs(x - (columns - 1) / 2) > columns / 2 + radius / view.pitch_x
+    beyond = abs(y - (rows - 1) / 2) > rows / 2 + radius / view.pitch_y
+    return beside or beyond or z - radius > view.far or z + radius < view.near
+
+
+@kernel
 def _span(low: float, high: float, count: int) -> range:
     return range(math.ceil(min(max(low - SEAM, 0), count)), math.floor(max(min(high + SEAM, count - 1), -1)) + 1)
 
 
 @kernel
 def _draw_triangle(
-    a: tuple, b: tuple, c: tuple, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
+    a: tuple, b: tuple, c: tuple, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, label: tuple
 ) -> None:
-    rows, columns = out.shape
+    (rows, columns), (body, share) = out.shape, label
     area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
     if abs(area) < 1e-9:
         return
@@ -122,7 +129,7 @@ def _draw_triangle(
         for column in _span(left, right, columns):
             # A wall seen edge-on is so steep that the seam alone would carry it below its own corners.
             z = max(start + slope_x * column, lowest)
-            depth = np.float32(rest - sag[column] - z)
+            depth = share * np.float32(rest - sag[column] - z)
             if view.near < z < view.far and depth > out[row, column]:
                 out[row, column] = depth
                 if owner.size:
@@ -131,16 +138,16 @@ def _draw_triangle(
 
 @kernel
 def _draw_sphere(
-    centre: tuple, radius: float, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, body: int
+    centre: tuple, radius: float, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, label: tuple
 ) -> None:
-    rows, columns = out.shape
+    (rows, columns), (body, share) = out.shape, label
     for row in _span(centre[1] - radius / view.pitch_y, centre[1] + radius / view.pitch_y, rows):
         chord = max(np.float64(radius) ** 2 - ((row - centre[1]) * view.pitch_y) ** 2, 0)
         half = math.sqrt(chord) / view.pitch_x
         rest = -(((row - (rows - 1) / 2) * view.pitch_y) ** 2) * view.curvature_y / 2
         for column in _span(centre[0] - half, centre[0] + half, columns):
             z = centre[2] - math.sqrt(max(chord - ((column - centre[0]) * view.pitch_x) ** 2, 0))
-            depth = np.float32(rest - sag[column] - z)
+            depth = share * np.float32(rest - sag[column] - z)
             if view.near < z < view.far and depth > out[row, column]:
                 out[row, column] = depth
                 if owner.size:

@@ -23,18 +23,20 @@ class DeviceShapes(NamedTuple):
     """The Warp id of each shape's mesh, or zero for a shape without triangles."""
     spheres: wp.array
     sphere_starts: wp.array
+    shares: wp.array
     meshes: list[wp.Mesh | None]
     """The meshes themselves, which Warp would free if only their ids were kept."""
 
 
-def upload(shapes: Sequence[Shape], device: torch.device) -> DeviceShapes:
+def upload(shapes: Sequence[Shape], shares: Sequence[float], device: torch.device) -> DeviceShapes:
     """Copy shapes to a device, and build the search trees for casting rays at them."""
     start_warp()
     with wp.ScopedDevice(wp.device_from_torch(device)):
         meshes = [_mesh(shape.triangles) if len(shape.triangles) else None for shape in shapes]
         balls = pack([Shape(spheres=shape.spheres) for shape in shapes])
         ids = wp.array([mesh.id if mesh else 0 for mesh in meshes], wp.uint64)
-        return DeviceShapes(ids, wp.array(balls.spheres, wp.vec4), wp.array(balls.sphere_starts, int), meshes)
+        spheres, starts = wp.array(balls.spheres, wp.vec4), wp.array(balls.sphere_starts, int)
+        return DeviceShapes(ids, spheres, starts, wp.array(np.array(shares), float), meshes)
 
 
 def _mesh(triangles: np.ndarray) -> wp.Mesh:
@@ -45,14 +47,14 @@ def cast(
     shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, view: View, out: Tensor, owner: Tensor
 ) -> None:
     """Fill `out` and `owner` for a flat pad, whose rays are parallel. `ShapeSet.cast` has the arguments."""
-    launch(_cast, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *view, out, owner], out.device)
+    launch(_cast, tuple(out.shape), [*shapes[:4], shape_ids, poses, sink, *view, out, owner], out.device)
 
 
 def cast_rays(
     shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, rays: Rays, out: Tensor, owner: Tensor
 ) -> None:
     """Fill `out` and `owner` for a curved gel, along its normals. `ShapeSet.cast` has the arguments."""
-    launch(_cast_rays, tuple(out.shape), [*shapes[:3], shape_ids, poses, sink, *rays, out, owner], out.device)
+    launch(_cast_rays, tuple(out.shape), [*shapes[:4], shape_ids, poses, sink, *rays, out, owner], out.device)
 
 
 @wp.func
@@ -81,6 +83,7 @@ def _cast_rays(
     mesh_ids: wp.array[wp.uint64],
     spheres: wp.array[wp.vec4],
     sphere_starts: wp.array[int],
+    shares: wp.array[float],
     shape_ids: wp.array2d[int],
     poses: wp.array2d[wp.transform],
     sink: wp.array2d[float],
@@ -93,19 +96,20 @@ def _cast_rays(
 ) -> None:
     n, row, column = wp.tid()
     normal = normals[row, column]
-    nearest, hit = float(inside + outside), int(-1)
+    deepest, hit = float(NOTHING), int(-1)
     for body in range(shape_ids.shape[1]):
         shape = shape_ids[n, body]
         if shape < 0 or wp.length_sq(normal) == 0.0:
             continue
         to_body = wp.transform_inverse(poses[n, body])
-        start = wp.transform_point(to_body, points[row, column] + (sink[n, body] - inside) * normal)
+        start = wp.transform_point(to_body, points[row, column] + (sink[n, body] / shares[shape] - inside) * normal)
         direction = wp.transform_vector(to_body, normal)
         first, last = sphere_starts[shape], sphere_starts[shape + 1]
-        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, nearest)
-        if distance < nearest:
-            nearest, hit = distance, body
-    out[n, row, column] = wp.where(hit >= 0, inside - nearest, NOTHING)
+        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, inside + outside)
+        depth = shares[shape] * (inside - distance)
+        if distance < inside + outside and depth > deepest:
+            deepest, hit = depth, body
+    out[n, row, column] = deepest
     if owner.shape[1] > 0:
         owner[n, row, column] = wp.int8(hit)
 
@@ -115,6 +119,7 @@ def _cast(
     mesh_ids: wp.array[wp.uint64],
     spheres: wp.array[wp.vec4],
     sphere_starts: wp.array[int],
+    shares: wp.array[float],
     shape_ids: wp.array2d[int],
     poses: wp.array2d[wp.transform],
     sink: wp.array2d[float],
@@ -130,19 +135,20 @@ def _cast(
     n, row, column = wp.tid()
     x = (float(column) - float(out.shape[2] - 1) / 2.0) * pitch_x
     y = (float(row) - float(out.shape[1] - 1) / 2.0) * pitch_y
-    nearest, hit = float(far - near), int(-1)
+    rest = -(curvature_x * x * x + curvature_y * y * y) / 2.0
+    deepest, hit = float(NOTHING), int(-1)
     for body in range(shape_ids.shape[1]):
         shape = shape_ids[n, body]
         if shape < 0:
             continue
         to_body = wp.transform_inverse(poses[n, body])
-        start = wp.transform_point(to_body, wp.vec3(x, y, near + sink[n, body]))
+        start = wp.transform_point(to_body, wp.vec3(x, y, near + sink[n, body] / shares[shape]))
         direction = wp.transform_vector(to_body, wp.vec3(0.0, 0.0, 1.0))
         first, last = sphere_starts[shape], sphere_starts[shape + 1]
-        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, nearest)
-        if distance < nearest:
-            nearest, hit = distance, body
-    rest = -(curvature_x * x * x + curvature_y * y * y) / 2.0
-    out[n, row, column] = wp.where(hit >= 0, rest - near - nearest, NOTHING)
+        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, far - near)
+        depth = shares[shape] * (rest - near - distance)
+        if distance < far - near and depth > deepest:
+            deepest, hit = depth, body
+    out[n, row, column] = deepest
     if owner.shape[1] > 0:
         owner[n, row, column] = wp.int8(hit)

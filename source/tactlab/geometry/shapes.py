@@ -91,9 +91,11 @@ class PackedShapes(NamedTuple):
     spheres: np.ndarray
     sphere_starts: np.ndarray
     """Where each shape's spheres start."""
+    shares: np.ndarray
+    """The share of each shape's overlap by which the gel gives way: see `ShapeSet`."""
 
 
-def pack(shapes: Sequence[Shape]) -> PackedShapes:
+def pack(shapes: Sequence[Shape], shares: Sequence[float] | None = None) -> PackedShapes:
     """Sort each shape's triangles into clusters, and put all the shapes in flat arrays."""
     by_shape = [_clusters(shape.triangles) for shape in shapes]
     clusters = [cluster for group in by_shape for cluster in group]
@@ -109,6 +111,7 @@ def pack(shapes: Sequence[Shape]) -> PackedShapes:
         _starts(by_shape),
         np.concatenate([np.empty((0, 4)), *spheres]).astype(np.float32),
         _starts(spheres),
+        np.array([1] * len(shapes) if shares is None else shares, np.float32),
     )
 
 
