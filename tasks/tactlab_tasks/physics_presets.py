@@ -11,7 +11,7 @@ from isaaclab_ov.physics import OvPhysxCfg
 from isaaclab_physx.physics import PhysxCfg
 from isaaclab_tasks.utils import PresetCfg, preset
 
-from tactlab import ElasticLayerCfg, GipcGelCfg, RigidGelCfg, SoftGelCfg, TactileSensorCfg, soft_engine
+from tactlab import ElasticGelCfg, ElasticLayerCfg, GipcGelCfg, RigidGelCfg, SoftGelCfg, TactileSensorCfg, soft_engine
 from tactlab_tasks import DEFAULT_PHYSICS
 
 
@@ -35,6 +35,7 @@ def physics_of(scene: Any) -> str:
 
 def _gels(cell_size: float | None) -> dict[str, Any]:
     return {
+        "elastic": ElasticGelCfg(gel=ElasticLayerCfg(cell_size=cell_size)),
         "rigid": RigidGelCfg(gel=ElasticLayerCfg(cell_size=cell_size)),
         "soft": SoftGelCfg(cell_size=cell_size),
         "gipc": GipcGelCfg(cell_size=cell_size),
@@ -46,6 +47,7 @@ class EnginePresets(PresetCfg):
     """The engine that simulates the rest of the scene, for each gel physics."""
 
     rigid = PhysxAutoCfg(isaacsim_physx=PhysxCfg(), ovphysx=OvPhysxCfg())
+    elastic = rigid
     soft = soft_engine()
     gipc = rigid
     default = rigid

@@ -101,7 +101,9 @@ def readings(bench, hand):
             yield name, sensor.data, subtract_frame_transforms(pose[:, :3], pose[:, 3:], ball)[0]
 
 
-@pytest.fixture(scope="module", params=["rigid", pytest.param("gipc", marks=pytest.mark.long)])
+@pytest.fixture(
+    scope="module", params=["rigid", *(pytest.param(p, marks=pytest.mark.long) for p in ("elastic", "gipc"))]
+)
 def closed(request, shared_data, tmp_path_factory):
     """The bench after the hands have closed, and each sensor's image and force from before."""
     with hands(shared_data / "robots", request.param, tmp_path_factory.mktemp("hands")) as bench:

@@ -56,8 +56,8 @@ def test_training_on_from_a_checkpoint_of_another_physics_warns_and_notes_the_ne
 
 def test_a_distilled_policy_notes_its_physics(tmp_path):
     size = ["--rounds", 1, "--num-envs", 2]
-    run(tmp_path, sys.executable, SCRIPTS / "train_policy.py", "push", *size, "--physics", "gipc", "--out", "mine.npz")
-    assert Policy.load(tmp_path / "mine.npz").physics == "gipc"
+    run(tmp_path, sys.executable, SCRIPTS / "train_policy.py", "push", *size, "--physics", "elastic", "--out", "a.npz")
+    assert Policy.load(tmp_path / "a.npz").physics == "elastic"
 
 
 def test_a_checkpoint_with_images_and_force_evaluates(tmp_path):

@@ -34,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a name or a path, with * and ? as wildcards; leave it out to list the links",
     )
     parser.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="default: %(default)s")
-    parser.add_argument("--physics", choices=["rigid", "soft", "gipc"], default="rigid", help="default: %(default)s")
+    parser.add_argument(
+        "--physics", choices=["elastic", "rigid", "soft", "gipc"], default="rigid", help="default: %(default)s"
+    )
     parser.add_argument("--name", help="of the sensor on a single link; default: LINK_sensor")
     parser.add_argument("--floating", action="store_true", help="leave a URDF's base free")
     parser.add_argument("--out", type=Path, metavar="FILE", help="default: outputs/attach/ROBOT_tactile.usda")

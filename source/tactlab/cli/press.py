@@ -31,7 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--slide-mm", type=finite, default=0.0, metavar="S", help="along the image's x axis")
     parser.add_argument("--twist-deg", type=finite, default=0.0, metavar="T", help="clockwise in the image")
     parser.add_argument("--friction", type=non_negative, metavar="MU", help="default: the gel's own")
-    parser.add_argument("--physics", choices=["rigid", "gipc"], default="rigid", help="default: %(default)s")
+    parser.add_argument(
+        "--physics",
+        choices=["elastic", "rigid", "gipc"],
+        default="rigid",
+        help="default: %(default)s. A press by depth is the same on the first two",
+    )
     parser.add_argument("--cell-mm", type=positive, metavar="C", help="the size of the cells that the gel is solved on")
     parser.add_argument("--out", type=Path, default=Path("outputs/press"), metavar="DIR", help="default: %(default)s")
     add_sensor_options(parser)
@@ -52,7 +57,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     shape = _shape(args)
     args.out.mkdir(parents=True, exist_ok=True)
     path = press_path(spec, shape, args.depth_mm / 1e3, args.slide_mm / 1e3, np.radians(args.twist_deg))
-    data = {"rigid": _press_layer, "gipc": _press_solid}[args.physics](args, spec, shape, path)
+    data = (_press_solid if args.physics == "gipc" else _press_layer)(args, spec, shape, path)
     _write_pictures(data, spec, args.out)
     return {
         "normal_force": float(data.normal_force[0]),

@@ -16,7 +16,7 @@ from tactlab.usd.mount import mount_sensor
 from tactlab.usd.prims import Pose
 from tactlab.usd.surfaces import triangles_of, visible_prims, world_matrix
 
-PHYSICS_CFGS = {"rigid": "RigidGelCfg", "soft": "SoftGelCfg", "gipc": "GipcGelCfg"}
+PHYSICS_CFGS = {"elastic": "ElasticGelCfg", "rigid": "RigidGelCfg", "soft": "SoftGelCfg", "gipc": "GipcGelCfg"}
 _KEY = "tactlab"
 
 
@@ -83,7 +83,7 @@ def sensor_name(link: Usd.Prim) -> str:
 def equip(link: Usd.Prim, name: str, sensor: str, physics: str, pose: Pose, distance: float = DISTANCE) -> Mounted:
     """Mount a sensor, in place of any that `equip` has mounted under that name before.
 
-    A gel that deforms is stored as a mesh, whose vertices within `distance` [m] of the case are attached to it.
+    The soft and the GIPC gel are stored as a mesh, whose vertices within `distance` [m] of the case are attached to it.
     """
     if physics not in PHYSICS_CFGS:
         raise unknown("physics", physics, PHYSICS_CFGS)
@@ -93,7 +93,7 @@ def equip(link: Usd.Prim, name: str, sensor: str, physics: str, pose: Pose, dist
         if earlier.name == name:
             stage.RemovePrim(earlier.prim.GetPath())
     prim = mount_sensor(stage, str(link.GetPath()), name, spec, pose)
-    if physics != "rigid":
+    if physics in ("soft", "gipc"):
         write_gel_solid(prim, spec, distance=distance)
     prim.SetCustomDataByKey(_KEY, {"link": str(link.GetPath()), "sensor": sensor, "physics": physics})
     # PhysX lets only the two bodies of one joint overlap. The gel would feel the link that it is fixed to.

@@ -6,6 +6,7 @@ from typing import Any
 
 from torch import Tensor
 
+from tactlab_tasks import DEFAULT_PHYSICS
 from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.physics_presets import PHYSICS
 
@@ -29,5 +30,5 @@ class Demo:
     """The width of the scene that the close-up shows [m]."""
     close_up_azimuth: float = -55.0
     """The direction that the close-up looks from, about the vertical [°]."""
-    physics: tuple[str, ...] = tuple(PHYSICS)
+    physics: tuple[str, ...] = (DEFAULT_PHYSICS, *(name for name in PHYSICS if name != DEFAULT_PHYSICS))
     """The names of the gel physics that can run the demo. The first is the default."""
