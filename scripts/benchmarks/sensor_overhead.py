@@ -1,4 +1,4 @@
-"""Benchmark how much a tactile sensor slows the Push task. Part of `benchmark.py sensor`."""
+"""Benchmark how much a tactile sensor with the rigid gel slows the Push task. Part of `benchmark.py sensor`."""
 
 import statistics
 import time
@@ -24,7 +24,7 @@ def steps_per_second(variant: str) -> float:
     from tactlab_tasks.launch import configure, running
     from tactlab_tasks.push.cfg import PushEnvCfg
 
-    cfg = configure(PushEnvCfg(), NUM_ENVS, presets=["rgb"] if variant == "rgb_80x60" else [])
+    cfg = configure(PushEnvCfg(), NUM_ENVS, physics="rigid", presets=["rgb"] if variant == "rgb_80x60" else [])
     if variant == "no_sensor":
         cfg.scene.touch = None
     with running("tactlab_tasks.push.env:PushEnv", cfg) as env:
