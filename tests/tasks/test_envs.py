@@ -4,7 +4,7 @@ import pytest
 import torch
 from isaaclab.utils.math import quat_apply
 
-from tactlab_tasks.evaluation import open_agent, play_episodes
+from tactlab_tasks.evaluation import open_agent, play_episodes, trained_physics
 from tactlab_tasks.insert.parts import CLEARANCE
 from tactlab_tasks.task import Task
 
@@ -53,7 +53,7 @@ class TestBalance:
 
 
 def test_the_shipped_policy_feels_its_way_into_a_hole_that_it_cannot_see():
-    with launch("insert", 4) as env:
+    with launch("insert", 4, physics=trained_physics(Task("insert"), "shipped")) as env:
         observations, _ = env.reset(0)
         assert observations["policy"].std(0).max() < 1e-6 and env.goal[:, :2].std(0).min() > 5e-4
         assert play_episodes(env, open_agent(Task("insert"), "shipped", ())(env), "", seed=0).success.all()

@@ -3,7 +3,7 @@
 import pytest
 
 from tactlab_tasks import TASKS
-from tactlab_tasks.evaluation import open_agent, play_episodes
+from tactlab_tasks.evaluation import open_agent, play_episodes, trained_physics
 from tactlab_tasks.task import Task
 
 EPISODES, SEED = 20, 1000
@@ -13,7 +13,7 @@ EPISODES, SEED = 20, 1000
 @pytest.mark.parametrize("name", TASKS)
 def test_success_rates(name):
     task, rates = Task(name), {}
-    with task.launch(task.configure(EPISODES, SEED)) as env:
+    with task.launch(task.configure(EPISODES, SEED, trained_physics(task, "shipped"))) as env:
         for policy in ("expert", "shipped", "shipped-no-touch"):
             env.cfg.touch = policy == "shipped"
             outcome = play_episodes(env, open_agent(task, policy, ())(env), policy, SEED)
