@@ -13,7 +13,7 @@ from rigs import GRAVITY, MINI, finger, gripper, mesh_body, open_bench, probe, s
 
 import tactlab
 
-LAYER_GELS = ["rigid"]
+LAYER_GELS = ["rigid", "elastic"]
 """Those whose imprint is the elastic layer's. The name "x" stands for `tactlab.XGelCfg`."""
 MESHED_GELS = ["gipc", "soft"]
 GELS = LAYER_GELS + MESHED_GELS
@@ -21,6 +21,7 @@ GELS = LAYER_GELS + MESHED_GELS
 TOP, JAWS = 0.2, (0.6, 0.0, 0.2)
 OUTPUTS = ("force", "torque", "height", "marker_motion", "pressure", "shear_stress", "slip", "in_contact")
 WEIGHT = 0.05 * GRAVITY
+FLAT_MINI = replace(MINI, gel=replace(MINI.gel, dome_radii=None))
 STIFF_MINI = replace(MINI, gel=replace(MINI.gel, youngs_modulus=2 * MINI.gel.youngs_modulus))
 
 

@@ -9,6 +9,7 @@ import pytest
 import torch
 import trimesh
 from gel_bench import (
+    FLAT_MINI,
     JAWS,
     LAYER_GELS,
     OUTPUTS,
@@ -37,6 +38,10 @@ def running(request, tmp_path_factory):
         "stiff_scale": scale(folder, (0, 0.3, TOP), "stiff_scale"),
         "stiff": bench_sensor(physics, "stiff_scale/sensor", spec=STIFF_MINI),
     }
+    # The elastic gel has the Mini's dome, and a ball would roll down that. PhysX's pad is level.
+    if physics == "elastic":
+        more["flat_scale"] = scale(folder, (0, 0.6, TOP), "flat_scale")
+        more["flat"] = bench_sensor(physics, "flat_scale/sensor", spec=FLAT_MINI)
     objects = {
         "small_ball": solid(sim_utils.SphereCfg, 5 / GRAVITY, radius=4e-3),
         "heavy_ball": solid(sim_utils.SphereCfg, 10 / GRAVITY, radius=4e-3),
@@ -44,6 +49,7 @@ def running(request, tmp_path_factory):
         "mesh_ball": mesh_body(folder, "mesh_ball", trimesh.creation.icosphere(5, 0.01), 0.05),
     }
     with open_gel_bench(physics, folder, objects, **more) as bench:
+        bench.level, bench.level_y = ("flat", 0.6) if physics == "elastic" else ("top", 0.0)
         yield bench
 
 
@@ -104,10 +110,10 @@ def test_the_floor_and_a_fixed_stud_leave_their_imprints(bench):
 
 
 def test_two_objects_at_once(bench):
-    bench.place("mass_10g", (-6e-3, 0, TOP + 4e-3))
-    bench.place("mass_100g", (4e-3, 0, TOP + 4e-3))
+    bench.place("mass_10g", (-6e-3, bench.level_y, TOP + 4e-3))
+    bench.place("mass_100g", (4e-3, bench.level_y, TOP + 4e-3))
     bench.run(0.3)
-    data = bench["top"].data
+    data = bench[bench.level].data
     halves = [half.sum().item() * cells_of(data).cell_area for half in data.pressure[0].chunk(2, dim=1)]
     assert halves == pytest.approx([0.01 * GRAVITY, 0.1 * GRAVITY], rel=0.02)
     assert data.height[0, 60, 33] > 1e-4 and data.height[0, 60, 111] > 5e-5
@@ -165,17 +171,18 @@ def test_slip_grows_before_the_fall(bench):
         bench.step()
         data = bench["left"].data
         shares.append((data.slip[0].sum() / (data.pressure[0] > 0).sum()).item())
-    assert (bench.position("ball")[0] - torch.tensor(JAWS)).norm() < 1e-4
+    # A gel that gives lets the ball down by Mindlin's few tenths of a millimetre before all of it slips.
+    assert (bench.position("ball")[0] - torch.tensor(JAWS)).norm() < (1e-4 if bench.physics == "rigid" else 5e-4)
     assert np.mean(shares[:10]) + 0.3 < np.mean(shares[-5:])
 
 
 def test_a_rolling_ball_leaves_little_shear(bench):
-    bench.place("ball", (-5e-3, 0, TOP + 0.01), velocity=(0.02, 0, 0, 0, 2, 0))
+    bench.place("ball", (-5e-3, bench.level_y, TOP + 0.01), velocity=(0.02, 0, 0, 0, 2, 0))
     bench.run(0.4)
-    data = bench["top"].data
+    data = bench[bench.level].data
     assert bench.position("ball")[0, 0] > 2e-3
     assert data.force[:, :2].abs().max() < 0.02 * data.normal_force.min()
-    assert bench["twin"].physics.state.drag[:, :2].abs().max() < 2e-4
+    assert bench["flat" if bench.physics == "elastic" else "twin"].physics.state.drag[:, :2].abs().max() < 2e-4
 
 
 def test_reading_less_often_changes_nothing(bench):

@@ -58,6 +58,31 @@ def wrap_step(sim: Any, wrap: Callable[[Callable[..., None]], Callable[..., None
     sim.step = wrap(sim.step)
 
 
+def pushes_at_origin(sim: Any) -> bool:
+    """Tell whether a wrench composer's forces act at a body's origin.
+
+    Isaac Lab documents them as acting at its centre of mass, but gives stand-alone PhysX the origin.
+    """
+    return "ovphysx" in sim.physics_manager.__name__.lower()
+
+
+def before_write(asset: Any, name: str, hook: Callable[[], None]) -> None:
+    """Have an asset call `hook` whenever it is about to send its commands. A later hook of that name replaces it."""
+
+    def wrap(asset: Any) -> dict[str, Callable[[], None]]:
+        hooks, write = dict[str, Callable[[], None]](), asset.write_data_to_sim
+
+        def hook_and_write() -> None:
+            for each in hooks.values():
+                each()
+            write()
+
+        asset.write_data_to_sim = hook_and_write
+        return hooks
+
+    kept_on(asset, "tactlab_write_hooks", wrap)[name] = hook
+
+
 def mesh_viewers(sim: Any) -> list[Any]:
     """Find the Newton viewers behind a simulation's visualizers, which have no public way to draw a mesh."""
     viewers = [getattr(visualizer, "_viewer", None) for visualizer in sim.visualizers]

@@ -28,6 +28,8 @@ class Bodies:
     """That centre's twist along the world's axes for each degree of freedom of its mover, shape (N, B, most)."""
     wrench: wp.array2d[wp.spatial_vector]
     """What the gels exert on it about that centre, along the world's axes. PhysX applies it in its next step."""
+    pushed_at_origin: wp.bool
+    """Whether the engine applies a force at a body's origin, and not at its centre of mass."""
 
 
 @wp.struct
@@ -80,6 +82,8 @@ class Spring:
     """Its normal force then [N]. A cell with a gap has minus the gap times its stiffness."""
     stiffness: float
     """Along `inward` [N/m]."""
+    room: float
+    """How much deeper it can go before the gel bottoms out [m]."""
 
 
 @wp.struct
@@ -108,6 +112,8 @@ class Pair:
     """Its springs are those from `first` to before `last`."""
     shear_stiffness: float
     """Of each spring [N/m]."""
+    bottom_stiffness: float
+    """What each spring gains once the gel has bottomed out [N/m]."""
     damping_time: float
 
 

@@ -9,7 +9,7 @@ import warp as wp
 
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs, Pair, Spring, pose_of
 from tactlab.lab.elastic.dense_warp import apply_stops, factorize, squared_norm, substitute
-from tactlab.lab.elastic.springs_warp import Response, respond, work_rate
+from tactlab.lab.elastic.springs_warp import PRESSED_STIFFENING, SHEAR_STIFFENING, Response, respond, work_rate
 
 wp.set_module_options({"enable_backward": False})
 
@@ -144,8 +144,10 @@ def _lead(
         for kind in range(2):
             only = wp.vec3(float(1 - kind), float(kind), 0.0) * (pair.share / pair.weight)
             fastest = wp.ddot(respond(pair, springs, n, wp.spatial_vector(), only, 1.0).stiffness, mobility)
-            lead[kind] = wp.min(IMPLICIT_RATE * dt + fastest / (3.0 + fastest), 1.0)
-    return (lead + wp.vec3(pair.damping_time / dt)) * pair.share
+            lead[kind] = wp.min(IMPLICIT_RATE * dt + fastest * fastest / (9.0 + fastest * fastest), 1.0)
+    # The springs are made too stiff on purpose, which must not carry over to their damping.
+    damping = wp.vec3(1.0 / PRESSED_STIFFENING, 1.0 / SHEAR_STIFFENING, 0.0) * (pair.damping_time / dt)
+    return (lead + damping) * pair.share
 
 
 @wp.func

@@ -11,6 +11,7 @@ from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
+from tactlab.gel.bottoming import Bottoming
 from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.gel.layer.model import Layer
 from tactlab.gel.viscoelasticity import Viscoelasticity
@@ -53,6 +54,7 @@ class ElasticGel(GelPhysics):
         self.layer: Layer = build("gel", cfg.gel, ElasticLayerCfg, batch)
         self.neighbours = Neighbours(self.prim_path, batch, self.layer.cells, cfg.max_bodies, cfg.damping_time)
         self._viscosity = Viscoelasticity(cfg.damping_time, cfg.relaxation, cfg.relaxation_time)
+        self._bottom = Bottoming(self.prim_path)
         self._elastic = self.layer.step(self.neighbours.touch, self.neighbours.motion, self.neighbours.friction)
         self.state: GelState = self._viscosity.start(self._elastic)
         self._pose = batch.zeros(7) + batch.tensor([0, 0, 0, 0, 0, 0, 1])
@@ -70,7 +72,7 @@ class ElasticGel(GelPhysics):
         self.layer.reset(mask)
         self.neighbours.release(mask)
         self._elastic = self.layer.restate(self._elastic, self.neighbours.touch)
-        self.state = self._viscosity.reset(self._elastic, mask)
+        self.state = self._bottom.step(self._viscosity.reset(self._elastic, mask))
 
     def scale_stiffness(self, factors: Tensor) -> None:
         """From now on, multiply each gel's modulus by its factor, shape (N,)."""
@@ -85,13 +87,13 @@ class ElasticGel(GelPhysics):
         near = self.neighbours
         near.follow(engine)
         self._elastic, self._pose = self.layer.step(near.touch, near.motion, near.friction, dt=dt), near.gel_pose
-        self.state = self._viscosity.step(self._elastic, dt)
+        self.state = self._bottom.step(self._viscosity.step(self._elastic, dt))
 
 
 def _check(cfg: ElasticGelCfg) -> None:
     if not isinstance(cfg.gel, ElasticLayerCfg):
         raise TactLabError(
-            f"ElasticGelCfg's gel must be an ElasticLayerCfg, got {cfg.gel!r}. RigidGelCfg takes others."
+            f"ElasticGelCfg's gel must be an ElasticLayerCfg, got {cfg.gel!r}. RigidGelCfg takes any gel model."
         )
     if not (isinstance(cfg.max_bodies, int) and 1 <= cfg.max_bodies <= MAX_BODIES):
         raise TactLabError(f"max_bodies must be a whole number from 1 to {MAX_BODIES}, got {cfg.max_bodies}.")

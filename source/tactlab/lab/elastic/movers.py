@@ -6,9 +6,12 @@ from typing import Any
 import torch
 import warp as wp
 from isaaclab.assets import BaseArticulation, BaseRigidObjectCollection
+from isaaclab.sim import SimulationContext
 from torch import Tensor
 
 from tactlab.backends.warp_runtime import BoundKernel
+from tactlab.geometry.transforms import rotated
+from tactlab.lab import compat
 from tactlab.lab.elastic import movers_warp
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs
 from tactlab.lab.elastic.movers_warp import Drives, RootHistory
@@ -36,12 +39,15 @@ class Mover(ABC):
         self._device, count = torch.device(self.asset.device), self.asset.num_instances
         self._first = int(dofs.starts.numpy()[index])
         self._columns, self._links = list(driven.links), list(driven.links.values())
-        self._age, self._stale_in = torch.zeros(count, dtype=torch.int32, device=self._device), 0.0
+        self._age = torch.zeros(count, count_dofs(driven), dtype=torch.int32, device=self._device)
+        """For how many steps in a row each degree of freedom has been read."""
+        self._stale_in, self._holds_wrenches = 0.0, False
         self._corrected = dofs.corrected[index]
         self._forces, self._torques = (wp.zeros((count, self.asset.num_bodies), wp.vec3) for _ in range(2))
         column_of = {link: column for column, link in driven.links.items()}
         columns = wp.array([column_of.get(link, -1) for link in range(self.asset.num_bodies)], int)
         self._hand_over = self._bind(movers_warp.hand_over, self._forces.shape, bodies, columns, *self._wrenches)
+        compat.before_write(self.asset, f"elastic gels, body {self._links[0]}", self._before_write)
 
     def read(self, engine: wp.array, dt: float) -> None:
         """Take the state in which PhysX's step has left it."""
@@ -51,24 +57,30 @@ class Mover(ABC):
             self._refresh()
         self._stale_in -= dt
         self._read(engine, dt)
-        self._age += 1
+        self._holds_wrenches = False
 
     def skip(self) -> None:
         """Leave a step out, because no gel is near."""
         self._age.zero_()
-        self._stale_in = 0.0
+        self._stale_in, self._holds_wrenches = 0.0, False
 
-    def write(self) -> None:
+    def write(self, engine: wp.array) -> None:
         """Apply the correction, and have PhysX hold the gels' wrenches in its next step."""
         self._write()
-        self._hand_over()
-        self.asset.instantaneous_wrench_composer.add_forces_and_torques_mask(*self._wrenches, is_global=True)
+        self._hand_over(engine)
+        self._holds_wrenches = True
 
     def forget(self, mask: Tensor) -> None:
         """Drop the held wrenches and the history of some environments, shape (N,), which are being reset."""
-        self._age.masked_fill_(mask, 0)
+        self._age.masked_fill_(mask[:, None], 0)
+        for part in self._wrenches:
+            wp.to_torch(part).masked_fill_(mask[:, None, None], 0)
         self._stale_in = 0.0
-        self.asset.instantaneous_wrench_composer.reset(env_mask=wp.from_torch(mask))
+
+    def _before_write(self) -> None:
+        """Add the gels' wrenches to those that the asset is about to send to PhysX."""
+        if self._holds_wrenches:
+            self.asset.instantaneous_wrench_composer.add_forces_and_torques_mask(*self._wrenches, is_global=True)
 
     @property
     def _wrenches(self) -> tuple[wp.array, wp.array]:
@@ -102,8 +114,21 @@ class LooseMover(Mover):
         self._poses, self._velocities = (
             wp.zeros(self._forces.shape, kind) for kind in (wp.transform, wp.spatial_vector)
         )
+        self._applied, self._was_pushed = torch.zeros(count, 6, device=self._device), False
+        self._weight = float(not driven.weightless)
         self._own = wp.array([member == link for member in range(self.asset.num_bodies)], wp.bool)
-        given = bodies, dofs, body, self._first, link, self._mass, self._inertia, history, self._age
+        given = (
+            bodies,
+            dofs,
+            body,
+            self._first,
+            link,
+            self._mass,
+            self._inertia,
+            self._applied,
+            history,
+            self._age[:, 0],
+        )
         self._read_kernel = self._bind(movers_warp.read_loose, count, *given)
         results = self._poses[:, link], self._velocities[:, link]
         self._correct = self._bind(
@@ -113,9 +138,25 @@ class LooseMover(Mover):
     def _refresh(self) -> None:
         wp.to_torch(self._mass).copy_(self.asset.data.body_mass.torch[:, self._links[0]])
         wp.to_torch(self._inertia).copy_(self.asset.data.body_inertia.torch[:, self._links[0]].view(-1, 3, 3))
+        manager = SimulationContext.instance().physics_manager
+        holder = manager if hasattr(manager, "get_gravity") else manager.get_physics_sim_view()
+        self._gravity = wp.vec3(*holder.get_gravity()) * self._weight
+
+    def _before_write(self) -> None:
+        """Note the user's own wrench too, so that it isn't taken for a contact's."""
+        composers = self.asset.instantaneous_wrench_composer, self.asset.permanent_wrench_composer
+        if self._was_pushed:
+            self._applied.zero_()
+        self._was_pushed = any(composer.active for composer in composers)
+        for composer in filter(lambda composer: composer.active, composers):
+            *parts, is_global = composer.get_forces_and_torques()
+            wrench = torch.stack([wp.to_torch(part)[:, self._links[0]] for part in parts], dim=1)
+            turn = self.asset.data.body_link_quat_w.torch[:, self._links[0], None]
+            self._applied += (wrench if is_global else rotated(turn, wrench)).flatten(1)
+        super()._before_write()
 
     def _read(self, engine: wp.array, dt: float) -> None:
-        self._read_kernel(engine, self.asset.data.body_com_vel_w.warp, dt)
+        self._read_kernel(engine, self.asset.data.body_com_vel_w.warp, self._gravity, dt)
 
     def _write(self) -> None:
         self._correct()
@@ -144,12 +185,16 @@ class JointedMover(Mover):
             setattr(self._drives, name, wp.zeros(shape, float))
         self._drives.limits = wp.zeros(shape, wp.vec2)
         self._positions, self._velocities = wp.zeros(shape, float), wp.zeros(shape, float)
-        self._read_joints = self._bind(movers_warp.read_joints, shape, dofs, first, self._drives, history, self._age)
+        self._read_joints = self._bind(
+            movers_warp.read_joints, shape, dofs, first, self._drives, history, self._age[:, self.asset.num_base_dofs :]
+        )
         results = self._positions, self._velocities
         self._correct_joints = self._bind(movers_warp.correct_joints, shape, dofs, index, first, history, *results)
         self._centre, base = wp.zeros(count, wp.vec3), wp.zeros(count, RootHistory)
         self._base = wp.zeros(count, wp.transform), wp.zeros(count, wp.spatial_vector)
-        self._read_base = self._bind(movers_warp.read_base, count, dofs, self._first, self._centre, base, self._age)
+        self._read_base = self._bind(
+            movers_warp.read_base, count, dofs, self._first, self._centre, base, self._age[:, 0]
+        )
         self._correct_base = self._bind(movers_warp.correct_root, count, dofs, index, self._centre, base, *self._base)
         self._has_joints = joints > 0
 

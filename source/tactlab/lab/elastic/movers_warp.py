@@ -9,8 +9,8 @@ wp.set_module_options({"enable_backward": False})
 UNBOUNDED = 1e30
 SATURATION = 0.98
 """From this share of its limit of effort on, a drive no longer answers to motion."""
-REACTION_GROWTH = 8.0
-"""A body that was held back in this step is taken to be held by up to this many times as much again."""
+REACTION_GROWTH = 50.0
+"""What holds a loose body up in one step is taken to bear up to this many times as much again."""
 
 
 @wp.struct
@@ -19,8 +19,6 @@ class RootHistory:
 
     pose: wp.transform
     velocity: wp.spatial_vector
-    reaction: wp.spatial_vector
-    """All that acted on it in that step but the gels: its weight, its other contacts and a user's forces."""
 
 
 @wp.struct
@@ -47,7 +45,7 @@ def read_joints(
     first: int,
     drives: Drives,
     history: wp.array2d[wp.vec2],
-    age: wp.array[int],
+    age: wp.array2d[int],
     position: wp.array2d[float],
     velocity: wp.array2d[float],
     position_targets: wp.array2d[float],
@@ -65,7 +63,7 @@ def read_joints(
     if wp.max(wp.abs(spring), wp.abs(spring + damper)) < SATURATION * drives.effort_limits[n, joint]:
         impedance += drives.stiffness[n, joint] + drives.damping[n, joint] / dt
     low, high = wp.min(drives.limits[n, joint][0] - now, 0.0), wp.max(drives.limits[n, joint][1] - now, 0.0)
-    lag = wp.clamp(wp.where(age[n] > 0, _lag(now - before[0], before[1], speed, dt), 0.0), low, high)
+    lag = wp.clamp(wp.where(age[n, joint] > 0, _lag(now - before[0], before[1], speed, dt), 0.0), low, high)
     stop = Stop()
     stop.row = wp.spatial_vector(1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     stop.low = low - wp.min(lag, 0.0)
@@ -75,6 +73,7 @@ def read_joints(
     dofs.lag[n, first + joint] = lag
     dofs.stops[n, first + joint] = stop
     history[n, joint] = wp.vec2(now, speed)
+    age[n, joint] += 1
 
 
 @wp.kernel
@@ -98,16 +97,15 @@ def correct_joints(
 
 @wp.func
 def _read_root(
-    dofs: Dofs, n: int, first: int, pose: wp.transform, velocity: wp.spatial_vector, centre: wp.vec3,
-    before: RootHistory, age: int, dt: float
-) -> RootHistory:  # fmt: skip
-    travel, now = twist_between(before.pose, pose, wp.transform_vector(before.pose, centre)), RootHistory()
+    dofs: Dofs, n: int, first: int, before: RootHistory, now: RootHistory, centre: wp.vec3, age: int, dt: float
+) -> wp.spatial_vector:
+    """Fill the lags, and return the centre of mass's twist in this step with them added."""
+    travel = twist_between(before.pose, now.pose, wp.transform_vector(before.pose, centre))
     for axis in range(6):
-        lag = _lag(travel[axis], before.velocity[axis], velocity[axis], dt)
-        dofs.lag[n, first + axis] = wp.where(age > 0, lag, 0.0)
-    now.pose = pose
-    now.velocity = velocity
-    return now
+        lag = wp.where(age > 0, _lag(travel[axis], before.velocity[axis], now.velocity[axis], dt), 0.0)
+        dofs.lag[n, first + axis] = lag
+        travel[axis] = travel[axis] + lag
+    return travel
 
 
 @wp.kernel
@@ -123,7 +121,16 @@ def read_base(
 ) -> None:
     """Fill the lags of an articulation's floating base."""
     n = wp.tid()
-    history[n] = _read_root(dofs, n, first, pose[n], velocity[n], centre[n], history[n], age[n], dt)
+    now = RootHistory(pose[n], velocity[n])
+    _read_root(dofs, n, first, history[n], now, centre[n], age[n], dt)
+    history[n] = now
+    age[n] += 1
+
+
+@wp.func
+def _arm(bodies: Bodies, n: int, body: int, pose: wp.transform) -> wp.vec3:
+    """From the point at which the engine applies a force to a body, to its centre of mass [m]."""
+    return wp.where(bodies.pushed_at_origin, wp.transform_vector(pose, bodies.centres[n, body]), wp.vec3())
 
 
 @wp.kernel
@@ -135,39 +142,44 @@ def read_loose(
     member: int,
     mass: wp.array[float],
     inertia: wp.array[wp.mat33],
+    applied: wp.array[wp.spatial_vector],
     history: wp.array[RootHistory],
     age: wp.array[int],
     engine: wp.array[wp.transform],
     velocity: wp.array2d[wp.spatial_vector],
+    gravity: wp.vec3,
     dt: float,
 ) -> None:
-    """Fill a loose body's mass matrix, lags and stop.
+    """Fill a loose body's mass matrix, lags and stops. `applied` is the wrench that a user put on it in this step.
 
-    PhysX doesn't say what else touches the body. But where a growing gel force didn't move it, something holds it,
-    and will hold it further: without that stop, the correction would press a light body into its table.
+    What its other contacts exert follows from its acceleration. Their reaction would grow if the body were pushed
+    into them, and fade if it left them, so a stop lies each way along that reaction. Without these stops the
+    correction would press a light body into its table. It may always take back what PhysX's step did.
     """
     n = wp.tid()
     before = history[n]
-    pose = engine[bodies.rows[n, body]]
-    now = _read_root(dofs, n, first, pose, velocity[n, member], bodies.centres[n, body], before, age[n], dt)
-    axes = wp.quat_to_matrix(pose.q)
+    now = RootHistory(engine[bodies.rows[n, body]], velocity[n, member])
+    travel = _read_root(dofs, n, first, before, now, bodies.centres[n, body], age[n], dt)
+    axes = wp.quat_to_matrix(now.pose.q)
     turned = axes * inertia[n] * wp.transpose(axes)
     for i in range(3):
         dofs.mass[n, first + i, i] = mass[n]
         for j in range(3):
             dofs.mass[n, first + 3 + i, 3 + j] = turned[i, j]
     gained = (now.velocity - before.velocity) / dt
-    inertial = wp.spatial_vector(mass[n] * wp.spatial_top(gained), turned * wp.spatial_bottom(gained))
-    now.reaction = inertial - bodies.wrench[n, body]
-    stop = Stop()
-    stop.row = now.reaction - before.reaction
-    stop.high = UNBOUNDED
-    force, torque = wp.spatial_top(stop.row), wp.spatial_bottom(stop.row)
-    unresisted = (wp.dot(force, force) / mass[n] + wp.dot(torque, wp.inverse(turned) * torque)) * dt
-    if age[n] > 1 and wp.dot(stop.row, now.velocity) < 0.5 * unresisted:
-        stop.strength = REACTION_GROWTH
-    dofs.stops[n, first] = stop
+    inertial = wp.spatial_vector(mass[n] * (wp.spatial_top(gained) - gravity), turned * wp.spatial_bottom(gained))
+    force, arm = wp.spatial_top(applied[n]), _arm(bodies, n, body, now.pose)
+    known = bodies.wrench[n, body] + wp.spatial_vector(force, wp.spatial_bottom(applied[n]) - wp.cross(arm, force))
+    for side in range(2):
+        stop = Stop()
+        stop.row = (inertial - known) * float(1 - 2 * side)
+        stop.offset = -side
+        stop.low = -wp.max(wp.dot(stop.row, travel), 0.0)
+        stop.high = UNBOUNDED
+        stop.strength = wp.where(age[n] > 0, wp.where(side == 0, REACTION_GROWTH, 1.0), 0.0)
+        dofs.stops[n, first + side] = stop
     history[n] = now
+    age[n] += 1
 
 
 @wp.kernel
@@ -197,11 +209,17 @@ def correct_root(
 
 @wp.kernel
 def hand_over(
-    bodies: Bodies, columns: wp.array[int], forces: wp.array2d[wp.vec3], torques: wp.array2d[wp.vec3]
+    bodies: Bodies,
+    columns: wp.array[int],
+    forces: wp.array2d[wp.vec3],
+    torques: wp.array2d[wp.vec3],
+    engine: wp.array[wp.transform],
 ) -> None:
     """Copy the gels' wrenches to an asset's bodies. `columns` has each one's index in `bodies`, or -1."""
     n, link = wp.tid()
-    if columns[link] >= 0:
-        wrench = bodies.wrench[n, columns[link]]
-        forces[n, link] = wp.spatial_top(wrench)
-        torques[n, link] = wp.spatial_bottom(wrench)
+    body = columns[link]
+    if body >= 0:
+        force = wp.spatial_top(bodies.wrench[n, body])
+        arm = _arm(bodies, n, body, engine[bodies.rows[n, body]])
+        forces[n, link] = force
+        torques[n, link] = wp.spatial_bottom(bodies.wrench[n, body]) + wp.cross(arm, force)

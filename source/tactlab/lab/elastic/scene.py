@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import warp as wp
 from isaaclab.assets import BaseArticulation
+from isaaclab.sim import SimulationContext
 from torch import Tensor
 
 from tactlab.core.gel_spec import GelSpec
 from tactlab.gel.fem.pad_mesh import gel_mesh
 from tactlab.geometry.shapes import Shape
+from tactlab.lab import compat
 from tactlab.lab.assets import live_assets, owner_of
 from tactlab.lab.elastic.arrays_warp import Bodies
 from tactlab.lab.scene_bodies import SceneBodies, SceneBody
@@ -26,6 +28,7 @@ class Driven:
     asset: Any
     links: dict[int, int]
     """For each of its bodies in the scene's list, that body's index in the asset."""
+    weightless: bool = False
 
 
 class ElasticScene:
@@ -73,12 +76,16 @@ class ElasticScene:
         found: dict[tuple, Driven] = {}
         for column, (body, owner) in enumerate(zip(self.bodies, self._owners, strict=True)):
             is_gel = column >= len(self.stage.bodies)
-            if not (is_gel or reachable[column]) or body.path is None or _is_kinematic(body):
+            if not (is_gel or reachable[column]) or body.path is None or _flag(body, "physics:kinematicEnabled"):
                 continue
             if owner is not None and isinstance(owner[0], BaseArticulation):
+                if owner[0].num_base_dofs + owner[0].num_joints == 0:
+                    continue
                 found.setdefault((id(owner[0]),), Driven(owner[0], {})).links[column] = owner[1]
             elif owner is not None and not is_gel:
-                found[id(owner[0]), owner[1]] = Driven(owner[0], {column: owner[1]})
+                found[id(owner[0]), owner[1]] = Driven(
+                    owner[0], {column: owner[1]}, _flag(body, "physxRigidBody:disableGravity")
+                )
             elif not is_gel:
                 warnings.warn(
                     f"An elastic gel can feel {body.path.format(0)} but not push it. Make that body a RigidObject, "
@@ -100,6 +107,7 @@ class ElasticScene:
         bodies.boxes = wp.array(np.stack([bounds.mean(1), np.ptp(bounds, axis=1) / 2], axis=1), wp.vec3)
         bodies.centres, bodies.wrench = wp.zeros(self.rows.shape, wp.vec3), wp.zeros(self.rows.shape, wp.spatial_vector)
         bodies.jacobian = wp.zeros((*self.rows.shape, most_dofs), wp.spatial_vector)
+        bodies.pushed_at_origin = compat.pushes_at_origin(SimulationContext.instance())
         return bodies
 
     def _add_shapes(self, column: int, body: SceneBody) -> None:
@@ -124,6 +132,6 @@ class ElasticScene:
         return owner_of(assets, body.path.format(0), engine[self.rows[0, column], :3], 0)
 
 
-def _is_kinematic(body: SceneBody) -> bool:
-    attribute = next(iter(body.sources.values())).prims[0].GetAttribute("physics:kinematicEnabled")
+def _flag(body: SceneBody, name: str) -> bool:
+    attribute = next(iter(body.sources.values())).prims[0].GetAttribute(name)
     return bool(attribute and attribute.Get())

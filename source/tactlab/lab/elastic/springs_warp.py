@@ -7,6 +7,7 @@ under half as stiff would ring, so each estimate leans to the stiff side.
 
 import warp as wp
 
+from tactlab.gel.bottoming import BOTTOM_STIFFENING, BOTTOM_STRAIN
 from tactlab.lab.elastic.arrays_warp import Bodies, Pad, Pair, Spring, pose_of, seen_from, twist_between
 from tactlab.lab.elastic.pairs_warp import LOOK_AHEAD
 
@@ -106,6 +107,7 @@ def make_springs(
             frame = pad.frames[cell]
             spring = Spring()
             spring.inward = frame[2]
+            spring.room = BOTTOM_STRAIN * pad.thickness - depth
             spring.point = pad.points[cell] + depth * spring.inward
             if elastic[n, 2, cell] > 0.0:
                 spring.stiffness = PRESSED_STIFFENING * elastic[n, 2, cell] * pad.cell_area / wp.max(depth, least_depth)
@@ -124,15 +126,23 @@ def make_springs(
         # Mindlin's stiffness and the layer's plain shear. A long, narrow contact is stiffer than its area says.
         shear = shear_modulus * (8.0 * radius / (2.0 - nu) + area / pad.thickness)
         pair.shear_stiffness = SHEAR_STIFFENING * wp.max(shear, 0.68 * normal / confinement) / covered
+        pair.bottom_stiffness = BOTTOM_STIFFENING * shear_modulus * pad.cell_area / pad.thickness
         pair.last = count
         pairs[n, pad.first_pair + slot] = pair
 
 
 @wp.func
-def _normal_force(spring: Spring, moved: wp.vec3, lead: wp.vec3) -> wp.vec2:
+def _normal_force(spring: Spring, bottom_stiffness: float, moved: wp.vec3, lead: wp.vec3) -> wp.vec2:
     """A spring's force [N] once its point has moved, and its stiffness [N/m]. `respond` explains `lead`."""
-    stiffness = spring.stiffness * wp.where(spring.preload > 0.0, lead[0], lead[2])
-    return wp.vec2(wp.max(spring.preload + stiffness * wp.dot(moved, spring.inward), 0.0), stiffness)
+    stiffness, deeper = (
+        spring.stiffness * wp.where(spring.preload > 0.0, lead[0], lead[2]),
+        wp.dot(moved, spring.inward),
+    )
+    force = wp.max(spring.preload + stiffness * deeper, 0.0)
+    if lead[2] * deeper > spring.room:
+        force += bottom_stiffness * (lead[2] * deeper - spring.room)
+        stiffness += bottom_stiffness * lead[2]
+    return wp.vec2(force, stiffness)
 
 
 @wp.func
@@ -151,7 +161,7 @@ def respond(
     for index in range(pair.first, pair.last):
         spring = springs[n, index]
         moved = shift + wp.cross(turn, spring.point)
-        normal = _normal_force(spring, moved, lead)
+        normal = _normal_force(spring, pair.bottom_stiffness, moved, lead)
         if normal[0] == 0.0:
             continue
         shear = spring.shear + sticking * (moved - wp.dot(moved, spring.inward) * spring.inward)
@@ -193,8 +203,11 @@ def work_rate(
         spring = springs[n, index]
         start = wp.spatial_top(twist) + wp.cross(wp.spatial_bottom(twist), spring.point)
         way = wp.spatial_top(step) + wp.cross(wp.spatial_bottom(step), spring.point)
-        moved, limit = start + length * way, pair.friction * _normal_force(spring, start, lead)[0]
-        rate += _normal_force(spring, moved, lead)[0] * wp.dot(way, spring.inward)
+        moved, limit = (
+            start + length * way,
+            pair.friction * _normal_force(spring, pair.bottom_stiffness, start, lead)[0],
+        )
+        rate += _normal_force(spring, pair.bottom_stiffness, moved, lead)[0] * wp.dot(way, spring.inward)
         if limit > 0.0:
             sideways = moved - wp.dot(moved, spring.inward) * spring.inward
             shear = spring.shear + pair.shear_stiffness * lead[1] * sideways

@@ -94,7 +94,7 @@ class ElasticWorld:
             gel.advance(engine, dt)
         for mover, corrected in zip(self._movers, self._flags(self._corrected), strict=True):
             if corrected:
-                mover.write()
+                mover.write(engine)
         self._watch()
 
     def _flags(self, flags: Tensor) -> list[bool]:
