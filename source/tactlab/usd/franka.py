@@ -3,7 +3,7 @@
 from importlib.metadata import distribution
 from pathlib import Path
 
-from pxr import Usd, UsdGeom
+from pxr import Usd, UsdGeom, UsdPhysics
 
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import unknown
@@ -17,6 +17,8 @@ from tactlab.usd.urdf import make_drivable, urdf_usd
 
 FLANGE = Pose((0, 0, 0.107))  # In the frame of panda_link7.
 HALF_TURN = Pose(rotation=(0, 0, 1, 0))
+OVERTRAVEL = 2e-3
+"""How far each finger can close past zero, where the gels first touch [m]. The adapters' feet then meet."""
 
 
 def franka_usd(spec: SensorSpec, adapter: str) -> Path:
@@ -55,6 +57,8 @@ def _equip_flange(root: Usd.Prim, holder: Path, spec: SensorSpec) -> None:
 def _equip_fingers(root: Usd.Prim, holder: Path, spec: SensorSpec) -> None:
     # Engines differ on mimic joints, so each finger has its own drive.
     root.GetPrimAtPath("Physics/panda_finger_joint2").RemoveAppliedSchema("NewtonMimicAPI")
+    for joint in ("panda_finger_joint1", "panda_finger_joint2"):
+        UsdPhysics.PrismaticJoint(root.GetPrimAtPath(f"Physics/{joint}")).CreateLowerLimitAttr(-OVERTRAVEL)
     for side, pose in (("left", Pose()), ("right", HALF_TURN)):
         finger = find_link(root.GetStage(), f"panda_{side}finger")
         for stock_part in finger.GetChildren():

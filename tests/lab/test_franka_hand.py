@@ -1,0 +1,29 @@
+"""The Franka's hand, when there is nothing between its gels."""
+
+import pytest
+from gel_bench import bench_sensor
+from rigs import open_bench
+
+from tactlab.lab.robots import FRANKA_GRIPPER_CFG
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("physics", ["gipc"])
+def test_the_gels_feel_each_other_when_the_hand_closes_on_nothing(physics):
+    """One hand's springs pull with 5 N where the gels meet. The other's drives are far past their limit of 70 N."""
+    members = {"robot": FRANKA_GRIPPER_CFG.copy()}
+    members["robot"].init_state.joint_pos["panda_finger_joint.*"] = 2e-3
+    members |= {side: bench_sensor(physics, f"Robot/{side}_sensor") for side in ("left", "right")}
+    with open_bench(members, {}, num_envs=2, dt=1 / 120) as bench:
+        robot = bench["robot"]
+        targets = robot.data.default_joint_pos.torch.clone()
+        robot.write_joint_position_to_sim_index(position=targets)
+        targets[0, 7:], targets[1, 7:] = -5e-3, -0.5
+        bench.drive("robot", targets)
+        bench.run(0.3)
+        spring = 1000 * (robot.data.joint_pos.torch[0, 7:].mean().item() + 5e-3)
+        assert 4.5 < spring < 5
+        for side in ("left", "right"):
+            data = bench[side].data
+            assert data.normal_force.tolist() == pytest.approx([spring, 70], rel=0.05)
+            assert data.in_contact.all() and data.height.amax((1, 2)).min() > 1e-4
