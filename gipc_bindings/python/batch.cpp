@@ -86,6 +86,9 @@ void bind_writers(py::class_<Batch>& type) {
     e.properties(b).static_friction = row[0];
     e.properties(b).dynamic_friction = row[1];
   });
+  def_writer(type, "set_friction_combine_mode", [](Environment& e, int b, Row row) {
+    e.properties(b).friction_combine = static_cast<CombineMode>(static_cast<int>(row[0]));
+  });
   def_writer(type, "set_mass", [](Environment& e, int b, Row row) {
     e.properties(b).mass = row[0];
     e.properties(b).inertia = Mat3::Map(row + 1);
@@ -108,6 +111,7 @@ void bind_readers(py::class_<Batch>& type) {
     copy_vertices(model.bodies[b], state.v, row);
   });
   def_reader(type, "contact_forces", 0, contact_forces);
+  def_reader(type, "friction_forces", 0, friction_forces);
   def_reader(type, "contact_wrench", 6, [](const Model& model, const State& state, int b, int other, double* row) {
     Vec6::Map(row) = contact_wrench(model, state, b, other);
   });

@@ -16,6 +16,7 @@ from ._scene import Material, Scene, find_body
 
 Envs = ArrayLike | None
 _SOFT, _DYNAMIC = [BodyKind.soft], [BodyKind.dynamic]
+_COMBINE_MODES = ("average", "min", "multiply", "max")
 
 
 class IntersectionError(ValueError):
@@ -204,6 +205,18 @@ class Simulation:
         chosen, index = self._select(envs), find_body(self._bodies, body).index
         self._batch.set_friction(chosen, index, checks.friction(friction, dynamic_friction, body, len(chosen)))
 
+    def set_friction_combine_mode(self, body: str, mode: str, envs: Envs = None) -> None:
+        """Choose how a body's friction coefficients combine with another's: "average", "min", "multiply" or "max".
+
+        The default is "average". As in PhysX, a pair uses whichever of its two modes comes later in that list.
+        """
+        if mode not in _COMBINE_MODES:
+            raise ValueError(f"the friction combine mode of {body!r} must be one of {_COMBINE_MODES}, not {mode!r}")
+        chosen, index = self._select(envs), find_body(self._bodies, body).index
+        self._batch.set_friction_combine_mode(
+            chosen, index, np.full((len(chosen), 1), _COMBINE_MODES.index(mode), float)
+        )
+
     def set_mass(self, body: str, mass: ArrayLike, inertia: ArrayLike | None = None, envs: Envs = None) -> None:
         """Set a dynamic body's mass [kg], shape (N,), and its inertia [kg m²], shape (N, 3, 3).
 
@@ -243,6 +256,13 @@ class Simulation:
     def contact_forces(self, body: str, other: str | None = None, envs: Envs = None) -> Floats:
         """Return the contact force [N] on each vertex, with friction, from all bodies or `other`; shape (N, V, 3)."""
         return self._read(self._batch.contact_forces, body, envs, other)
+
+    def friction_forces(self, body: str, other: str | None = None, envs: Envs = None) -> Floats:
+        """Return the size of the friction force on each vertex, and Coulomb's limit on it [N]; shape (N, V, 2).
+
+        The two are equal where the vertex slides. They count all bodies, or only `other`.
+        """
+        return self._read(self._batch.friction_forces, body, envs, other)[..., :2]
 
     def contact_wrench(self, body: str, other: str | None = None, envs: Envs = None) -> Floats:
         """Return the total contact force [N] and torque [N m] on a body, from all or `other`; shape (N, 6)."""

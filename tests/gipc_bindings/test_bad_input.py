@@ -98,6 +98,7 @@ def test_bad_scene(call, error, words):
         (lambda sim: sim.set_target("ball", [pose()] * 3), ValueError, r"'ball'.*\(2, 7\)"),
         (lambda sim: sim.set_target("gel", pose()), ValueError, "'gel' is a soft body"),
         (lambda sim: sim.set_vertices("gel", np.zeros((5, 3))), ValueError, "'gel'.*shape"),
+        (lambda sim: sim.set_friction_combine_mode("ball", "mean"), ValueError, "'ball'.*'average'.*not 'mean'"),
         (lambda sim: sim.release("bass"), ValueError, "no attachment 'bass'.*'base'"),
         (lambda sim: sim.restore(sim.save(), [0]), ValueError, "holds 2"),
         (lambda sim: sim.restore(Simulation(Scene()).save()), ValueError, "this simulation"),

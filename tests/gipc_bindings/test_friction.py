@@ -21,6 +21,24 @@ def test_sliding_shear_is_mu_times_the_normal_force(dt):
     assert force[0] / -force[2] == pytest.approx(0.5, rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("gel", "plate", "expected"),
+    [("min", "average", 0.4), ("min", "multiply", 0.24), ("max", "multiply", 0.6)],
+)
+def test_the_later_combine_mode_wins_and_a_sliding_vertex_is_at_its_limit(gel, plate, expected):
+    scene, _ = gel_scene(friction=0.6)
+    scene.add_kinematic("plate", *box(0.1, 0.1, 0.002), pose=pose(0.03, -0.02, 0.001 + GAP), friction=0.4)
+    sim = Simulation(scene, 2)
+    sim.set_friction_combine_mode("gel", gel, envs=0)
+    sim.set_friction_combine_mode("plate", plate, envs=0)
+    move(sim, "plate", (0.03, -0.02, 0.0009), 4)
+    move(sim, "plate", (0.032, -0.02, 0.0009), 10)
+    force, (friction, limit) = sim.contact_wrench("gel"), sim.friction_forces("gel").transpose(2, 0, 1)
+    assert force[:, 0] / -force[:, 2] == pytest.approx([expected, 0.5], rel=0.05)
+    assert limit.sum(1) == pytest.approx(force[:, 0], rel=0.05)
+    np.testing.assert_allclose(friction, limit, rtol=0.01)
+
+
 def block_on_slope(degrees, soft=False, **friction):
     angle = np.radians(degrees)
     scene = Scene(gravity=(G * np.sin(angle), 0, -G * np.cos(angle)))
@@ -93,6 +111,8 @@ def test_two_pads_share_the_weight(shape, dt):
     assert left[2] + right[2] == pytest.approx(-MASS * G, rel=0.02)
     assert left[2] == pytest.approx(-MASS * G / 2, rel=0.05)
     assert right[0] == pytest.approx(5, rel=0.02)
+    friction, limit = sim.friction_forces("right gel", "object")[0].sum(0)
+    assert limit == pytest.approx(5, rel=0.1) and friction < limit / 2
 
 
 @pytest.mark.parametrize("shape", ["cube", "ball"])

@@ -69,6 +69,25 @@ def test_a_ball_on_a_gel(slide, slides):
     assert_gradients(run, modulus=(4e5, 4e5), ratio=(0.46, 0.1), friction=(0.5, 1), path=(path, scale))
 
 
+@pytest.mark.parametrize("mode", ["min", "multiply", "max"])
+def test_each_friction_combine_mode(mode):
+    scene = Scene()
+    scene.add_dynamic("block", *box(0.02, 0.018, 0.01), mass=0.03, pose=pose(z=0.00503))
+    scene.add_static("table", *table())
+    sim = DifferentiableSimulation(scene, settings=Settings(5e-5, tolerance=1e-10))
+    sim.plain.set_friction_combine_mode("table", mode)
+
+    def run(friction):
+        sim.reset(velocities={"block": [0.3, 0, 0, 0, 0, 0]})
+        sim.set_friction("block", friction[0])
+        sim.set_friction("table", friction[1])
+        for _ in range(8):
+            advance(sim, 0.005)
+        return [sim.pose("block")[:, 0]]
+
+    assert_gradients(run, friction=([0.5, 0.3], [1, -2]))
+
+
 def test_a_driven_finger_drags_a_free_block():
     """A gel on a dynamic link, rigid against rigid, loads, a drive, and static friction that differs from dynamic."""
     mesh, scene = pad_mesh((0.012, 0.012, 0.003), (4, 4, 1), lambda x, y: -15 * (x**2 + y**2)), Scene()

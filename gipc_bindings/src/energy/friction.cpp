@@ -5,13 +5,26 @@ namespace {
 
 Vec3 across(const Vec3& normal, const Vec3& vector) { return vector - normal * normal.dot(vector); }
 
-}  // namespace
+// A pair's coefficient from its two bodies', and its derivatives by each.
+struct Combined {
+  double value, by_a, by_b;
+};
 
-Eigen::Vector2d Friction::coefficients(const Pair& pair) const {
-  const Properties& a = step_.properties[step_.model.body_of[pair.points[0]]];
-  const Properties& b = step_.properties[step_.model.body_of[pair.points[3]]];
-  return {(a.static_friction + b.static_friction) / 2, (a.dynamic_friction + b.dynamic_friction) / 2};
+Combined combine(CombineMode mode, double a, double b) {
+  if (mode == CombineMode::multiply) return {a * b, b, a};
+  const double share = mode == CombineMode::average || a == b ? 0.5 : (a < b) == (mode == CombineMode::min);
+  return {share * a + (1 - share) * b, share, 1 - share};
 }
+
+// The static and the dynamic μ of a pair.
+std::array<Combined, 2> coefficients(const Step& step, const Pair& pair) {
+  const Properties& a = step.properties[step.model.body_of[pair.points[0]]];
+  const Properties& b = step.properties[step.model.body_of[pair.points[3]]];
+  const CombineMode mode = std::max(a.friction_combine, b.friction_combine);
+  return {combine(mode, a.static_friction, b.static_friction), combine(mode, a.dynamic_friction, b.dynamic_friction)};
+}
+
+}  // namespace
 
 void Friction::lag() {
   grips_.clear();
@@ -19,7 +32,8 @@ void Friction::lag() {
     const Pair& pair = contact.pair;
     const Vec4& weights = contact.closest.weights;
     const Vec3 velocity = across(contact.normal, weighted_sum(pair.points, weights, step_.start.v));
-    const double share = sliding(velocity.norm()), mu = coefficients(pair).dot(Eigen::Vector2d(1 - share, share));
+    const auto [at_rest, moving] = coefficients(step_, pair);
+    const double share = sliding(velocity.norm()), mu = (1 - share) * at_rest.value + share * moving.value;
     if (mu * contact.force <= 0) continue;
     const Vec3 zero = Vec3::Zero(), dual = velocity * step_.dt / phi(velocity.norm() * step_.dt);
     grips_.push_back({pair, weights, contact.normal, mu * contact.force, zero, dual, Mat3::Zero(), zero});
@@ -88,12 +102,14 @@ void Friction::pull_back(const Points& x, const Points& w, Slopes& slopes) const
     const double work = drag.dot(along), by_mu = work * contact.force / grip.limit;
     const Vec3 velocity = across(normal, weighted_sum(pair.points, grip.weights, start.v));
     const double share = sliding(velocity.norm());
-    const Eigen::Vector2d mu = coefficients(pair);
-    const double by_speed = share > 0 && share < 1 ? by_mu * (mu[1] - mu[0]) / step_.model.settings.stick_speed : 0;
+    const auto [at_rest, moving] = coefficients(step_, pair);
+    const double drop = moving.value - at_rest.value;
+    const double by_speed = share > 0 && share < 1 ? by_mu * drop / step_.model.settings.stick_speed : 0;
     const Vec3 by_velocity = through_across(pair.gather(start.v), by_speed * velocity.normalized());
-    for (const int end : {0, 3}) {
-      slopes.bodies[step_.model.body_of[pair.points[end]]].friction += by_mu / 2 * Eigen::Vector2d(1 - share, share);
-    }
+    slopes.bodies[step_.model.body_of[pair.points[0]]].friction +=
+        by_mu * Eigen::Vector2d((1 - share) * at_rest.by_a, share * moving.by_a);
+    slopes.bodies[step_.model.body_of[pair.points[3]]].friction +=
+        by_mu * Eigen::Vector2d((1 - share) * at_rest.by_b, share * moving.by_b);
 
     for (int i = 0; i < 4; ++i) {
       by_closest.weights[i] += drag.dot(w[pair.points[i]]);

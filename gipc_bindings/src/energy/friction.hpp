@@ -53,8 +53,7 @@ class Friction final : public Term {
   double phi(double y) const { return y < epsilon_ ? epsilon_ * epsilon_ / (2 * epsilon_ - y) : y; }
   Mat3 tangent(const Grip& grip, const Vec3& dual) const;
   Mat3 exact_tangent(const Grip& grip) const { return tangent(grip, grip.slip / phi(grip.slip.norm())); }
-  // The static and the dynamic μ of a pair, and the dynamic one's share at a speed [m/s].
-  Eigen::Vector2d coefficients(const Pair& pair) const;
+  // The dynamic μ's share at a speed [m/s].
   double sliding(double speed) const { return std::clamp(speed / step_.model.settings.stick_speed - 1, 0.0, 1.0); }
 
   const Step& step_;

@@ -12,10 +12,14 @@ namespace gipc {
 
 enum class BodyKind { soft, dynamic, kinematic, fixed };
 
+// How two bodies' friction coefficients make their pair's. As in PhysX, the later of the two bodies' modes wins.
+enum class CombineMode { average, min, multiply, max };
+
 // What may differ between environments.
 struct Properties {
   double youngs_modulus = 0, poisson_ratio = 0, density = 0;  // Soft bodies [Pa], [1], [kg/m³].
   double static_friction = 0, dynamic_friction = 0;
+  CombineMode friction_combine = CombineMode::average;
   double mass = 0;              // Dynamic bodies [kg].
   Mat3 inertia = Mat3::Zero();  // About the centre, in the body's axes [kg m²].
   Mat6 drive = Mat6::Zero();    // The spring to the target, in world axes [N/m], [N m/rad].

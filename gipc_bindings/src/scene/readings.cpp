@@ -77,4 +77,14 @@ void contact_forces(const Model& model, const State& state, int body, int other,
   }
 }
 
+void friction_forces(const Model& model, const State& state, int body, int other, double* by_vertex) {
+  std::fill_n(by_vertex, 3 * model.bodies[body].size, 0.0);
+  for (const ContactForce& contact : state.contact_forces) {
+    if (!is_between(model, contact, body, other)) continue;
+    double* const row = by_vertex + 3 * (contact.point - model.bodies[body].first);
+    row[0] += contact.friction;
+    row[1] += contact.friction_limit;
+  }
+}
+
 }  // namespace gipc

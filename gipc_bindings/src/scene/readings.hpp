@@ -17,5 +17,7 @@ Vec6 velocity_of(const Model& model, const State& state, int body);
 // The forces of contact and friction from one other body, or from all of them if `other` is negative.
 Vec6 contact_wrench(const Model& model, const State& state, int body, int other);
 void contact_forces(const Model& model, const State& state, int body, int other, double* by_vertex);
+// The size of each vertex's friction force and Coulomb's limit on it [N], in the first two of three columns.
+void friction_forces(const Model& model, const State& state, int body, int other, double* by_vertex);
 
 }  // namespace gipc

@@ -7,7 +7,8 @@ namespace gipc {
 
 struct ContactForce {
   int point, other_body;
-  Vec3 force;  // On the point [N].
+  Vec3 force;                               // On the point [N].
+  double friction = 0, friction_limit = 0;  // The point's share of a pair's friction force, and of its μ λ [N].
 };
 
 struct State {

@@ -169,9 +169,9 @@ bool Environment::reached_targets() const {
 
 void Environment::record_forces(const Newton& newton) {
   state_.contact_forces.clear();
-  const auto record = [&](const Pair& pair, int i, const Vec3& force) {
+  const auto record = [&](const Pair& pair, int i, const Vec3& force, double friction = 0, double limit = 0) {
     const int other = model_->body_of[pair.points[i < first_size(pair.kind) ? 3 : 0]];
-    if (!force.isZero(0)) state_.contact_forces.push_back({pair.points[i], other, force});
+    if (limit > 0 || !force.isZero(0)) state_.contact_forces.push_back({pair.points[i], other, force, friction, limit});
   };
   for (const Contact& contact : newton.potential().barrier.contacts()) {
     for (int i = 0; i < 4; ++i) record(contact.pair, i, -contact.gradient.segment<3>(3 * i));
@@ -179,7 +179,10 @@ void Environment::record_forces(const Newton& newton) {
   const Friction& friction = newton.potential().friction;
   for (const Friction::Grip& grip : friction.grips()) {
     const Vec3 force = friction.force(grip);
-    for (int i = 0; i < 4; ++i) record(grip.pair, i, grip.weights[i] * force);
+    for (int i = 0; i < 4; ++i) {
+      const double share = std::abs(grip.weights[i]);
+      record(grip.pair, i, grip.weights[i] * force, share * force.norm(), share * grip.limit);
+    }
   }
 
   // Whatever is out of balance on an attached vertex is borne by its parent.

@@ -26,7 +26,7 @@ class MeshFace:
         gel = batch.spec.gel
         self.batch, self.cells = batch, Grid.with_pitch(gel.size, max(gel.size) / CELLS)
         self.rest = batch.tensor(mesh.vertices)
-        top, outer, pitch = _face_of(gel, mesh)
+        top, outer, pitch = face_vertices(gel, mesh)
         self.compliance = 0.5 * pitch / gel.youngs_modulus
         """How far a pressure dents one cell of the mesh [m/Pa]."""
 
@@ -69,6 +69,10 @@ class MeshFace:
         inside = (loads * found / share.clamp(min=1e-3)) @ self._near * weights
         return self._on_cells(inside + (loads * ~found) @ self._near)
 
+    def share_out(self, amounts: Tensor) -> Tensor:
+        """Share each vertex's C amounts, shape (N, V, C), among the cells around it; shape (N, C, h, w)."""
+        return (self._of(amounts, self._outer) @ self._near).unflatten(2, self.cells.shape)
+
     def spread(self, forces: Tensor) -> Tensor:
         """Return the traction [Pa], blurred so widely that no single vertex shows in it, shape (N, 3, h, w)."""
         return self._on_cells(self._of(forces, self._outer) @ self._wide) / self.cells.cell_area
@@ -83,7 +87,7 @@ class MeshFace:
         return (flat[:, :, None] * self._frames).sum(1).unflatten(2, self.cells.shape)
 
 
-def _face_of(gel: GelSpec, mesh: TetMesh) -> tuple[np.ndarray, np.ndarray, float]:
+def face_vertices(gel: GelSpec, mesh: TetMesh) -> tuple[np.ndarray, np.ndarray, float]:
     """The vertices of the face, those that can be touched, and how far apart the first are [m]."""
     triangles = mesh.surface()
     corners = mesh.vertices[triangles]

@@ -31,6 +31,8 @@ class SolidState(GelState):
         touch: The rigid bodies near the gel. Without it, the image has no more detail than the mesh.
         friction: Coulomb's coefficient, shape (N,). None is the gel's own.
         soft_forces: The part of `forces` that comes from bodies which `touch` doesn't have.
+        friction_forces: The size of each vertex's friction force and Coulomb's limit on it [N], shape (N, V, 2), if
+            the solver has them. They then say where the gel slips, in place of `friction`.
     """
 
     def __init__(
@@ -41,10 +43,11 @@ class SolidState(GelState):
         touch: Touch | None = None,
         friction: Tensor | None = None,
         soft_forces: Tensor | None = None,
+        friction_forces: Tensor | None = None,
     ) -> None:
         self.batch, self.cells = face.batch, face.cells
         self.face, self.moved, self.forces, self.touch = face, moved, forces, touch
-        self._soft_forces = soft_forces
+        self._soft_forces, self._friction_forces = soft_forces, friction_forces
         if friction is not None:
             self.friction = friction[:, None, None]
 
@@ -85,6 +88,9 @@ class SolidState(GelState):
     @cached_property
     def slip(self) -> Tensor:
         """A mask of the cells whose shear along the dented face is near the friction limit, shape (N, h, w)."""
+        if self._friction_forces is not None:
+            friction, limit = self.face.share_out(self._friction_forces).unbind(1)
+            return (self.traction[:, 2] > 0) & (friction >= SLIP_SHARE * limit)
         # Friction acts along the dented face, not along the sensor's axes.
         along_y, along_x = torch.gradient(super().contact_surface, dim=(2, 3))
         normal = functional.normalize(torch.linalg.cross(along_x, along_y, dim=1), dim=1)

@@ -6,10 +6,14 @@ by a spring of compliance J A⁻¹ Jᵀ. The spring's force at the end of the st
 next, and its stretch is written back to the joints.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import warp as wp
+from isaaclab.sim import SimulationContext
 
-from tactlab.lab import poses
+from tactlab.lab import compat, poses
 from tactlab.lab.gipc.asset_arrays import to_numpy, to_warp, warp_indices
 from tactlab.lab.gipc.bodies import Body
 from tactlab_gipc import Simulation
@@ -17,7 +21,7 @@ from tactlab_gipc import Simulation
 MAX_STIFFNESS = np.diag([2e6] * 3 + [2e3] * 3)
 """A link's spring where no joint can move it [N/m], [N m/rad]. More slows the solver, and changes no steady state."""
 LEAST_COMPLIANCE = np.linalg.inv(MAX_STIFFNESS)
-OVERDRIVE = 1.1
+OVERDRIVE = 1.02
 """The most effort that a loaded joint's drive may ask for, as a multiple of its effort limit."""
 SLACK = 0.02
 """The damping of the least-squares fit of the joints to the links' motion, as a share of each link's compliance."""
@@ -36,6 +40,7 @@ class ArticulationCoupling:
         self._solver, self._bodies, self._columns = solver, bodies, np.array(columns)
         self._robot = bodies[0].asset
         self._links = np.array([body.index for body in bodies])
+        self._pushed_at_origin = compat.pushes_at_origin(SimulationContext.instance())
         self._wrenches = np.zeros((solver.num_envs, len(bodies), 6))
         """What PhysX applies at each link's origin in its next step."""
 
@@ -43,28 +48,29 @@ class ArticulationCoupling:
         """Stop applying contact wrenches in these environments."""
         self._wrenches[envs] = 0
 
-    def before_physx(self) -> None:
-        """Bring the targets of saturated drives nearer, for PhysX's next step only. Call after the robot's commands.
+    @contextmanager
+    def physx_step(self) -> Iterator[None]:
+        """Wrap PhysX's step, once the robot has sent its commands, so that saturated drives give a steady effort.
 
         A drive far beyond its effort limit spends a whole step's impulse in PhysX's first substeps. Against a steady
-        wrench it would swing to and fro, and lose force to the joint's speed limit.
+        wrench it would swing to and fro, and lose force to the joint's speed limit. So for this step its stiffness and
+        damping are scaled down, until it asks for little more than its limit.
         """
-        robot, loaded = self._robot, self._wrenches.any((1, 2))
-        self._joints_before = to_numpy(robot.data.joint_pos).copy()
-        if not loaded.any():
+        data, loaded = self._robot.data, self._wrenches.any((1, 2))
+        self._joints_before = to_numpy(data.joint_pos).copy()
+        envs, gains = np.flatnonzero(loaded), np.stack([to_numpy(data.joint_stiffness), to_numpy(data.joint_damping)])
+        if len(envs):
+            limit = OVERDRIVE * to_numpy(data.joint_effort_limits)[envs].astype(float)
+            demand = np.abs(np.add(*self._drive_efforts()))[envs]
+            scale = np.divide(limit, demand, np.ones_like(limit), where=demand > limit)
+        if not len(envs) or (scale == 1).all():
+            yield
             return
-        limit = OVERDRIVE * to_numpy(robot.data.joint_effort_limits).astype(float)
-        stiffness, demand = to_numpy(robot.data.joint_stiffness), np.add(*self._drive_efforts())
-        excess = (demand - demand.clip(-limit, limit)) * (loaded[:, None] & (stiffness > 0))
-        if excess.any():
-            # Isaac Sim's PhysX is sent one of these, and the other PhysX the other.
-            targets = robot.actuators.target_command.position.torch, robot.actuators.output_command.position.torch
-            commanded = [target.clone() for target in targets]
-            for target in targets:
-                target.copy_(commanded[0] - target.new_tensor(excess / stiffness.clip(min=1e-9)))
-            robot.actuators.submit_commands()
-            for target, value in zip(targets, commanded, strict=True):
-                target.copy_(value)
+        self._write_gains(gains[:, envs] * scale, envs)
+        try:
+            yield
+        finally:
+            self._write_gains(gains[:, envs], envs)
 
     def before_solve(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
         """Tie each active link by its spring to where PhysX's step left it.
@@ -112,11 +118,19 @@ class ArticulationCoupling:
         self._move_joints(self._joint_change(stretch, pushed), pushed.any(1), dt)
         self._push_links(wrenches, reached)
 
+    def _write_gains(self, gains: np.ndarray, envs: np.ndarray) -> None:
+        """Set the drives' stiffness and damping, shape (2, n, joints)."""
+        robot, ids = self._robot, warp_indices(self._robot, envs)
+        robot.write_joint_stiffness_to_sim_index(stiffness=to_warp(robot, gains[0]), env_ids=ids)
+        robot.write_joint_damping_to_sim_index(damping=to_warp(robot, gains[1]), env_ids=ids)
+
     def _push_links(self, wrenches: np.ndarray, pose: np.ndarray) -> None:
-        """Hand PhysX the active bodies' wrenches, about their links' centres of mass: it then needs no poses."""
+        """Hand PhysX the active bodies' wrenches, about the point of each link at which it applies a force."""
         robot, links = self._robot, self._links[self._active]
-        centres = poses.axes(pose) @ to_numpy(robot.data.body_com_pose_b)[self._envs[:, None], links, :3, None]
-        forces, torques = wrenches[..., :3], wrenches[..., 3:] - poses.cross(centres[..., 0], wrenches[..., :3])
+        forces, torques = wrenches[..., :3], wrenches[..., 3:]
+        if not self._pushed_at_origin:
+            centres = poses.axes(pose) @ to_numpy(robot.data.body_com_pose_b)[self._envs[:, None], links, :3, None]
+            torques = torques - poses.cross(centres[..., 0], forces)
         # Two bodies may be one link, and the composer takes each link once.
         distinct = np.array(sorted(set(links.tolist())))
         merge = distinct[:, None] == links
@@ -135,17 +149,28 @@ class ArticulationCoupling:
         return spring, to_numpy(data.joint_damping) * (to_numpy(command.velocity) - to_numpy(data.joint_vel))
 
     def _impedance(self, dt: float) -> np.ndarray:
-        """The matrix A of the module's docstring, shape (n, D, D). A saturated drive adds no stiffness or damping."""
+        """The matrix A of the module's docstring, shape (n, D, D). A saturated drive adds no gains of its own."""
         data, envs = self._robot.data, self._envs
         stiffness, damping = to_numpy(data.joint_stiffness)[envs], to_numpy(data.joint_damping)[envs]
         spring, damper = (effort[envs] for effort in self._drive_efforts())
         within = np.maximum(np.abs(spring), np.abs(spring + damper)) < 0.98 * to_numpy(data.joint_effort_limits)[envs]
         impedance = to_numpy(data.mass_matrix)[envs].astype(float) / dt**2
         joints = np.arange(self._robot.num_base_dofs, impedance.shape[1])
-        impedance[:, joints, joints] += to_numpy(data.joint_armature)[envs] / dt**2 + within * (
-            stiffness + damping / dt
-        )
+        drives = np.where(within, stiffness + damping / dt, self._reserve(spring + damper, dt))
+        impedance[:, joints, joints] += to_numpy(data.joint_armature)[envs] / dt**2 + drives
         return impedance
+
+    def _reserve(self, demand: np.ndarray, dt: float) -> np.ndarray:
+        """The stiffness of saturated drives that are held at their speed limits, shape (n, joints).
+
+        PhysX discards the effort that such a drive has to spare. All of it would act if contact stopped the joint.
+        """
+        data, envs = self._robot.data, self._envs
+        speed, limit = to_numpy(data.joint_vel)[envs], to_numpy(data.joint_effort_limits)[envs]
+        held = np.abs(speed) > 0.98 * to_numpy(data.joint_vel_limits)[envs]
+        load = np.einsum("nlij,nli->nj", self._jacobian, self._wrenches[envs[:, None], self._active])
+        spare = (demand.clip(-limit, limit) + load[:, self._robot.num_base_dofs :]) * np.sign(speed)
+        return np.divide(spare.clip(min=0), np.abs(speed) * dt, np.zeros_like(spare), where=held)
 
     def _joint_change(self, stretch: np.ndarray, pushed: np.ndarray) -> np.ndarray:
         """The least motion, as A measures it, that takes the pushed links where the solver put them. Shape (n, D)."""

@@ -26,13 +26,3 @@ def warp_indices(asset: Any, indices: Iterable[int]) -> wp.array:
 @lru_cache(maxsize=64)
 def _indices(device: str, indices: tuple[int, ...]) -> wp.array:
     return wp.array(np.array(indices), wp.int32, device=device)
-
-
-def engine_friction(asset: Any) -> np.ndarray:
-    """A rigid object's static and dynamic friction, which events may have changed, shape (N, 2)."""
-    view = asset.root_view
-    if hasattr(view, "get_material_properties"):  # Isaac Sim's PhysX.
-        materials = view.get_material_properties()
-    else:
-        materials = view.get_attribute("rigid_body_shape_friction_and_restitution")
-    return wp.to_torch(materials).numpy(force=True).reshape(asset.num_instances, -1, 3)[:, 0, :2]

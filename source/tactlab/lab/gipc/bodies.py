@@ -10,6 +10,7 @@ from pxr import Usd
 from tactlab.core.gel_spec import GelSpec
 from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
+from tactlab.lab.scene_bodies import SceneBody
 from tactlab_gipc import Material, TetMesh
 
 
@@ -90,8 +91,8 @@ class Body:
     """Its prim's path in each environment."""
     prims: set[Usd.Prim] = field(default_factory=set)
     shape: Shape | None = None
-    friction: np.ndarray = field(default_factory=lambda: np.ones(2))
-    """Its static and dynamic friction coefficients, shape (N, 2) or (2,)."""
+    scene_body: SceneBody | None = None
+    """The rigid body or fixed colliders whose material it has in PhysX."""
     asset: Any = None
     """The Isaac Lab asset through which it can be pushed, or None."""
     index: int = 0

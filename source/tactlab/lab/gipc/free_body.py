@@ -7,9 +7,10 @@ solver doesn't know of, such as a user's own. The solver adds its weight and con
 import numpy as np
 import warp as wp
 from isaaclab.assets import BaseRigidObjectCollection
+from isaaclab.sim import SimulationContext
 
-from tactlab.lab import poses
-from tactlab.lab.gipc.asset_arrays import engine_friction, to_numpy, to_warp, warp_indices
+from tactlab.lab import compat, poses
+from tactlab.lab.gipc.asset_arrays import to_numpy, to_warp, warp_indices
 from tactlab.lab.gipc.bodies import Body
 from tactlab_gipc import Simulation
 
@@ -28,6 +29,8 @@ class FreeBodyCoupling:
         self._solver, self._body, self._column, self._asset = solver, body, column, body.asset
         self._gravity = gravity * (not body.weightless)
         self._centre = poses.at(to_numpy(self._asset.data.body_com_pos_b)[body.exists.argmax(), body.index])
+        self._arm = self._centre[:3] * compat.pushes_at_origin(SimulationContext.instance())
+        """From where PhysX applies a force to the centre of mass, in the object's frame [m]."""
         self._mass, self._held = np.zeros(solver.num_envs), np.zeros(solver.num_envs, bool)
 
     def reset(self, envs: np.ndarray) -> None:
@@ -35,14 +38,11 @@ class FreeBodyCoupling:
         self._held[envs] = False
 
     def activate(self, envs: np.ndarray) -> None:
-        """Give the solver the object's present mass, inertia and friction, which events may have changed."""
+        """Give the solver the object's present mass and inertia, which events may have changed."""
         body, data = self._body, self._asset.data
         self._mass[envs] = to_numpy(data.body_mass)[envs, body.index]
         inertia = to_numpy(data.body_inertia)[envs, body.index].reshape(-1, 3, 3)
         self._solver.set_mass(body.name, self._mass[envs], inertia, envs)
-        if not isinstance(self._asset, BaseRigidObjectCollection):
-            body.friction[envs] = engine_friction(self._asset)[envs]
-            self._solver.set_friction(body.name, body.friction[envs, 0], body.friction[envs, 1], envs)
 
     def before_solve(self, goal: np.ndarray, present: np.ndarray, dt: float) -> None:
         """Give the solver the velocity that takes the object to where PhysX's step left it, and its weight.
@@ -71,7 +71,8 @@ class FreeBodyCoupling:
             return
         asset, name = self._asset, self._body.name
         ids, body_ids = warp_indices(asset, envs), warp_indices(asset, [self._body.index])
-        pose = to_warp(asset, self._solver.pose(name, envs), wp.transformf)
+        reached = self._solver.pose(name, envs)
+        pose = to_warp(asset, reached, wp.transformf)
         velocity = to_warp(asset, self._solver.velocity(name, envs), wp.spatial_vectorf)
         if isinstance(asset, BaseRigidObjectCollection):
             pose, velocity = pose.reshape((-1, 1)), velocity.reshape((-1, 1))
@@ -80,7 +81,12 @@ class FreeBodyCoupling:
         else:
             asset.write_root_link_pose_to_sim_index(root_pose=pose, env_ids=ids)
             asset.write_root_com_velocity_to_sim_index(root_velocity=velocity, env_ids=ids)
-        lift = to_warp(asset, -(self._mass * holding)[envs, None, None] * self._gravity, wp.vec3f)
+        lift = -(self._mass * holding)[envs, None] * self._gravity
+        moment = poses.cross(poses.axes(reached) @ self._arm, lift)
         asset.instantaneous_wrench_composer.add_forces_and_torques_index(
-            forces=lift, body_ids=body_ids, env_ids=ids, is_global=True
+            forces=to_warp(asset, lift[:, None], wp.vec3f),
+            torques=to_warp(asset, moment[:, None], wp.vec3f),
+            body_ids=body_ids,
+            env_ids=ids,
+            is_global=True,
         )

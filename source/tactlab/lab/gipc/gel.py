@@ -59,10 +59,10 @@ class GipcGel(MeshedGel):
 
     def _refresh(self) -> None:
         world, batch = self._world, self._batch
+        if world.started and world.pending.any():
+            world.apply_resets(only_if_moved=True)
         if not world.started or self._version == world.version:
             return
-        if world.pending.any():
-            world.apply_resets(only_if_moved=True)
         self._version, solver = world.version, world.solver
         column, body = next((i, body) for i, body in enumerate(world.bodies) if body.gel is self._gel)
         self._pose = batch.tensor(world.pose[:, column])
@@ -76,21 +76,20 @@ class GipcGel(MeshedGel):
         vertices = (solver.vertices(body.contact_name, envs) - carrier[:, None, :3]) @ axes
         moved[envs] = vertices - world.rest[self.prim_path]
         forces[envs] = solver.contact_forces(body.contact_name, envs=envs) @ axes
-        others, gaps = world.proximity.neighbours(column)
-        near = np.unique(others[world.present[envs][:, others].any(0)])
+        friction = np.zeros((*forces.shape[:2], 2), np.float32)
+        friction[envs] = solver.friction_forces(body.contact_name, envs=envs)
+        others = world.proximity.neighbours(column)
+        near = others[world.present[envs][:, others].any(0)]
         soft = [world.bodies[other] for other in near if world.bodies[other].is_soft]
         for other in soft:
             soft_forces[envs] += solver.contact_forces(body.contact_name, other.contact_name, envs) @ axes
-        nearest, friction = others[gaps.argmin(1)], np.empty(len(moved))
-        for other in set(nearest.tolist()):
-            np.copyto(friction, (self._gel.friction + world.bodies[other].friction[..., 1]) / 2, where=nearest == other)
         self._state = SolidState(
             self._face,
             batch.tensor(moved),
             batch.tensor(forces),
             self._touch(envs, carrier, near),
-            batch.tensor(friction),
-            batch.tensor(soft_forces) if soft else None,
+            soft_forces=batch.tensor(soft_forces) if soft else None,
+            friction_forces=batch.tensor(friction),
         )
 
     def _touch(self, envs: np.ndarray, carrier: np.ndarray, near: np.ndarray) -> BodyTouch | None:

@@ -29,7 +29,7 @@ class Proximity:
         self._free = np.array([body.kind == Kind.FREE for body in bodies])
         self._incidence = np.eye(len(bodies))[self._pairs].sum(1)
         self._bounds = np.tile(np.stack([box for _, box in boxes]), (len(self._exists), 1, 1, 1))
-        self.gaps = np.full(self._exists.shape, np.inf)
+        self._gaps = np.full(self._exists.shape, np.inf)
         """Between each pair of boxes, or less [m], shape (N, P)."""
 
     def wanted(self, pose: np.ndarray, present: np.ndarray, dt: float) -> np.ndarray:
@@ -44,29 +44,28 @@ class Proximity:
             if solid := body.solid:
                 ahead = solid.vertices + dt * solid.velocities
                 self._bounds[:, self._owners == column] = np.stack([ahead.min(1), ahead.max(1)], 1)[:, None]
-        self.gaps[:] = np.inf
+        self._gaps[:] = np.inf
         axes = poses.axes(pose)
         self._measure(pose, axes, self._soft_pair)
         margin = MARGIN * (1 + present[:, self._pairs].all(-1))
-        wanted = self._always | ((self.gaps < margin) @ self._incidence > 0)
+        wanted = self._always | ((self._gaps < margin) @ self._incidence > 0)
         # Then what those free bodies rest on, and what that rests on.
         measured = self._soft_pair.copy()
         while (pairs := (leaning := (wanted & self._free)[:, self._pairs].any(-1)).any(0)).any():
             self._measure(pose, axes, pairs & ~measured)
             measured |= pairs
-            more = ((self.gaps < margin) & leaning) @ self._incidence > 0
+            more = ((self._gaps < margin) & leaning) @ self._incidence > 0
             if not (more & ~wanted).any():
                 break
             wanted |= more
         return wanted
 
-    def neighbours(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the body of each box that a body can touch, shape (K,), and the gaps to those boxes [m], (N, K)."""
-        pairs = np.flatnonzero((self._pairs == column).any(1))
-        return self._pairs[pairs].sum(1) - column, self.gaps[:, pairs]
+    def neighbours(self, column: int) -> np.ndarray:
+        """Return the indices of the bodies that a body can touch."""
+        return np.unique(self._pairs[(self._pairs == column).any(1)].sum(1) - column)
 
     def _measure(self, pose: np.ndarray, axes: np.ndarray, pairs: np.ndarray) -> None:
-        _box_gaps(pose, axes, self._bounds, self._owners, self._box_pairs, self._exists & pairs, self.gaps)
+        _box_gaps(pose, axes, self._bounds, self._owners, self._box_pairs, self._exists & pairs, self._gaps)
 
 
 @kernel

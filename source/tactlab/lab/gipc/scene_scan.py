@@ -1,19 +1,17 @@
 """Reads the USD stage once, at start-up, to list the bodies that `World` puts in the GIPC solver."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from isaaclab.assets import BaseArticulation
-from isaaclab.sim import SimulationContext
-from pxr import Usd, UsdPhysics, UsdShade
+from pxr import Usd
 
 from tactlab.errors import TactLabError
 from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
 from tactlab.lab.assets import live_assets, owner_of
 from tactlab.lab.gipc.bodies import Anchor, Body, Gel, Kind, Solid, can_touch
-from tactlab.lab.scene_bodies import SceneBodies, SceneBody, Source
+from tactlab.lab.scene_bodies import SceneBodies, SceneBody
 from tactlab.usd.surfaces import collider_prims, shape_of
 
 MAX_PARTS = 4
@@ -46,7 +44,7 @@ class SceneScan:
     def _gel(self, gel: Gel) -> Body:
         paths, points = self._scene.paths_of(f"{gel.path}/gel"), gel.mesh.vertices
         body = Body(gel.path, Kind.KINEMATIC, self._everywhere, np.stack([points.min(0), points.max(0)]), gel=gel)
-        body.friction = np.full(2, gel.friction)
+        body.scene_body = self._scene.body_at(f"{gel.path}/gel")
         self._follow(body, paths, bindable=True)
         if body.kind == Kind.FREE:
             body.kind = Kind.KINEMATIC  # A loose gel hangs on its case, which its own asset knows nothing of.
@@ -55,7 +53,7 @@ class SceneScan:
     def _solid(self, solid: Solid, rigid: list[Body]) -> Body:
         bounds = np.stack([solid.mesh.vertices.min(0), solid.mesh.vertices.max(0)])
         body = Body(solid.path, Kind.SOFT, self._everywhere, bounds, solid=solid)
-        body.friction, body.frames = np.full(2, solid.friction), [_frame(solid, a, rigid) for a in solid.anchors]
+        body.frames = [_frame(solid, a, rigid) for a in solid.anchors]
         return body
 
     def _rigid(self, scene_body: SceneBody) -> Iterator[Body]:
@@ -78,11 +76,10 @@ class SceneScan:
             if not (parts := [part for part in parts if len(part.triangles) or len(part.spheres)]):
                 continue
             shape, body.parts = Shape.union(parts), [part.bounds for part in parts] * (len(parts) <= MAX_PARTS)
-            body.shape, body.bounds, body.friction = shape, shape.bounds, np.zeros((count, 2))
+            body.shape, body.bounds, body.scene_body = shape, shape.bounds, scene_body
             first = found.setdefault(_fingerprint(shape, body), body)
             first.exists = first.exists | body.exists
             first.prims |= set(source.prims)
-            first.friction[envs] = _friction(source)
             if first.rows is not None and body.rows is not None:
                 first.rows[envs] = body.rows[envs]
         yield from found.values()
@@ -118,14 +115,3 @@ def _fingerprint(shape: Shape, body: Body) -> bytes:
 
 def _flag(prim: Usd.Prim, name: str) -> bool:
     return bool((attribute := prim.GetAttribute(name)) and attribute.Get())
-
-
-def _friction(source: Source) -> tuple[float, float]:
-    """Static and dynamic, of the first collider."""
-    binding = UsdShade.MaterialBindingAPI(collider_prims(source.prims)[0])
-    material: Any = binding.ComputeBoundMaterial("physics")[0].GetPrim()
-    if material and material.HasAPI(UsdPhysics.MaterialAPI):
-        material = UsdPhysics.MaterialAPI(material)
-        return material.GetStaticFrictionAttr().Get(), material.GetDynamicFrictionAttr().Get()
-    default = SimulationContext.instance().cfg.physics_material
-    return default.static_friction, default.dynamic_friction

@@ -46,8 +46,6 @@ def build_solver(bodies: list[Body], gravity: tuple[float, float, float]) -> tup
     settings = Settings(contact_distance=min(gaps, default=None))
     solver = Simulation(scene, len(bodies[0].exists), threads=torch.get_num_threads(), settings=settings)
     for body in bodies:
-        if body.shape:
-            solver.set_friction(body.name, *body.friction.T)
         if body.gel:
             solver.set_pose(body.name, body.parked)
     return solver, rest

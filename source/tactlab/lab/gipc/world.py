@@ -7,6 +7,7 @@ corrected to the result. Contact is thus implicit, however stiff, and at rest th
 
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from tactlab.lab import compat, poses
 from tactlab.lab.gipc.articulation import ArticulationCoupling
 from tactlab.lab.gipc.bodies import Gel, Kind, Solid
 from tactlab.lab.gipc.free_body import FreeBodyCoupling
+from tactlab.lab.gipc.materials import SolverMaterials
 from tactlab.lab.gipc.physx_threads import fit_physx_threads
 from tactlab.lab.gipc.placement import Placement
 from tactlab.lab.gipc.proximity import Proximity
@@ -88,6 +90,7 @@ class World:
         restart = (jumped & (wanted | self.present)).any(1)
         if only_if_moved:
             restart &= self.pending
+            self.version += not np.array_equal(self.pose[self.pending], pose[self.pending])
             self.pose[self.pending] = pose[self.pending]
         else:
             restart |= self.pending
@@ -112,6 +115,7 @@ class World:
         for coupling in self._couplings:
             coupling.before_solve(goal, self.present, dt)
         if len(envs):
+            self._materials.update()
             self._check_convergence(envs, self.solver.step(dt, envs).converged)
             self._read_solver(envs)
         for coupling in self._couplings:
@@ -125,6 +129,7 @@ class World:
         self.bodies = SceneScan(count, self._engine_poses).bodies([*self.gels.values()], [*self.solids.values()])
         bodies, self._warned = self.bodies, False
         self.solver, self.rest = build_solver(bodies, gravity)
+        self._materials = SolverMaterials(self.solver, bodies)
         self._free = {
             i: FreeBodyCoupling(self.solver, m, i, np.array(gravity))
             for i, m in enumerate(bodies)
@@ -154,11 +159,12 @@ class World:
 
     def _with_resets(self, step: Callable[..., None]) -> Callable[..., None]:
         def reset_and_step(*args: Any, **kwargs: Any) -> None:
-            if self.started:
-                self.apply_resets()
-                for articulation in self._articulations:
-                    articulation.before_physx()
-            step(*args, **kwargs)
+            with ExitStack() as stack:
+                if self.started:
+                    self.apply_resets()
+                    for articulation in self._articulations:
+                        stack.enter_context(articulation.physx_step())
+                step(*args, **kwargs)
 
         return reset_and_step
 
@@ -169,6 +175,7 @@ class World:
             coupling.reset(envs)
         self.present[envs], self.touched[envs], self.pending[envs] = False, False, False
         wanted = self.proximity.wanted(pose if goal is None else goal, self.present, 0)
+        self._materials.reset()
         self._placement.restart(envs, wanted, pose, self._sim.get_physics_dt())
         self._read_solver(envs)
         self.version += 1
