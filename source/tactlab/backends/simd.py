@@ -14,12 +14,15 @@ from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
+from tactlab.backends.kernel_cache import cached
+
 LANES = 16
 
-kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True))
 intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
+inner_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True)  # Cached as part of its caller.
 inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
-parallel_kernel: Any = njit(cache=True, fastmath=True, error_model="numpy", nogil=True, parallel=True)
+parallel_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, parallel=True))
 
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)

@@ -9,6 +9,7 @@ import trimesh
 from pxr import Usd
 from scipy.spatial.transform import Rotation
 
+from tactlab.backends.kernel_cache import cached
 from tactlab.usd.surfaces import colour_of, shape_of, visible_prims, world_matrix
 
 SKY = (0.93, 0.95, 0.97)
@@ -80,7 +81,7 @@ def _read_part(prim: Usd.Prim, frame: Usd.Prim) -> _Part:
     return _Part(corners, normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30), colours)
 
 
-@numba.njit(cache=True)
+@cached(numba.njit)
 def _fill_triangles(corners: np.ndarray, colours: np.ndarray, image: np.ndarray, nearness: np.ndarray) -> None:
     """Paint each triangle where it is the nearest so far. A corner is a column, a row and a nearness."""
     rows, columns = nearness.shape
