@@ -13,6 +13,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 MAX_ITERATIONS = 200
+"""A cap on the iterations of one descent, for pressure or for shear."""
 TOLERANCES = 2e-5, 2e-4
 """Bounds on the last step's size, relative to the traction's. Between them, a hundredth of the first step's: an
 error in shear is remembered, so a small motion must be solved more finely than a large one."""
@@ -20,22 +21,27 @@ SLACK_DECAY = 0.8
 """A step may raise the energy by what recent steps gained, which fades at this rate (Zhang and Hager)."""
 MIN_REACH = 2e-5
 """Only cells within some reach [m] of the body's lowest point can touch. It grows until it is wide enough."""
+MAX_WIDENINGS = 64
+"""A cap on how often that reach grows. Finite inputs need fewer, so it only ends a solve that was given a NaN."""
 GROSS_SLIP = 0.998
 """The share of Coulomb's limit from which the whole contact slides."""
 MAX_PROJECTION_STEPS = 30
+"""A cap on the iterations that make the traction sum to a given load."""
+SCRATCH_FIELDS = 6
+"""How many fields the flat solver needs on a patch, beside the traction."""
 
 
 class Problem(NamedTuple):
-    """One step for N gels of h × w cells, each touched by up to B bodies."""
+    """What is given in one step, for N gels of h × w cells, each touched by up to B bodies."""
 
     penetration: Tensor
-    """Of the nearest body, past the face at rest [m], shape (N, h, w)."""
+    """How far the nearest body reaches past the face at rest [m], shape (N, h, w)."""
     owner: Tensor
     """Which body that is, or -1; int8, shape (N, h, w)."""
     motion: Tensor
     """Each body's shift at the origin [m] and turn [rad] in this step, sensor frame, shape (N, B, 6)."""
     friction: Tensor
-    """Shape (N, B)."""
+    """Each body's Coulomb friction coefficient, shape (N, B)."""
     load: Tensor
     """Each body's shear along x and y and its normal force [N], shape (N, B, 3), if driven by load."""
     stiffness: Tensor
