@@ -130,12 +130,14 @@ class BodyTouch(Touch):
         self._samples: dict[Grid, tuple[Tensor, Tensor]] = {}
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
+        """Cast a ray through each cell for its penetration [m] and its body. The result is kept for each grid."""
         if cells not in self._samples:
             penetration, owner = self.shapes.sample(cells, self.shape_ids, self.poses)
             self._samples[cells] = penetration, owner.clamp_(max=self._last_group)
         return self._samples[cells]
 
     def moved(self, shift: Tensor) -> "BodyTouch":
+        """Return the same bodies, each shifted [m] in the sensor frame, shape (N, B, 3)."""
         poses = self.poses.clone()
         poses[..., :3] += shift.index_select(1, self._groups()) / self.shapes.shares[self.shape_ids, None]
         return BodyTouch(self.shapes, self.shape_ids, poses, self._last_group + 1)
@@ -144,5 +146,6 @@ class BodyTouch(Touch):
         return torch.arange(self.poses.shape[1], device=self.poses.device).clamp(max=self._last_group)
 
     def imprint(self, sink: Tensor) -> Tensor:
+        """Cast a ray through each pixel for its penetration [m], with each body deeper by `sink` [m], shape (N, B)."""
         sink = sink.index_select(1, self._groups())
         return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink)

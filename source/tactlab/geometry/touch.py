@@ -50,6 +50,7 @@ class ImageTouch(Touch):
         self.image = torch.threshold(penetration, floor, NOTHING, out=batch.empty(*batch.pixels.shape))
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
+        """Interpolate the image at each cell's centre. The body's index is 0 wherever there is one."""
         corners, weights = _bilinear(self.batch.camera_rays, cells, self.batch.device)
         values = self.image.flatten(1).index_select(1, corners).view(-1, *weights.shape)
         weights = weights * (values > NOTHING)
@@ -59,6 +60,7 @@ class ImageTouch(Touch):
         return torch.where(present, (values * weights).sum(1) / covered, NOTHING), present.to(torch.int8) - 1
 
     def imprint(self, sink: Tensor) -> Tensor:
+        """Return the image, deepened in place by `sink` [m], shape (N, 1)."""
         return self.image.add_(sink[:, :, None])
 
 

@@ -18,7 +18,7 @@ from tactlab.core.grid import Grid
 
 @lru_cache(maxsize=8)
 def compliance_table(gel: GelSpec, cells: Grid) -> np.ndarray:
-    """Displacement [m] for 1 Pa on one cell, shape (3, 3, 2h - 1, 2w - 1 + LANES).
+    """Tabulate the displacement [m] for 1 Pa on one cell, shape (3, 3, 2h - 1, 2w - 1 + LANES).
 
     Entry [a, b, h - 1 + j, w - 1 + i] is the motion along channel a, i columns and j rows from a cell loaded along
     channel b. Shear doesn't move the face inward (Goodman's approximation), so pressure is solved first and alone.
@@ -42,7 +42,7 @@ def compliance_table(gel: GelSpec, cells: Grid) -> np.ndarray:
 
 
 def radial_compliance(gel: GelSpec, cell_area: float, distances: np.ndarray) -> np.ndarray:
-    """Displacement [m] for 1 N on a cell of any shape, at distances that start from zero, shape (3, distances).
+    """Compute the displacement [m] for 1 N on a cell of any shape, at D distances from zero up, shape (3, D).
 
     In order: inward from pressure; along the shear, averaged over directions; and outward from pressure, a metre of
     distance. The singular 1/r is split as in Ewald's sums: erf(r/σ)/r is sampled, and the rest goes to the cell itself.
@@ -58,8 +58,9 @@ def radial_compliance(gel: GelSpec, cell_area: float, distances: np.ndarray) -> 
 
 
 def transfer_functions(kh: np.ndarray, nu: float) -> np.ndarray:
-    """G k times the layer's compliance to a wave of traction, at wavenumber × thickness `kh`, shape (4, ...).
+    """Compute the layer's compliance to a wave of traction, times shear modulus and wavenumber, shape (4, ...).
 
+    `kh` is the wavenumber times the thickness, and `nu` is Poisson's ratio.
     In order: normal; shear along the wave; shear across it; and motion along the wave from pressure.
     """
     kappa, sinh, cosh = 3 - 4 * nu, np.sinh(2 * kh), np.cosh(2 * kh)

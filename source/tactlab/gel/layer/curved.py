@@ -16,26 +16,28 @@ from tactlab.gel.layer.problem import Problem, Solution
 from tactlab.geometry.touch import NOTHING, Touch
 
 DEFAULT_CELLS = 96
-"""Across the map."""
+"""How many cells span the longer side of the gel's flattened face, unless the config gives a cell size."""
 MAX_PATCH = 2048
-"""The most cells that one body can touch: its deepest."""
+"""The most cells that one body can touch. If it covers more, the deepest are taken."""
 ENTRIES_AT_ONCE = 2**24
-"""Bounds the memory of the compliance matrices."""
+"""The most entries of compliance matrices that are held at once, which bounds their memory."""
 DISTANCES = 2**15
+"""How many distances the compliance is tabulated at."""
 FIRST_REACH = 2e-4
 """Under a load, cells this far [m] from the body's deepest point are tried first."""
 
 
 class Pressed(NamedTuple):
-    """P bodies, each on the K cells nearest to it."""
+    """The solved pressure of P bodies, each on the K cells nearest to it. Other fields have shape (P,)."""
 
     sensor: Tensor
     body: Tensor
     cell: Tensor
-    """Flat indices, shape (P, K)."""
+    """The cells' flat indices, shape (P, K)."""
     penetration: Tensor
+    """How far the body reaches past each cell at rest [m], shape (P, K)."""
     forces: Tensor
-    """Normal [N], shape (P, K)."""
+    """The normal force on each cell [N], shape (P, K)."""
     way: Tensor
     """The direction in which the body sinks, shape (P, 3)."""
     depth: Tensor
@@ -44,7 +46,10 @@ class Pressed(NamedTuple):
 
 
 class CurvedLayer(Layer):
-    """Each cell answers a force on another as the flat layer would at that distance, along its own normal."""
+    """The elastic layer of a curved gel, such as a fingertip's, solved in batched torch.
+
+    A force on one cell moves another as it would on a flat layer at that distance, but along that cell's own normal.
+    """
 
     def __init__(self, cfg: Any, batch: Batch) -> None:
         gel = batch.spec.gel
@@ -60,6 +65,7 @@ class CurvedLayer(Layer):
         self.self_compliance = float(self._normal[0]) * self.cells.cell_area
 
     def _solve(self, touch: Touch, problem: Problem, by_load: bool, before: Solution) -> LayerState:
+        """Solve for each body's pressure, and then for its shear."""
         bodies, friction = problem.friction.shape[1], problem.friction.clone()
         force = problem.load * self.batch.tensor([1, 1, -1]) if by_load else None  # It may come from any side.
         after, self._solution = self._fresh(self.batch.zeros(3, *self.cells.shape), bodies), before
@@ -79,6 +85,7 @@ class CurvedLayer(Layer):
         return CurvedState(self, touch, problem._replace(friction=friction), after, by_load)
 
     def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
+        """Compute the face's motion [m] under a traction, by summing the response to each pressed cell."""
         forces = traction.flatten(2).mT * (self.cells.cell_area / stiffness)[:, None, None]
         out = self.batch.zeros(3 - first, len(self._points))
         if count := int((forces[..., 2] > 0).sum(1).max()):
@@ -93,6 +100,7 @@ class CurvedLayer(Layer):
         return out.unflatten(2, self.cells.shape) * self._on_gel
 
     def _press(self, touch: Touch, bodies: int, force: Tensor | None, guess: Tensor) -> list[Pressed]:
+        """Solve for pressure on the cells near each body, taking more of them until they reach as deep as it sinks."""
         penetration, owner = (field.flatten(1) for field in touch.sample(self.cells))
         lowest = torch.stack([penetration.where(owner == body, NOTHING).amax(1) for body in range(bodies)], dim=1)
         pairs = (lowest > 0 if force is None else (lowest > NOTHING) & force.ne(0).any(-1)).nonzero()
@@ -120,7 +128,7 @@ class CurvedLayer(Layer):
     def _press_patch(
         self, sensor: Tensor, body: Tensor, cell: Tensor, reached: Tensor, force: Tensor | None, guess: Tensor
     ) -> Pressed:
-        """`reached` is the penetration at the cells, deepest first."""
+        """Solve for pressure on the given cells. `reached` is their penetration [m], deepest first."""
         inward, points, gap = self._frames[cell, 2], self._points[cell], reached[:, :1] - reached
         way = normalize(((FIRST_REACH - gap).clamp(min=0)[..., None] * inward).sum(1), dim=-1)
         facing, allowed = (inward * way[:, None]).sum(-1), reached > NOTHING
@@ -133,7 +141,7 @@ class CurvedLayer(Layer):
         return Pressed(sensor, body, cell, reached, forces, way, reached[:, 0] + sink, sink, capped)
 
     def _rub(self, part: Pressed, motion: Tensor, friction: Tensor, force: Tensor | None) -> Tensor:
-        """The traction on the cells [Pa], shape (P, K, 3). Friction is raised in place to what the force needs."""
+        """Solve for shear. Return the traction [Pa], shape (P, K, 3). It raises `friction` to what `force` needs."""
         sensor, body, cell, penetration, pressure = part[:5]
         points, frames, area = self._points[cell], self._frames[cell], self.cells.cell_area
         was = self._solution.traction.flatten(2).mT[sensor[:, None], cell] * area * (penetration >= NOTHING)[..., None]
@@ -150,7 +158,7 @@ class CurvedLayer(Layer):
         return torch.cat([(frames[:, :, :2] * shear[:, :, None]).sum(-1), pressure[..., None]], dim=-1) / area
 
     def _apart(self, targets: Tensor, sources: Tensor) -> Tensor:
-        """The distances, as indices of the radial tables."""
+        """Return the distance from each target to each source, as an index of the compliance tables."""
         distance = torch.cdist(targets, sources, compute_mode="donot_use_mm_for_euclid_dist")
         return distance.mul_(self._per_metre).add_(0.5).int()
 
@@ -160,10 +168,12 @@ class CurvedLayer(Layer):
         return targets * weights.sum(-1, keepdim=True) - weights @ sources
 
     def _shear_vectors(self, channels: Tensor, cell: Tensor) -> Tensor:
+        """Turn shear along the cells' own two tangents into vectors in the sensor frame."""
         return (channels[..., :2, None] * self._frames[cell, :2]).sum(-2)
 
     @staticmethod
     def _chunks(rows: Tensor, entries_a_row: int) -> tuple[Tensor, ...]:
+        """Split rows into groups whose matrices fit in `ENTRIES_AT_ONCE`."""
         return rows.split(max(ENTRIES_AT_ONCE // entries_a_row, 1))
 
 

@@ -9,20 +9,22 @@ from torch import Tensor
 from tactlab.gel.layer.problem import GROSS_SLIP
 
 MAX_SET_CHANGES = 30
+"""A cap on how often the pressure solve changes its set of touching cells."""
 SHEAR_ITERATIONS = 40
-"""The shear always gets this many: it has no test of convergence, which would wait for the device."""
+"""The shear solve always takes this many iterations, since a test of convergence would wait for the device."""
 SHIFT_ITERATIONS = 2
+"""In each of those, how often the body is shifted so that the shear sums to its load."""
 
 
 def press(
     compliance: Tensor, penetration: Tensor, allowed: Tensor, active: Tensor, facing: Tensor, load: Tensor | None
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Find the normal forces [N], shape (P, K), by an active set.
+    """Find the normal forces [N], shape (P, K), by the active-set method.
 
     Also return how much deeper each body sinks [m], and whether its set was still changing at the cap, shape (P,).
 
     Args:
-        compliance: [m/N], shape (P, K, K).
+        compliance: How far each cell sinks under a force on each other [m/N], shape (P, K, K).
         allowed: The cells that may touch. `active` is a guess of those that do.
         facing: Cosine between each cell's normal and the way that the body sinks.
         load: The force along that way [N], shape (P,). None leaves each body where it is.
@@ -45,13 +47,13 @@ def press(
 
 
 def rub(compliance: Tensor, inward: Tensor, was: Tensor, lead: Tensor, limit: Tensor, total: Tensor | None) -> Tensor:
-    """Shear forces as vectors in space, shape (P, K, 3), by projected gradients with Nesterov's momentum.
+    """Find the shear forces [N] as vectors in space, shape (P, K, 3), by projected gradients with Nesterov's momentum.
 
     Args:
         inward: The cells' normals, shape (P, K, 3).
         was: The last step's shear forces.
         lead: How far the body would get ahead of each cell in this step, if the shear stayed as it was [m].
-        limit: Coulomb's, shape (P, K).
+        limit: The most shear that friction lets each cell carry [N], shape (P, K).
         total: The sum that the shear must have, shape (P, 3). None leaves it free.
     """
 

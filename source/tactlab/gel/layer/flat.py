@@ -16,7 +16,7 @@ from tactlab.geometry.touch import Touch
 
 
 class FlatLayer(Layer):
-    """Solves the contact problem in Numba or in Warp, by the batch's device."""
+    """The elastic layer of a pad. It solves the contact problem in Numba on the CPU, and in Warp on CUDA."""
 
     def __init__(self, cfg: Any, batch: Batch) -> None:
         if batch.spec.camera.lenses:
@@ -27,6 +27,7 @@ class FlatLayer(Layer):
         self.self_compliance = float(self.table[2, 2].max())
 
     def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
+        """Compute the face's motion [m] under a traction, by convolving it with the compliance table."""
         rows, columns = self.cells.shape
         if traction.requires_grad:  # A convolution that torch can differentiate. Such presses have no friction.
             size = 2 * rows, 2 * columns
@@ -55,6 +56,7 @@ class FlatState(LayerState):
 
     @cached_property
     def drag(self) -> Tensor:
+        """How far the bodies have slid along x and y [m] and turned [rad] since first touch, shape (N, 3)."""
         if not self.by_load:
             return self.solution.drag
         # The engine's pad is rigid, so its bodies don't move while they stick. On a gel they would, with its face.

@@ -68,12 +68,14 @@ class Layer(GelModel):
         return state
 
     def reset(self, ids: SensorIds = slice(None)) -> None:
+        """Return some gels to rest, forgetting their friction."""
         # Earlier states keep the tensors that they were given.
         self._solution = Solution(*(tensor.clone() for tensor in self._solution))
         for tensor in self._solution:
             tensor[ids] = 0
 
     def restate(self, state: "LayerState", touch: Touch) -> "LayerState":
+        """Return the latest state as it is after `reset`, given a `touch` that leaves the reset gels untouched."""
         return type(state)(self, touch, state.problem, self._solution, state.by_load)
 
     def surface(self, state: "LayerState", imprint: Tensor) -> Tensor:
@@ -117,22 +119,27 @@ class LayerState(GelState):
 
     @cached_property
     def height(self) -> Tensor:
+        """How far the face is pushed in at each pixel [m], shape (N, H, W)."""
         return self.layer.surface(self, self.touch.imprint(self.sink))
 
     @cached_property
     def displacement(self) -> Tensor:
+        """The motion of the gel's face along x and y, and inward [m], shape (N, 3, h, w)."""
         return self.layer.displace(self.solution.traction, self.stiffness)
 
     @cached_property
     def overlap(self) -> Tensor:
+        """How far the bodies reach past the face at rest [m], shape (N, h, w)."""
         return self._penetration.clamp(min=0)
 
     @cached_property
     def friction(self) -> Tensor:
+        """The friction coefficient of the body over each cell. It broadcasts to shape (N, h, w)."""
         return self._of_owner(self.problem.friction)
 
     @cached_property
     def contact_surface(self) -> Tensor:
+        """The point of the body's surface over each cell, in the sensor frame [m], shape (N, 3, h, w)."""
         return self.under_face(self._penetration)
 
     @cached_property
