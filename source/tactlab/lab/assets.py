@@ -15,7 +15,9 @@ def live_assets(num_envs: int) -> list[Any]:
     A sensor isn't told its scene, and a direct environment may keep its assets outside any, so memory is searched.
     """
     kinds, stage = (BaseArticulation, BaseRigidObject, BaseRigidObjectCollection), SimulationContext.instance().stage
-    found = [item for item in gc.get_objects() if any(kind in type(item).__mro__ for kind in kinds)]
+    objects = gc.get_objects()
+    wanted = {cls for cls in set(map(type, objects)) if any(kind in cls.__mro__ for kind in kinds)}
+    found = [item for item in objects if type(item) in wanted]
     running = [asset for asset in found if getattr(asset, "is_initialized", False)]
     return [asset for asset in running if getattr(asset, "stage", stage) == stage and asset.num_instances == num_envs]
 

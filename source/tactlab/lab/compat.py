@@ -46,11 +46,11 @@ def rebuild_spaces(env: Any) -> None:
 # The simulation context.
 
 
-def kept_on(sim: Any, name: str, make: Callable[[Any], Any]) -> Any:
-    """Return the object that a simulation holds as its attribute `name`. The first call adds `make(sim)` there."""
-    if not hasattr(sim, name):
-        setattr(sim, name, make(sim))
-    return getattr(sim, name)
+def kept_on(owner: Any, name: str, make: Callable[[Any], Any]) -> Any:
+    """Return what a simulation or an asset holds as its attribute `name`. The first call adds `make(owner)` there."""
+    if not hasattr(owner, name):
+        setattr(owner, name, make(owner))
+    return getattr(owner, name)
 
 
 def wrap_step(sim: Any, wrap: Callable[[Callable[..., None]], Callable[..., None]]) -> None:
