@@ -126,7 +126,7 @@ def _authored(sim: SimulationContext, prims: Sequence[Usd.Prim]) -> tuple[tuple[
         surface, mode = UsdPhysics.MaterialAPI(material), material.GetAttribute("physxMaterial:frictionCombineMode")
         friction = surface.GetStaticFrictionAttr().Get(), surface.GetDynamicFrictionAttr().Get()
         return friction, COMBINE_MODES.index((mode and mode.Get()) or "average")
-    if _is_stand_alone(sim) or (default := sim.cfg.physics_material) is None:
+    if is_stand_alone(sim) or (default := sim.cfg.physics_material) is None:
         return (PHYSX_DEFAULT, PHYSX_DEFAULT), 0
     mode = getattr(default, "friction_combine_mode", None) or "average"
     return (default.static_friction, default.dynamic_friction), COMBINE_MODES.index(mode)
@@ -134,7 +134,7 @@ def _authored(sim: SimulationContext, prims: Sequence[Usd.Prim]) -> tuple[tuple[
 
 def _engine_materials(sim: SimulationContext, patterns: list[str]) -> tuple[list[str], Callable[[], np.ndarray]]:
     """The paths of the R bodies that some globs match, and a function that reads their materials, (R, shapes, 3)."""
-    if not _is_stand_alone(sim):
+    if not is_stand_alone(sim):
         bodies = sim.physics_manager.get_physics_sim_view().create_rigid_body_view(patterns)
         return bodies.prim_paths, lambda: bodies.get_material_properties().numpy().reshape(bodies.count, -1, 3)
     from isaaclab_ov.sim.views import OvPhysxView
@@ -146,5 +146,6 @@ def _engine_materials(sim: SimulationContext, patterns: list[str]) -> tuple[list
     return binding.prim_paths, lambda: view.get_attribute(name, out=buffer).numpy()
 
 
-def _is_stand_alone(sim: SimulationContext) -> bool:
+def is_stand_alone(sim: SimulationContext) -> bool:
+    """Tell whether a simulation's engine is the stand-alone PhysX, and not Isaac Sim's."""
     return "ovphysx" in sim.physics_manager.__name__.lower()

@@ -37,6 +37,8 @@ class SceneBody:
     """Its prims, by the index of each environment that has it."""
     shared: bool = False
     """Whether all environments share one instance, as they do the ground."""
+    collider_paths: list[str] = field(default_factory=list)
+    """The paths of fixed colliders, in the form of `path`."""
 
     @property
     def expression(self) -> str:
@@ -98,7 +100,8 @@ class SceneBodies:
             self.bodies.append(SceneBody(str(prim.GetPath()), dict.fromkeys(range(self.num_envs), source), True))
         if colliders := collider_prims(fixed):
             source = Source(fixed, colliders, Gf.Matrix4d(1))
-            self.bodies.append(SceneBody(None, dict.fromkeys(range(self.num_envs), source), True))
+            paths = [str(prim.GetPath()) for prim in colliders]
+            self.bodies.append(SceneBody(None, dict.fromkeys(range(self.num_envs), source), True, paths))
 
     def _add_cloned(self) -> None:
         plan, found = self._plan, dict[str | None, SceneBody]()
@@ -116,7 +119,10 @@ class SceneBodies:
                     found.setdefault(path, SceneBody(path)).sources.update(dict.fromkeys(envs, source))
                 if colliders := collider_prims(fixed):
                     key, source = f"fixed {templates[member]}", Source(fixed, colliders, self._env_frame(root_path))
-                    found.setdefault(key, SceneBody(None)).sources.update(dict.fromkeys(envs, source))
+                    own = [templates[member] + str(prim.GetPath()).removeprefix(root_path) for prim in colliders]
+                    found.setdefault(key, SceneBody(None, collider_paths=own)).sources.update(
+                        dict.fromkeys(envs, source)
+                    )
         self.bodies += found.values()
 
     def _env_frame(self, path: str) -> Gf.Matrix4d:

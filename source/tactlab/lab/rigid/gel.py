@@ -1,10 +1,10 @@
 """The physics behind `RigidGelCfg`: PhysX computes the load on a rigid pad, and a gel model its imprint."""
 
-import warnings
+from functools import cached_property
 
 import torch
+from isaaclab.assets import BaseArticulation
 from isaaclab.sim import SimulationContext
-from pxr import Sdf, Usd, UsdPhysics, UsdShade
 from torch import Tensor
 
 from tactlab.core.batch import Batch
@@ -12,14 +12,20 @@ from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.gel.base import GelModel, GelModelCfg
-from tactlab.gel.layer.model import MAX_STRAIN, WARNING_PERIOD, LayerState
-from tactlab.geometry.body_touch import BodyTouch, ShapeSet
+from tactlab.gel.bottoming import BOTTOM_STRAIN, warn_over_pressed
+from tactlab.gel.layer.model import WARNING_PERIOD, LayerState
 from tactlab.geometry.touch import NOTHING, ImageTouch, Touch
-from tactlab.lab.gel_prims import find_gels
+from tactlab.lab.assets import live_assets, owner_of
+from tactlab.lab.drives import SteadyDrives
+from tactlab.lab.gel_prims import find_gels, mark_softness
 from tactlab.lab.physics import GelPhysics
+from tactlab.lab.rigid.body_shapes import BodyShapes
 from tactlab.lab.rigid.cfg import RigidGelCfg
 from tactlab.lab.rigid.contacts import ContactReader, Contacts
 from tactlab.lab.rigid.depth_camera import DepthCamera
+from tactlab.lab.rigid.moments import MomentMatcher
+from tactlab.lab.rigid.pad import make_pad
+from tactlab.lab.rigid.self_contact import let_gels_touch
 
 
 class RigidGel(GelPhysics):
@@ -39,82 +45,87 @@ class RigidGel(GelPhysics):
         if cfg.depth_camera is not None and spec.camera.lenses:
             raise TactLabError("depth_camera needs a pad with a plain camera. With lenses, leave it None.")
         for gel in find_gels(prim_path):
-            _make_compliant(gel, friction, cfg.stiffness, cfg.damping)
-        self._reader = ContactReader(prim_path, friction, cfg.max_bodies)
+            make_pad(gel, spec.gel, friction, cfg.stiffness, cfg.damping)
+            mark_softness(gel, spec.gel)
+            let_gels_touch(gel)
+        self._reader = ContactReader(prim_path, cfg.max_bodies)
         self._camera = None if cfg.depth_camera is None else DepthCamera(cfg.depth_camera, spec, prim_path)
+
+    @property
+    def pose(self) -> Tensor:  # type: ignore[override]
+        """The sensor frame in the world, shape (N, 7). After a reset it is read anew, since the robot then jumps."""
+        return self._reader.gel_pose() if self._was_reset else self._contacts.gel_pose
 
     def start(self, batch: Batch) -> None:
         self.layer: GelModel = build("gel", self.cfg.gel, GelModelCfg, batch)
-        self._shapes = ShapeSet(batch, self._reader.start(batch))
-        self._steps, self._warned = 0, False
-        contacts = self._reader.read()
+        self._shapes = BodyShapes(batch, self._reader.start(batch))
+        # A capsule touches at single points, where its traction already has PhysX's moment.
+        slots = 1 if self._camera else self.cfg.max_bodies + 1
+        self._moments = None if batch.spec.gel.capsule else MomentMatcher(self.layer, slots)
+        self._steps, self._warned, self._was_reset = 0, False, True
         # PhysX has reported no force yet, and a camera has no image.
-        self._contacts = _released(contacts, ~batch.zeros(dtype=torch.bool))
-        self._advance(BodyTouch(self._shapes, *self._contacts[:2], groups=self.cfg.max_bodies + 1))
+        self._contacts = contacts = _released(self._reader.read(), ~batch.zeros(dtype=torch.bool))
+        self.state = self.layer.step(self._shapes.touch(contacts), contacts.motion, contacts.friction, contacts.load)
 
     def step(self, dt: float) -> None:
-        self._contacts = self._reader.read()
+        contacts, self._was_reset = self._reader.read(), False
         if self._camera is not None:
             self._camera.camera.update(dt)
-            self._contacts = _merged(self._contacts)
-        self._advance(self._touch(), dt)
+            contacts = _merged(contacts)
+        if self._moments is not None:
+            self._moments.apply(contacts)
+        self._contacts, self._steps = contacts, self._steps + 1
+        touch = self._touch() if self._camera else self._shapes.pressing(contacts, self.layer.cells)
+        self.state = self.layer.step(touch, contacts.motion, contacts.friction, contacts.load, dt)
+        # The traction sums to these too, but misses what hits the pad's side.
+        self.state.force = contacts.force
+        if self._moments is not None:
+            self.state.torque = self._moments.correct(contacts, touch, self.state)
+        if self._drives is not None:
+            self._drives.note_touch(contacts.force)
         if not self._warned and isinstance(self.state, LayerState):
             self._watch_depth(self.state)
 
     def reset(self, mask: Tensor) -> None:
         self._reader.reset(mask)
         self.layer.reset(mask)
-        self._contacts = _released(self._contacts, mask)
-        self.state = self.layer.restate(self.state, self._touch())
+        self._contacts, self._was_reset, before = _released(self._contacts, mask), True, self.state
+        if self._moments is not None:
+            self._moments.reset(mask)
+        self.state = self.layer.restate(before, self._touch())
         self.state.force = self._contacts.force
+        if self._moments is not None:
+            self.state.torque = before.torque.masked_fill(mask[:, None], 0)
+        if self._steps and self._drives is not None:
+            self._drives.reset(mask)
 
     def scale_stiffness(self, factors: Tensor) -> None:
         self.layer.stiffness = factors
 
-    def _advance(self, touch: Touch, dt: float = 0.0) -> None:
-        contacts = self._contacts
-        self.state = self.layer.step(touch, contacts.motion, contacts.friction, contacts.load, dt)
-        # The traction sums to this too, but misses what hits the pad's side.
-        self.state.force, self.pose = contacts.force, contacts.gel_pose
+    @cached_property
+    def _drives(self) -> SteadyDrives | None:
+        """The drives of the articulation that carries the gel. Ask after a step, when every asset has started."""
+        assets, position = live_assets(self.layer.batch.num_sensors), self.pose[0, :3].numpy(force=True)
+        owner = owner_of(assets, self._reader.gel_paths[0], position, 0)
+        return SteadyDrives.of(owner[0]) if owner and isinstance(owner[0], BaseArticulation) else None
 
     def _touch(self) -> Touch:
         contacts, batch = self._contacts, self.layer.batch
         if contacts.load.shape[1] > 1:
-            return BodyTouch(self._shapes, contacts.shape_ids, contacts.poses, groups=contacts.load.shape[1])
-        assert self._camera is not None
-        seen = torch.where(contacts.load[:, :, 2:] > 0, self._camera.penetration(batch), NOTHING)
-        return ImageTouch(batch, seen, floor=NOTHING)
+            return self._shapes.touch(contacts)
+        assert self._camera is not None and self._moments is not None
+        seen = self._camera.penetration(batch)
+        visible = (contacts.load[:, :, 2:] > 0) & (seen > NOTHING)
+        return ImageTouch(batch, torch.where(visible, seen + self._moments.ramp(batch.pixels), NOTHING), floor=NOTHING)
 
     def _watch_depth(self, state: LayerState) -> None:
         depth, sink = state.solution.depth, state.solution.sink
-        self._steps += 1
         if depth.is_cuda and self._steps % WARNING_PERIOD:
             return
         deepest = depth.numpy(force=True) - sink.numpy(force=True).clip(max=0)
-        if deepest.max() > MAX_STRAIN * self.spec.gel.thickness:
+        if deepest.max() > BOTTOM_STRAIN * self.spec.gel.thickness:
             self._warned = True
-            warnings.warn(
-                f"The gel of {self.prim_path} is over-pressed in environment {deepest.max(1).argmax()}: "
-                f"its imprint saturates at {MAX_STRAIN:.0%} of its thickness. This is reported once.",
-                stacklevel=2,
-            )
-
-
-def _make_compliant(gel: Usd.Prim, friction: float, stiffness: float, damping: float) -> None:
-    material = UsdShade.Material.Define(gel.GetStage(), gel.GetPath().AppendChild("compliant_material"))
-    surface = UsdPhysics.MaterialAPI.Apply(material.GetPrim())
-    surface.CreateStaticFrictionAttr(friction)
-    surface.CreateDynamicFrictionAttr(friction)
-    UsdShade.MaterialBindingAPI.Apply(gel).Bind(material, UsdShade.Tokens.strongerThanDescendants, "physics")
-    # PhysX's schemas are absent without Kit, so they are authored by name.
-    for prim, schema, name, value in [
-        (material.GetPrim(), "PhysxMaterialAPI", "physxMaterial:compliantContactStiffness", stiffness),
-        (material.GetPrim(), "PhysxMaterialAPI", "physxMaterial:compliantContactDamping", damping),
-        (gel, "PhysxContactReportAPI", "physxContactReport:threshold", 0.0),
-        (gel, "PhysxRigidBodyAPI", "physxRigidBody:sleepThreshold", 0.0),  # A sleeping body reports no contact.
-    ]:
-        prim.AddAppliedSchema(schema)
-        prim.CreateAttribute(name, Sdf.ValueTypeNames.Float).Set(value)
+            warn_over_pressed(self.prim_path, int(deepest.max(1).argmax()))
 
 
 def _released(contacts: Contacts, mask: Tensor) -> Contacts:
@@ -129,8 +140,14 @@ def _released(contacts: Contacts, mask: Tensor) -> Contacts:
 def _merged(contacts: Contacts) -> Contacts:
     """Sum the loads of all touching bodies into one, since a depth image cannot tell them apart."""
     share = contacts.load[..., 2] / contacts.load[..., 2].sum(1, keepdim=True).clamp(min=1e-20)
+    reported = ((contacts.points > 0) | (share == 0)).all(1, keepdim=True)
     return contacts._replace(
         motion=(share[..., None] * contacts.motion).sum(1, keepdim=True),
         friction=(share * contacts.friction).sum(1, keepdim=True),
         load=contacts.load.sum(1, keepdim=True),
+        bodies=torch.zeros_like(contacts.bodies[:, :1]),
+        moment=contacts.moment.sum(1, keepdim=True),
+        middle=(share[..., None] * contacts.middle).sum(1, keepdim=True),
+        points=contacts.points.sum(1, keepdim=True, dtype=torch.int32) * reported,
+        torque=contacts.torque * reported,
     )
