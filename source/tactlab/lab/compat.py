@@ -7,6 +7,7 @@ Importing it loads neither library.
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import warp as wp
 
 # Sensors and environments.
@@ -121,13 +122,27 @@ def copy_from_mujoco(solver: Any, state: Any) -> None:
     solver._update_newton_state(solver.model, state, solver.mjw_data, state_prev=state)
 
 
-def find_soft_contacts(model: Any, state: Any, pairs: wp.array, margin: float, contacts: Any) -> None:
-    """Run Newton's collision kernel on pairs of a particle and a shape. Those within `margin` [m] enter `contacts`."""
+def find_soft_contacts(model: Any, state: Any, points: Any, shapes: Any, reach: float, contacts: Any) -> None:
+    """Run Newton's collision kernel on world points, each with a shape. Those within `reach` [m] enter `contacts`."""
+    from newton import ParticleFlags
     from newton._src.geometry.kernels import create_soft_contacts
 
-    given = {"soft_rigid_contact_pairs": pairs, "margin": margin, "shape_mesh_properties": model._shape_mesh_properties}
-    # Every other argument has the name of an array of the contacts, the state or the model.
-    sources = vars(model) | {"particle_q": state.particle_q, "body_q": state.body_q} | given
+    count = len(points)
+    given = {
+        "soft_rigid_contact_pairs": wp.array(
+            np.column_stack([np.arange(count), shapes]), wp.vec2i, device=model.device
+        ),
+        "particle_q": wp.array(points, wp.vec3, device=model.device),
+        "particle_flags": wp.full(count, int(ParticleFlags.ACTIVE), device=model.device),
+        "particle_world": wp.full(count, -1, device=model.device),
+        # The kernel allows for a mesh's scale in a radius, but not in a margin.
+        "particle_radius": wp.full(count, float(reach), device=model.device),
+        "margin": 0.0,
+        "body_q": state.body_q,
+        "shape_mesh_properties": model._shape_mesh_properties,
+    }
+    # Every other argument has the name of an array of the contacts or the model.
+    sources = vars(model) | given
     names = [argument.label for argument in create_soft_contacts.adj.args]
     inputs = [sources[name] if name in sources else getattr(contacts, name) for name in names]
-    wp.launch(create_soft_contacts, len(pairs), inputs, device=model.device)
+    wp.launch(create_soft_contacts, count, inputs, device=model.device)

@@ -1,67 +1,85 @@
-"""Collision detection between the gels' vertices and the rigid colliders of a Newton scene, for `Coupling`."""
+"""The records that collision detection hands to `Coupling`: the gels' surfaces, and the planes that they may touch."""
 
 from typing import NamedTuple
 
 import numpy as np
-import warp as wp
-from newton import Contacts, JointType, Model, ShapeFlags, State
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from tactlab.lab import compat, poses
+
+class GelSurface(NamedTuple):
+    """The part of one gel's surface that can be touched. Indices count the vertices of all gels."""
+
+    case: int
+    """Newton's index of the body that carries the gel."""
+    vertices: np.ndarray
+    """The surface's vertices that are not attached to the case, in rising order."""
+    triangles: np.ndarray
+    """The triangles between them, anticlockwise from outside, shape (T, 3)."""
+    pitch: float
+    """The side of a typical cell of the surface [m]."""
 
 
 class ContactPlanes(NamedTuple):
-    """C pairs of a vertex and a nearby collider. The tangent plane at its nearest point stands for the collider."""
+    """C possible contacts, each between a point of a gel's surface and a plane that stands for what is near it."""
 
-    pair: np.ndarray
-    """The pair's row in `PlaneFinder.pairs`, which stays the same from step to step."""
-    vertex: np.ndarray
-    """The vertex's index among those of all gels."""
+    key: np.ndarray
+    """A number that names the contact, and stays the same from step to step."""
+    corners: np.ndarray
+    """The vertices of the triangle that holds the gel's point, shape (C, 3). A lone vertex is there three times."""
+    weights: np.ndarray
+    """The point's barycentric coordinates in that triangle, shape (C, 3). They are 1, 0, 0 for a lone vertex."""
     body: np.ndarray
-    """The index of the collider's body, or -1 for a fixed collider."""
+    """The index of the body that carries the plane: a collider's, -1 for a fixed one, or another gel's case."""
     point: np.ndarray
-    """The collider's nearest point, in its body's frame [m], shape (C, 3)."""
+    """A point of the plane, in that body's frame [m], shape (C, 3)."""
     normal: np.ndarray
-    """The collider's outward normal there, in its body's frame, shape (C, 3)."""
+    """The plane's normal, which points at the gel, in that body's frame, shape (C, 3)."""
     friction: np.ndarray
-    """The collider's friction coefficient."""
+    """The friction coefficient between the two."""
+    strength: np.ndarray
+    """The contact's share of the full contact stiffness, from 0 to 1."""
+    partner: np.ndarray
+    """Between two gels, the distance in rows (1 or -1) to the same contact as the other gel has it. Otherwise 0."""
+
+    @classmethod
+    def empty(cls) -> "ContactPlanes":
+        """Make a record with no contacts."""
+        indices, numbers, vectors = np.zeros(0, int), np.zeros(0), np.zeros((0, 3))
+        return cls(indices, vectors.astype(int), vectors, indices, vectors, vectors, numbers, numbers, indices)
+
+    @classmethod
+    def joined(cls, parts: list["ContactPlanes"]) -> "ContactPlanes":
+        """Put the contacts of several records into one."""
+        return cls(*map(np.concatenate, zip(cls.empty(), *parts, strict=True)))
 
 
-class PlaneFinder:
-    """Finds the tangent plane of each collider that is near a gel's vertex.
+def lone_vertices(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `corners` and `weights` of contacts that lie at these vertices."""
+    return np.repeat(vertices[:, None], 3, 1), np.tile([1.0, 0, 0], (len(vertices), 1))
 
-    It runs only one of Newton's collision kernels. The whole pipeline would also pair the rigid bodies, which MuJoCo
-    does, and a gel with its own case.
-    """
 
-    def __init__(self, model: Model, cases: np.ndarray, vertices: list[np.ndarray]) -> None:
-        """Take, for each gel, the body index of its case and the indices of the vertices that can be touched."""
-        welded = model.joint_type.numpy() == JointType.FIXED
-        ends = np.stack([model.joint_parent.numpy(), model.joint_child.numpy()])[:, welded]
-        ends = ends[:, (ends >= 0).all(0)]
-        graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(model.body_count + 1,) * 2)
-        part = connected_components(graph, directed=False)[1]
-        solid, world = model.shape_flags.numpy() & int(ShapeFlags.COLLIDE_PARTICLES) != 0, model.shape_world.numpy()
-        shape_part, pairs = part[model.shape_body.numpy()], []
-        for case, own in zip(cases, vertices, strict=True):
-            present = (world == model.body_world.numpy()[case]) | (world < 0)
-            shapes = np.flatnonzero(solid & present & (shape_part != part[case]))
-            pairs.append(np.stack(np.meshgrid(own, shapes), -1).reshape(-1, 2))
-        self._model, self.pairs = model, np.concatenate(pairs)
-        self._pairs = wp.array(self.pairs, wp.vec2i, device=model.device)
-        self._found = Contacts(0, max(len(self.pairs), 1), device=model.device)
+def interpolate(vertices: np.ndarray, corners: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the points, shape (C, 3), that `corners` and `weights` name among positions of shape (P, 3)."""
+    return (weights[:, None] @ vertices[corners])[:, 0]
 
-    def find(self, state: State, body_poses: np.ndarray, reach: float) -> ContactPlanes:
-        """Return the planes that are within `reach` [m] of their vertices."""
-        model, found = self._model, self._found
-        found.soft_contact_count.zero_()
-        found.soft_contact_tids.fill_(-1)
-        compat.find_soft_contacts(model, state, self._pairs, reach, found)
 
-        pair = np.flatnonzero(found.soft_contact_tids.numpy() >= 0)
-        slot, (vertex, shape) = found.soft_contact_tids.numpy()[pair], self.pairs[pair].T
-        body = model.shape_body.numpy()[shape]
-        normal = (found.soft_contact_normal.numpy()[slot, None] @ poses.axes(body_poses)[body])[:, 0]
-        point = found.soft_contact_body_pos.numpy()[slot].astype(float)
-        return ContactPlanes(pair, vertex, body, point, np.nan_to_num(normal), model.shape_material_mu.numpy()[shape])
+def area_vectors(triangles: np.ndarray) -> np.ndarray:
+    """Return the normals of triangles of shape (..., 3, 3), each as long as twice its triangle's area."""
+    return np.cross(triangles[..., 1, :] - triangles[..., 0, :], triangles[..., 2, :] - triangles[..., 0, :])
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scale vectors of shape (..., 3) to a length of one. Zero stays zero."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(min=1e-30)
+
+
+def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the barycentric coordinates of points, shape (..., 3), projected on the planes of their triangles."""
+    spokes, area = triangles - points[..., None, :], area_vectors(triangles)[..., None, :]
+    parts = np.cross(np.roll(spokes, -1, -2), np.roll(spokes, -2, -2))
+    return np.vecdot(parts, area) / np.vecdot(area, area).clip(min=1e-40)
+
+
+def inside(weights: np.ndarray) -> np.ndarray:
+    """Move barycentric coordinates that lie outside their triangle to its border."""
+    weights = weights.clip(min=1e-12)
+    return weights / weights.sum(-1, keepdims=True)

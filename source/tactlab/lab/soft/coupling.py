@@ -1,15 +1,20 @@
-"""Contact between the gels and the rigid bodies of a Newton scene. `NewtonGelManager` advances it in every substep."""
+"""The contacts of a Newton scene's gels with rigid bodies and each other. `NewtonGelManager` steps them."""
 
 import re
 from typing import NamedTuple
 
 import numpy as np
-from newton import Model, State
+from newton import JointType, Model, State
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
 from tactlab.lab.soft.authoring import BODY
-from tactlab.lab.soft.contact_planes import PlaneFinder
+from tactlab.lab.soft.collider_contacts import ColliderContacts
+from tactlab.lab.soft.contact_planes import ContactPlanes, GelSurface, area_vectors, interpolate
+from tactlab.lab.soft.gel_contacts import GelContacts
+from tactlab.lab.soft.materials import Materials
 from tactlab.lab.soft.mujoco_worlds import ContactWrench
 from tactlab.lab.soft.vbd import VbdSolver
 from tactlab_gipc import TetMesh
@@ -17,7 +22,7 @@ from tactlab_gipc import TetMesh
 CONTACT_STIFFNESS = 2.0
 """A contact's stiffness, as a multiple of that of a vertex in the mesh. Much stiffer contacts flicker."""
 CONTACT_MARGIN = 5e-4
-"""A contact plane that is further than this from its vertex [m] is left out of a substep."""
+"""A contact plane that is further than this from the gel [m] is left out of a substep."""
 
 
 class GelDescription(NamedTuple):
@@ -62,15 +67,24 @@ class Coupling:
         self._case = np.array([row[path.removesuffix(BODY) + "case"] for path in paths])
         self._gel_of = np.repeat(np.arange(len(gels)), [len(gel.mesh.vertices) for gel in gels])
         self._rest = np.concatenate([gel.mesh.vertices for gel in gels]).astype(np.float32)
-        self._friction, self._stiffness = np.array([(gel.friction, gel.stiffness) for gel in gels]).T
+        self._stiffness = np.array([gel.stiffness for gel in gels])
 
-        self._free, outer = np.ones(len(self._rest), bool), []
-        for path, gel in zip(paths, gels, strict=True):
+        self._free, surfaces = np.ones(len(self._rest), bool), []
+        for path, gel, case in zip(paths, gels, self._case, strict=True):
             self._free[ranges[path][0] + gel.attached] = False
-            outer.append(ranges[path][0] + np.setdiff1d(gel.mesh.surface(), gel.attached))
-        self._finder = PlaneFinder(model, self._case, outer)
-        self._vbd = VbdSolver(model, self._rest, 3 * sum(map(len, outer)), sweeps, dt)
-        self._stretch = np.zeros((len(self._finder.pairs), 3))
+            outer = ranges[path][0] + gel.mesh.surface()
+            triangles = outer[self._free[outer].all(1)]
+            pitch = np.sqrt(np.median(np.linalg.norm(area_vectors(self._rest[triangles]), axis=1)))
+            surfaces.append(GelSurface(case, np.unique(outer[self._free[outer]]), triangles, float(pitch)))
+        pads, part = [row[path.removesuffix(BODY) + "gel"] for path in paths], _welded_parts(model)
+        self._materials = Materials(model, pads, [gel.friction for gel in gels])
+        self._colliders = ColliderContacts(model, surfaces, part, self._materials)
+        self._other_gels = GelContacts(model, surfaces, part, self._materials, self._colliders.num_keys)
+        capacity = sum(3 * len(surface.vertices) + len(surface.triangles) for surface in surfaces)
+        self._vbd = VbdSolver(model, self._rest, capacity, sweeps, dt)
+        self._planes, self._gel = ContactPlanes.empty(), np.zeros(0, int)
+        self._stretch, self._forces = np.zeros((2, 0, 3))
+        """Each contact's stretch [m] and force [N], in the frame of its gel's case."""
         self._pressed = np.zeros(len(gels), bool)
         self.loads: list[ContactWrench] = []
         """The wrench between each gel and each body that touches it, after the latest substep."""
@@ -81,47 +95,70 @@ class Coupling:
         turned = poses.axes(case)[self._gel_of] @ self._vbd.vertices[..., None]
         state.particle_q.numpy()[:] = case[self._gel_of, :3] + turned[..., 0]
 
+    def friction(self) -> np.ndarray:
+        """Return each gel's friction coefficient against what it touches, averaged by force, or else its own."""
+        own, force = self._materials.of_gels(), np.linalg.norm(self._forces, axis=1)
+        total, weighted = (np.bincount(self._gel, x, len(own)) for x in (force, force * self._planes.friction))
+        return np.where(total > 0, weighted / total.clip(min=1e-30), own)
+
     def detect(self, state: State, body_poses: np.ndarray, reach: float) -> None:
-        """Find the colliders within `reach` [m] of each vertex, which may touch it in the coming substeps."""
+        """Find the colliders and other gels within `reach` [m] of each gel, which may touch it in the next substeps."""
         self.write_vertices(state)
-        self._planes = planes = self._finder.find(state, body_poses, reach)
-        kept = self._stretch[planes.pair]
-        self._stretch[:], self._stretch[planes.pair] = 0, kept
-        self._gel = self._gel_of[planes.vertex]
+        colliders = self._colliders.find(state, body_poses, reach)
+        planes = ContactPlanes.joined([colliders, self._other_gels.find(self._vbd.vertices, body_poses, reach)])
+        _, new, old = np.intersect1d(planes.key, self._planes.key, assume_unique=True, return_indices=True)
+        history = np.zeros((2, len(planes.key), 3))
+        history[:, new] = self._stretch[old], self._forces[old]
+        self._planes, (self._stretch, self._forces) = planes, history
+        self._gel = self._gel_of[planes.corners[:, 0]]
         self._couples, self._couple = np.unique(np.stack([self._gel, planes.body], 1), axis=0, return_inverse=True)
-        self._points = self._planes_in_case_frames(body_poses)[0]
+        self._frames = self._bodies_in_case_frames(body_poses)
+        self._at_rest = interpolate(self._rest, planes.corners, planes.weights)
+        self._mutual = np.flatnonzero(planes.partner)
+        """The rows of the contacts between two gels."""
+        self._partner = self._mutual + planes.partner[self._mutual]
+        self._contact_stiffness = CONTACT_STIFFNESS * self._stiffness[self._gel] * planes.strength
+        # Each of two gels presses on the plane midway between them, so two springs are in series.
+        self._contact_stiffness[self._mutual] += self._contact_stiffness[self._partner]
 
     def advance(self, body_poses: np.ndarray) -> None:
         """Deform the gels for one substep, at whose end the bodies have these poses, and update `loads`."""
-        planes, vbd, before = self._planes, self._vbd, self._points
-        self._points, normals = self._planes_in_case_frames(body_poses)
-        depth = np.vecdot(self._points - vbd.vertices[planes.vertex], normals)
-        depth_at_rest = np.vecdot(self._points - self._rest[planes.vertex], normals)
-        pressed = np.isin(np.arange(len(self._pressed)), self._gel[(depth > 0) | (depth_at_rest > 0)])
+        planes, vbd, mutual, partner = self._planes, self._vbd, self._mutual, self._partner
+        before, self._frames = self._frames, self._bodies_in_case_frames(body_poses)
+        frames, places = self._frames[self._couple], interpolate(vbd.vertices, planes.corners, planes.weights)
+        planes.point[mutual] = places[partner]
+        points, normals = _transformed(frames, planes.point), np.vecdot(frames[..., :3], planes.normal[:, None])
+        points[mutual] = (points[mutual] + places[mutual]) / 2
+        depth, depth_at_rest = np.vecdot(points - places, normals), np.vecdot(points - self._at_rest, normals)
+        closed = (depth > 0) | (depth_at_rest > 0)
+        closed[mutual] |= closed[partner]
+        pressed = np.isin(np.arange(len(self._pressed)), self._gel[closed])
         self.relax(np.flatnonzero(self._pressed & ~pressed))  # A real gel takes about a millisecond.
-        self._pressed, self.loads = pressed, []
+        self._pressed, self._forces[:], self.loads = pressed, 0, []
         if not pressed.any():
             return
         vbd.free[:] = self._free & pressed[self._gel_of]
         near = np.flatnonzero((depth > -CONTACT_MARGIN) & pressed[self._gel])
         if len(near) > vbd.capacity:
             near = near[np.argsort(-depth[near])[: vbd.capacity]]
-        pair, gel, vertex = planes.pair[near], self._gel[near], planes.vertex[near]
-        stretch = self._stretch[pair] + (self._points - before)[near]
-        materials = CONTACT_STIFFNESS * self._stiffness[gel], (self._friction[gel] + planes.friction[near]) / 2
-        forces, self._stretch[pair] = vbd.step(vertex, self._points[near], normals[near], stretch, *materials)
+        motion = _transformed((self._frames - before)[self._couple[near]], planes.point[near])
+        motion[planes.partner[near] != 0] /= 2
+        geometry = planes.corners[near], planes.weights[near], points[near], normals[near], self._stretch[near] + motion
+        materials = self._contact_stiffness[near], planes.friction[near]
+        self._forces[near], self._stretch[near] = vbd.step(*geometry, *materials)
+        for vectors in (self._forces, self._stretch):  # Between two gels, they are equal and opposite.
+            vectors[mutual] = (vectors[mutual] - np.vecdot(frames[mutual, :, :3], vectors[partner, None])) / 2
 
-        touching = forces.any(1)
-        couples, forces, places = self._couple[near][touching], forces[touching], vbd.vertices[vertex[touching]]
-        for couple in np.unique(couples):
+        touching = np.flatnonzero(self._forces.any(1) & (planes.partner >= 0))
+        for couple in np.unique(self._couple[touching]):
             gel, body = self._couples[couple]
-            self._add_load(gel, body, places[couples == couple], forces[couples == couple], body_poses)
+            self._add_load(gel, body, touching[self._couple[touching] == couple], body_poses)
 
     def settle(self, gels: np.ndarray, body_poses: np.ndarray, substeps: int) -> None:
         """Let the gels with these indices take the shape of what overlaps them, while no time passes for the others."""
         self.relax(gels)
         others = ~np.isin(np.arange(len(self._pressed)), gels)
-        masks = others[self._gel_of], others[self._gel_of[self._finder.pairs[:, 0]]], others
+        masks = others[self._gel_of], others[self._gel], others[self._gel], others
         saved, loads = [array[mask] for array, mask in zip(self._history(), masks, strict=True)], self.loads
         for _ in range(substeps):
             self.advance(body_poses)
@@ -134,26 +171,43 @@ class Coupling:
     def relax(self, gels: np.ndarray) -> None:
         """Return the gels with these indices to their undeformed shape, and forget their contacts."""
         if len(gels):
-            vertices = np.isin(self._gel_of, gels)
+            vertices, contacts = np.isin(self._gel_of, gels), np.isin(self._gel, gels)
             self._vbd.vertices[vertices] = self._rest[vertices]
-            self._stretch[vertices[self._finder.pairs[:, 0]]], self._pressed[gels] = 0, False
+            self._stretch[contacts], self._forces[contacts], self._pressed[gels] = 0, 0, False
             self.loads = [load for load in self.loads if load.case not in self._case[gels]]
 
     def _history(self) -> tuple[np.ndarray, ...]:
-        return self._vbd.vertices, self._stretch, self._pressed
+        return self._vbd.vertices, self._stretch, self._forces, self._pressed
 
-    def _planes_in_case_frames(self, body_poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each contact plane's point [m] and normal in the frame of its gel's case, each of shape (C, 3)."""
+    def _bodies_in_case_frames(self, body_poses: np.ndarray) -> np.ndarray:
+        """Return the transform from the body to the gel's case for each of K pairs of them, shape (K, 3, 4)."""
         gel, body = self._couples.T
         relative = poses.compose(poses.inverse(body_poses[self._case[gel]]), body_poses[body])
-        axes = poses.axes(relative)[self._couple]
-        points = relative[self._couple, :3] + np.vecdot(axes, self._planes.point[:, None])
-        return points, np.vecdot(axes, self._planes.normal[:, None])
+        return np.concatenate([poses.axes(relative), relative[:, :3, None]], 2)
 
-    def _add_load(self, gel: int, body: int, places: np.ndarray, forces: np.ndarray, body_poses: np.ndarray) -> None:
-        case, centre = body_poses[self._case[gel]], places.mean(0, dtype=float)
-        axes, arms = poses.axes(case), places - centre
-        moment = arms.T @ forces
+    def _add_load(self, gel: int, body: int, rows: np.ndarray, body_poses: np.ndarray) -> None:
+        """Sum the forces of some contacts, all between one gel and one body, into a wrench."""
+        corners, weights, forces = self._planes.corners[rows], self._planes.weights[rows], self._forces[rows]
+        places = interpolate(self._vbd.vertices, corners, weights)
+        case, centre = body_poses[self._case[gel]], places.mean(0)
+        axes, moment = poses.axes(case), (places - centre).T @ forces
         wrench = np.stack([forces.sum(0), (moment - moment.T)[[1, 2, 0], [2, 0, 1]]]) @ axes.T
-        stiffness = self._stiffness[gel] * np.repeat([len(arms), np.square(arms).sum()], 3)
+        # A vertex resists no more than its contacts do, and no more than the mesh around it does.
+        springs = np.bincount(corners.ravel(), (weights * self._contact_stiffness[rows, None]).ravel())
+        held = np.flatnonzero(springs)
+        springs, arms = springs[held].clip(max=self._stiffness[gel]), self._vbd.vertices[held] - centre
+        stiffness = np.repeat([springs.sum(), springs @ np.vecdot(arms, arms)], 3)
         self.loads.append(ContactWrench(body, self._case[gel], case[:3] + axes @ centre, wrench.ravel(), stiffness))
+
+
+def _transformed(frames: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.vecdot(frames[..., :3], points[:, None]) + frames[..., 3]
+
+
+def _welded_parts(model: Model) -> np.ndarray:
+    """Label each body, and last the fixed colliders, so that bodies which fixed joints join have the same label."""
+    welded = model.joint_type.numpy() == JointType.FIXED
+    ends = np.stack([model.joint_parent.numpy(), model.joint_child.numpy()])[:, welded]
+    ends = ends[:, (ends >= 0).all(0)]
+    graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(model.body_count + 1,) * 2)
+    return connected_components(graph, directed=False)[1]

@@ -58,14 +58,14 @@ class SoftGel(MeshedGel):
         """Allocate the buffers and find the bodies that may touch the gel, once the engine is ready."""
         self._start_at_rest(batch, self.mesh)
         self._strain = Strain(batch, self.mesh, *lame_parameters(self.spec.gel))
-        reach = float(np.linalg.norm(self.mesh.vertices, axis=1).max())
-        self._nearby = NearbyBodies(batch, self.prim_path, self._friction, reach)
+        self._batch = batch
+        self._nearby = NearbyBodies(batch, self.prim_path, self.mesh.vertices, self._face.cells)
         vertices = np.arange(len(self.mesh.vertices))
         self._free = batch.tensor(~np.isin(vertices, self.attached))[:, None]
         self._outer = self._free * batch.tensor(np.isin(vertices, self.mesh.surface()))[:, None]
         self._unplaced = ~batch.zeros(dtype=torch.bool)
         """The gels whose cases may have jumped since the last step."""
-        self._stale, self._any_unplaced, self._version_at_reset = True, True, -1
+        self._stale, self._any_unplaced, self._version_at_step = True, True, -1
 
     def step(self, dt: float) -> None:
         """Note that the engine has advanced by `dt` [s]. The vertices are read only when the state is asked for."""
@@ -73,19 +73,19 @@ class SoftGel(MeshedGel):
         if self._any_unplaced and not self._newton:
             self._place()
         self._unplaced.fill_(False)
-        self._stale, self._any_unplaced = True, False
+        self._stale, self._any_unplaced, self._version_at_step = True, False, self._nearby.version
 
     def reset(self, mask: Tensor) -> None:
         """Return the gels to rest in the environments of a boolean mask, shape (N,)."""
         self._unplaced |= mask
-        self._stale, self._any_unplaced, self._version_at_reset = True, True, self._nearby.version
+        self._stale, self._any_unplaced = True, True
         if self._newton:
             self._newton.relax(self.body.cfg.prim_path, mask.numpy())
 
     def _place(self) -> None:
-        """Bring the gels that were reset to where their cases now are."""
+        """Bring the gels to where their cases now are. On PhysX, only those that were reset can be moved."""
         if self._newton:
-            if self._nearby.version != self._version_at_reset:
+            if self._nearby.version != self._version_at_step:
                 self._newton.settle(self.body.cfg.prim_path, self._unplaced.numpy())
             self.body.update(1e-6)  # Its data is cached by time.
             return
@@ -98,7 +98,7 @@ class SoftGel(MeshedGel):
     def _refresh(self) -> None:
         if not (self._stale and self._sim.is_playing()):
             return
-        if self._any_unplaced:
+        if self._any_unplaced or (self._newton and self._nearby.version != self._version_at_step):
             self._place()
         self._stale, pose = False, self._nearby.case_pose()
         from_case = self.body.data.nodal_pos_w.torch - pose[:, None, :3]
@@ -109,5 +109,11 @@ class SoftGel(MeshedGel):
         forces = self._strain.forces(moved) * self._outer
         sizes = forces.norm(dim=2, keepdim=True)
         floor = MIN_FORCE_SHARE * sizes.amax(1, keepdim=True) + self._stiffness * rounding[:, None, None]
-        touch, friction = self._nearby.touch(pose, pressed, self._face.cells)
-        self._state, self._pose = SolidState(self._face, moved, forces * (sizes > floor), touch, friction), pose
+        forces, (touch, nearest) = forces * (sizes > floor), self._nearby.touch(pose, pressed)
+        if self._newton:
+            friction = self._batch.tensor(self._newton.friction(self.body.cfg.prim_path))
+        else:
+            friction = self._nearby.physx_friction(self._friction, nearest)
+        # Another gel, or a collider that stands proud of its body's visible surface, leaves no detail to draw.
+        unseen = None if touch is None else forces * ~self._nearby.reaches(touch)[..., None]
+        self._state, self._pose = SolidState(self._face, moved, forces, touch, friction, unseen), pose

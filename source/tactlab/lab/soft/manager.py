@@ -45,14 +45,24 @@ class NewtonGelManager(NewtonMJWarpManager):
 
     @classmethod
     def settle(cls, path: str, mask: np.ndarray) -> None:
-        """Deform the gel at `path` by the bodies that overlap it now, in the environments of a boolean mask."""
+        """Bring every gel to where its case now is, after bodies have been moved by other means than a step.
+
+        In the environments of a boolean mask, also deform the gel at `path` by the bodies that now overlap it.
+        """
         assert cls._coupling is not None
         cls.forward()
         state = cls.get_state_0()
-        body_poses = np.vstack([state.body_q.numpy(), [0, 0, 0, 0, 0, 0, 1]])
-        cls._coupling.detect(state, body_poses, MAX_APPROACH_SPEED * cls.get_physics_dt())
-        cls._coupling.settle(cls._coupling.gel_ids[path][mask], body_poses, SETTLING_SUBSTEPS)
+        if mask.any():
+            body_poses = np.vstack([state.body_q.numpy(), [0, 0, 0, 0, 0, 0, 1]])
+            cls._coupling.detect(state, body_poses, MAX_APPROACH_SPEED * cls.get_physics_dt())
+            cls._coupling.settle(cls._coupling.gel_ids[path][mask], body_poses, SETTLING_SUBSTEPS)
         cls._coupling.write_vertices(state)
+
+    @classmethod
+    def friction(cls, path: str) -> np.ndarray:
+        """Return the friction coefficient between the gel at `path` and what it touches, in each environment."""
+        assert cls._coupling is not None
+        return cls._coupling.friction()[cls._coupling.gel_ids[path]]
 
     @classmethod
     def _prepare_builder_for_finalize(cls, builder: ModelBuilder) -> None:
