@@ -15,7 +15,14 @@ from tactlab_tasks.launch import configure, running
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("arguments", "force"), [("roll --physics gipc", 5), ("lift", 5), ("lift --physics gipc", 5), ("twist", 14)]
+    ("arguments", "force"),
+    [
+        ("roll --physics gipc", 5),
+        ("roll --physics soft --num-envs 3", 5),
+        ("lift", 5),
+        ("lift --physics gipc", 5),
+        ("twist", 14),
+    ],
 )
 def test_a_demo_succeeds_and_is_filmed(arguments, force, tmp_path, capsys):
     assert cli.main(["demo", *arguments.split(), "--out", str(tmp_path), "--json"]) == 0
