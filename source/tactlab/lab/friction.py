@@ -36,6 +36,7 @@ class BodyMaterials:
         self.modes = np.zeros((num_envs, len(bodies)), int)
         """Each material's index in `COMBINE_MODES`, shape (N, B)."""
         patterns = list(dict.fromkeys(body.path.format("*") for body in bodies if body.path))
+        self._read: Callable[[], np.ndarray] | None
         paths, self._read = _engine_materials(self._sim, patterns) if patterns else ([], None)
         row_of, rows = {path: row for row, path in enumerate(paths)}, np.full(self.modes.shape, -1)
         for column, body in enumerate(bodies):

@@ -42,7 +42,7 @@ def _approximated(prim: Usd.Prim, kind: str | None, frame: Gf.Matrix4d) -> Shape
         radius = np.linalg.norm(points - centre, axis=1).max()
         return Shape(spheres=np.array([[*(centre @ matrix[:3, :3] + matrix[3, :3]), radius]]))
     if kind == "boundingCube":
-        triangles = Shape.box(np.ptp(points, axis=0).clip(1e-9)).triangles + centre
+        triangles = Shape.box(np.ptp(points, axis=0).clip(1e-9).tolist()).triangles + centre
     else:
         try:
             triangles = points[ConvexHull(points).simplices]

@@ -89,7 +89,7 @@ def _summed_wrench(found: ContactPoints, n: int, first: int, last: int, origin: 
             force += drag
             moment += wp.cross(_vector(found.anchors, row) - origin, drag)
             anchors += wp.where(wp.length_sq(drag) > 0.0, 1, 0)
-    return Wrench(force, moment, places / float(wp.max(points, 1)), wp.max(points, anchors))
+    return Wrench(force, moment, places / float(wp.max(points, 1)), wp.max(points, anchors))  # type: ignore[call-arg]
 
 
 @wp.func
