@@ -37,6 +37,7 @@ void bind_model(py::module_& module) {
              body.properties.inertia = inertia;
            })
       .def_readonly("kind", &BodyInput::kind)
+      .def_readwrite("skin", &BodyInput::skin)
       .def_readwrite("centre", &BodyInput::centre)
       .def_readwrite("gravity", &BodyInput::gravity);
 

@@ -57,11 +57,9 @@ struct Probe {
 py::tuple probe_term(const Batch& batch, const std::string& name, double dt, const Rows& shift, bool exact) {
   Probe probe(batch, dt, shift);
   Potential& p = probe.potential;
-  const std::map<std::string, Term*> terms{{"inertia", &p.inertia},
-                                           {"elasticity", &p.elasticity},
-                                           {"rigid_motion", &p.rigid_motion},
-                                           {"barrier", &p.barrier},
-                                           {"friction", &p.friction}};
+  const std::map<std::string, Term*> terms{{"inertia", &p.inertia}, {"elasticity", &p.elasticity},
+                                           {"skin", &p.skin},       {"rigid_motion", &p.rigid_motion},
+                                           {"barrier", &p.barrier}, {"friction", &p.friction}};
   Term& term = *terms.at(name);
   Points gradient(probe.at.x.size(), Vec3::Zero());
   const double energy = term.evaluate(probe.at.x, gradient);

@@ -14,6 +14,7 @@ class BodyKind(Enum):
     fixed = 3
 
 class Body:
+    skin: list[list[int]]
     centre: _Floats
     gravity: _Floats
     def __init__(

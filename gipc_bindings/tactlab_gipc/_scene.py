@@ -99,17 +99,23 @@ class Scene:
         gravity: bool = True,
         self_contact: bool = True,
         volume_patches: bool = True,
+        skin: ArrayLike | None = None,
     ) -> None:
         """Add a deformable body.
 
         Args:
             volume_patches: Keep the volume of small groups of tetrahedra rather than of each one. Without it, the
                 elements are plain linear ones, which grow too stiff as Poisson's ratio nears 0.5.
+            skin: Indices of vertices, shape (K,). The surface's triangles among them resist loss of area, so
+                that they don't fold ahead of a sliding body and make its friction swing.
         """
         mesh = checked(mesh, name)
         solid = checks.material(material.youngs_modulus, material.poisson_ratio, material.density, name, 1)[0]
         body = self._body(name, BodyKind.soft, mesh.vertices, mesh.surface(), pose, friction, dynamic_friction)
         body.core.set_solid(mesh.tets.tolist(), bool(volume_patches), *solid)
+        if skin is not None:
+            chosen, faces = checks.indices(skin, f"the skin of {name!r}", (None,), len(mesh.vertices)), mesh.surface()
+            body.core.skin = faces[np.isin(faces, chosen).all(1)].tolist()
         body.core.centre = np.average(mesh.vertices[mesh.tets].mean(axis=1), axis=0, weights=mesh.volumes())
         body.core.gravity = self._gravity * bool(gravity)
         body.self_contact = bool(self_contact)

@@ -36,19 +36,20 @@ def lowest(mesh, axis=2):
     return np.flatnonzero(mesh.vertices[:, axis] < mesh.vertices[:, axis].min() + 1e-9)
 
 
-def gel_scene(mesh=None, material=GEL, gravity=0.0, friction=1.0):
+def gel_scene(mesh=None, material=GEL, gravity=0.0, friction=1.0, skin=False):
     """A gel, face up at z = 0, on a kinematic case."""
     mesh = pad_mesh(PAD, (8, 6, 2)) if mesh is None else mesh
     scene = Scene(gravity=(0, 0, -gravity))
-    scene.add_soft("gel", mesh, material, friction=friction)
+    face = np.flatnonzero(mesh.vertices[:, 2] > -1e-9) if skin else None
+    scene.add_soft("gel", mesh, material, friction=friction, skin=face)
     scene.add_kinematic("case")
     scene.attach("base", "gel", lowest(mesh), "case")
     return scene, mesh
 
 
-def press_scene(mesh=None, material=GEL, radius=4e-3, friction=1.0, subdivisions=2):
+def press_scene(mesh=None, material=GEL, radius=4e-3, friction=1.0, subdivisions=2, skin=False):
     """That gel under a kinematic ball, whose frame is at its lowest point."""
-    scene, mesh = gel_scene(mesh, material, friction=friction)
+    scene, mesh = gel_scene(mesh, material, friction=friction, skin=skin)
     vertices, faces = ball(radius, subdivisions)
     scene.add_kinematic("ball", vertices + np.array([0, 0, radius]), faces, pose=pose(z=GAP), friction=friction)
     return scene, mesh

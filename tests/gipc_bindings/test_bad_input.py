@@ -76,6 +76,7 @@ def test_bad_rigid_body(change, error):
         (lambda scene: scene.attach("more", "gel", [], "case"), ValueError, "no vertices of 'gel'"),
         (lambda scene: scene.attach("more", "gel", [10**6], "case"), IndexError, "'gel'"),
         (lambda scene: scene.attach("more", "ball", [0], "case"), ValueError, "'ball' is a kinematic body"),
+        (lambda scene: scene.add_soft("jelly", CUBE, GEL, skin=[27]), IndexError, "skin of 'jelly'"),
         (lambda scene: scene.ignore_contact("gel", "bal"), ValueError, "no body 'bal'.*'ball'"),
         (lambda scene: Simulation(scene, 0), ValueError, "num_envs"),
         (lambda scene: Simulation(scene, settings=Settings(tolerance=-1)), ValueError, "tolerance"),

@@ -7,14 +7,14 @@ from tactlab_gipc import Material, Scene, Settings, Simulation, _core, pad_mesh
 
 from .scenes import GEL, box, gel_scene, lowest, move, pose, pressed
 
-TERMS = ["inertia", "elasticity", "rigid_motion", "barrier", "friction"]
+TERMS = ["inertia", "elasticity", "skin", "rigid_motion", "barrier", "friction"]
 DT = 0.02
 
 
 def busy_scene(patches=True, crushed=False):
     """Every kind of body and contact, with some edges nearly parallel. Returns it with a shift of its nodes."""
     rng, mesh, scene = np.random.default_rng(0), pad_mesh((0.02, 0.02, 0.01), (2, 2, 1)), Scene()
-    scene.add_soft("gel", mesh, GEL, volume_patches=patches, dynamic_friction=0.5)
+    scene.add_soft("gel", mesh, GEL, volume_patches=patches, dynamic_friction=0.5, skin=np.arange(len(mesh.vertices)))
     scene.add_soft("top", mesh, Material(1e5, 0.3), pose=pose(0.013, 0.0002, 0.0106, turn=(0, 0, 0.01)))
     scene.add_dynamic("link", mass=0.1, inertia=np.diag([1e-5, 2e-5, 2.5e-5]), pose=pose(z=-0.02, turn=(0.3, 0, 0)))
     scene.add_dynamic("cube", *box(0.004, 0.004, 0.004), mass=0.01, pose=pose(-0.004, 0.001, 0.0027, (0.05, 0.04, 1)))
@@ -54,6 +54,10 @@ def test_derivatives(term):
 @pytest.mark.parametrize(("patches", "crushed"), [(False, False), (False, True), (True, True)])
 def test_elasticity_of_plain_and_crushed_elements(patches, crushed):
     assert_derivatives(*busy_scene(patches, crushed), "elasticity")
+
+
+def test_skin_of_crushed_elements():
+    assert_derivatives(*busy_scene(crushed=True), "skin")
 
 
 @pytest.mark.parametrize("term", TERMS)

@@ -42,10 +42,12 @@ def advance(sim, dt=0.02):
 
 
 @pytest.mark.parametrize(
-    ("slide", "slides"), [(0, False), (1e-4, False), (2e-3, True)], ids=["press", "stick", "slide"]
+    ("slide", "slides", "skin"),
+    [(0, False, False), (1e-4, False, False), (2e-3, True, False), (2e-3, True, True)],
+    ids=["press", "stick", "slide", "skin"],
 )
-def test_a_ball_on_a_gel(slide, slides):
-    scene, mesh = press_scene(friction=0.5)
+def test_a_ball_on_a_gel(slide, slides, skin):
+    scene, mesh = press_scene(friction=0.5, skin=skin)
     sim = DifferentiableSimulation(scene, settings=TIGHT)
     corners = np.array([[3e-4, 2e-4, 0], [3e-4, 2e-4, -8e-4], [3e-4 + slide, 2e-4, -8e-4]])
     down = STEPS // 2 if slide else STEPS

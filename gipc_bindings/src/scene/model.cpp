@@ -83,6 +83,7 @@ void Model::build_meshes(const BodyInput& input, Body& body) {
   body.surface = Surface(shifted(input.triangles, body.first), rest);
   if (!body.is_soft()) return;
   body.mesh = TetMesh(shifted(input.tets, body.first), rest, input.patched);
+  body.skin = shifted(input.skin, body.first);
   for (const TetMesh::Element& element : body.mesh.elements) {
     for (const int point : element.points) volumes[point] += element.volume / 4;
   }

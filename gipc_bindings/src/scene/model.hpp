@@ -34,6 +34,7 @@ struct BodyInput {
   Points vertices;  // In the body's frame [m].
   std::vector<Triangle> triangles;
   std::vector<Tet> tets;
+  std::vector<Triangle> skin;  // Those of a soft body's triangles that resist folding.
   Frame pose;
   Vec3 centre = Vec3::Zero();  // Of mass, in the body's frame [m].
   Vec3 gravity = Vec3::Zero();
@@ -67,6 +68,7 @@ struct Body {
   double radius = 0;  // Rigid [m].
 
   TetMesh mesh;                     // Soft.
+  std::vector<Triangle> skin;       // Soft.
   std::vector<Indices> dissection;  // Soft.
   int carrier = -1;                 // Soft: its first attachment, if any.
 

@@ -29,6 +29,7 @@ Slopes Adjoint::pull_back(const Model& model, const Tape& tape, Points by_x, con
   Slopes slopes(model);
   potential.inertia.pull_back(x, w, slopes);
   potential.elasticity.pull_back(x, w, slopes);
+  potential.skin.pull_back(x, w, slopes);
   potential.rigid_motion.pull_back(x, w, slopes);
   // The contact forces also reach the loss directly.
   for (int p = 0; p < count(w); ++p) w[p] += by_force[p];

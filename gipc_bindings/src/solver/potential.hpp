@@ -5,6 +5,7 @@
 #include "energy/friction.hpp"
 #include "energy/inertia.hpp"
 #include "energy/rigid_motion.hpp"
+#include "energy/skin.hpp"
 
 namespace gipc {
 
@@ -13,7 +14,7 @@ struct Iterate {
   Points x;
   double energy = 0;
   Points gradient;       // On the points [N].
-  Points bulk_gradient;  // The part from the soft bodies' inertia and elasticity [N].
+  Points bulk_gradient;  // The part from the soft bodies' inertia, elasticity and skins [N].
   double least_volume_ratio = 1;
 };
 
@@ -21,7 +22,7 @@ struct Iterate {
 struct Potential {
   // `near` holds every pair in contact at the start of the step, and the caller keeps it up to date.
   Potential(const Step& step, const std::vector<Pair>& near)
-      : inertia(step), elasticity(step), rigid_motion(step), barrier(step, near), friction(step, barrier) {
+      : inertia(step), elasticity(step), skin(step), rigid_motion(step), barrier(step, near), friction(step, barrier) {
     Points unused(step.start.x.size(), Vec3::Zero());
     barrier.evaluate(step.start.x, unused);
     friction.lag();
@@ -32,6 +33,7 @@ struct Potential {
     at.gradient.assign(at.x.size(), Vec3::Zero());
     at.energy = inertia.evaluate(at.x, at.gradient);
     at.energy += elasticity.evaluate(at.x, at.gradient);
+    at.energy += skin.evaluate(at.x, at.gradient);
     at.least_volume_ratio = elasticity.least_volume_ratio();
     at.bulk_gradient = at.gradient;
     at.energy += rigid_motion.evaluate(at.x, at.gradient);
@@ -42,6 +44,7 @@ struct Potential {
   void add_bulk_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const {
     inertia.add_hessian(x, curvature, hessian);
     elasticity.add_hessian(x, curvature, hessian);
+    skin.add_hessian(x, curvature, hessian);
   }
 
   void add_contact_hessian(const Points& x, Curvature curvature, BlockMatrix& hessian) const {
@@ -52,6 +55,7 @@ struct Potential {
 
   Inertia inertia;
   Elasticity elasticity;
+  Skin skin;
   RigidMotion rigid_motion;
   Barrier barrier;
   Friction friction;

@@ -5,13 +5,14 @@ import trimesh
 
 from tactlab.core.face import face_frames, locate
 from tactlab.core.gel_spec import GelSpec
+from tactlab.gel.fem.face_fields import face_vertices
 from tactlab.gel.fem.pad_mesh import base_vertices
 from tactlab.geometry.shapes import Shape
 from tactlab_gipc import Material, Scene, TetMesh
 
 MAX_POISSON_RATIO = 0.46
 """A mesh of a few layers is too stiff in a deep press. This much compressibility offsets that on the GelSight Mini."""
-SPHERE_ERROR = 2e-5
+SPHERE_ERROR = 5e-6
 """How far a sphere's triangles may fall short of it [m]."""
 
 
@@ -48,8 +49,8 @@ def add_gel(
     share = 1 - (depth if gel.capsule else -vertices[:, 2]) / gel.thickness
     vertices += contact_distance(gel) * share[:, None] * face_frames(gel, x, y)[:, 2]
     friction = gel.friction if friction is None else friction
-    solid = TetMesh(vertices, mesh.tets)
-    scene.add_soft(name, solid, gel_material(gel), friction=friction, gravity=False, self_contact=False)
+    solid, skin = TetMesh(vertices, mesh.tets), face_vertices(gel, mesh)[0]
+    scene.add_soft(name, solid, gel_material(gel), friction=friction, gravity=False, self_contact=False, skin=skin)
     scene.attach(name, name, base_vertices(gel, mesh) if attached is None else attached, parent)
     return vertices
 
