@@ -8,7 +8,7 @@ import gymnasium as gym
 
 TASKS = {name: f"TactLab-{name.title()}-Franka-Direct" for name in ("push", "balance", "lift", "insert")}
 """The Gymnasium id of each task, by the name of its folder."""
-DEFAULT_PHYSICS = "rigid"
+DEFAULT_PHYSICS = "elastic"
 """The gel physics of tasks and demos, unless a preset, `--physics` or a trained policy names another."""
 
 for _name, _id in TASKS.items():

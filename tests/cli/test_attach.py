@@ -257,8 +257,8 @@ for file in sys.argv[2:]:
     assert all(file.is_relative_to(moved) for file in used)
 
 
-@pytest.mark.parametrize(("physics", "name"), [("elastic", "ElasticGelCfg"), ("rigid", "RigidGelCfg")])
-def test_a_layer_gel_is_in_the_printed_config_and_stores_no_mesh(gripper, tmp_path, capsys, physics, name):
-    result = attach(capsys, gripper, "--link", "left", "--physics", physics, "--out", tmp_path / "touch.usda")
+@pytest.mark.parametrize(("options", "name"), [([], "ElasticGelCfg"), (["--physics", "rigid"], "RigidGelCfg")])
+def test_a_layer_gel_is_in_the_printed_config_and_stores_no_mesh(gripper, tmp_path, capsys, options, name):
+    result = attach(capsys, gripper, "--link", "left", *options, "--out", tmp_path / "touch.usda")
     assert f"physics={name}()" in result["config"] and f"import {name}, " in result["config"]
     assert not placed_gels(Usd.Stage.Open(str(tmp_path / "touch.usda")))

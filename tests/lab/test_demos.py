@@ -17,9 +17,11 @@ from tactlab_tasks.launch import configure, running
 @pytest.mark.parametrize(
     ("arguments", "force"),
     [
+        ("roll", 5),
         ("roll --physics gipc", 5),
         ("roll --physics soft --num-envs 3", 5),
         ("lift", 5),
+        ("lift --physics rigid", 5),
         ("lift --physics gipc", 5),
         ("twist", 14),
     ],

@@ -8,8 +8,9 @@ import torch
 from isaaclab_tasks.utils import resolve_presets
 from release.uses import FILES
 
-from tactlab import GelPhysicsCfg, GipcGelCfg, Recording, cli
+from tactlab import ElasticGelCfg, GelPhysicsCfg, GipcGelCfg, Recording, RigidGelCfg, TactileSensorCfg, cli
 from tactlab_tasks import DEFAULT_PHYSICS, TASKS
+from tactlab_tasks.demos import roll
 from tactlab_tasks.physics_presets import PHYSICS, physics_of
 from tactlab_tasks.policy import Policy
 from tactlab_tasks.push.cfg import PushEnvCfg
@@ -96,6 +97,12 @@ def test_presses_accept_the_rigid_physics_and_refuse_a_meshed_one(capsys):
 @pytest.mark.parametrize("presets", [[], *([name] for name in PHYSICS)])
 def test_a_scene_is_named_for_its_preset(presets):
     assert [physics_of(resolve_presets(PushEnvCfg(), presets).scene)] == (presets or [DEFAULT_PHYSICS])
+
+
+def test_tasks_and_demos_are_elastic_by_default_and_a_bare_sensor_is_rigid():
+    assert isinstance(resolve_presets(PushEnvCfg(), []).scene.touch.physics, ElasticGelCfg)
+    assert roll.DEMO.physics[0] == "elastic"
+    assert isinstance(TactileSensorCfg(prim_path="/sensor").physics, RigidGelCfg)
 
 
 def test_a_users_own_physics_is_named_for_the_preset_that_it_extends_or_for_its_class():

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="default: %(default)s")
     parser.add_argument(
-        "--physics", choices=["elastic", "rigid", "soft", "gipc"], default="rigid", help="default: %(default)s"
+        "--physics", choices=["elastic", "rigid", "soft", "gipc"], default="elastic", help="default: %(default)s"
     )
     parser.add_argument("--name", help="of the sensor on a single link; default: LINK_sensor")
     parser.add_argument("--floating", action="store_true", help="leave a URDF's base free")
