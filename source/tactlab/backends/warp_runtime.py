@@ -47,25 +47,29 @@ def launch(kernel: Any, dim: int | tuple[int, ...], inputs: list, device: torch.
 
 
 class BoundKernel:
-    """A kernel whose first arguments stay the same, so that each launch packs only the others.
+    """A kernel whose first arguments stay the same, so that each launch packs only the others that are new.
 
     Call it with the remaining arguments. It launches on torch's stream, as `launch` does.
     """
 
     def __init__(self, kernel: Any, dim: int | tuple[int, ...], fixed: Sequence, device: torch.device) -> None:
         start_warp()
-        self._fixed, self._parameters, self._device = fixed, kernel.adj.args, device
+        self._fixed, self._parameters, self._device = len(fixed), kernel.adj.args, device
         self._launch = wp.Launch(kernel, wp.device_from_torch(device))
         self._launch.set_dim(dim)
+        self._given: list[Any] = [None] * len(self._parameters)
         self._set(0, fixed)
 
     def __call__(self, *inputs: Any) -> None:
         """Launch the kernel with these as its last arguments."""
-        self._set(len(self._fixed), inputs)
+        self._set(self._fixed, inputs)
         self._launch.launch(wp.stream_from_torch(self._device) if self._device.type == "cuda" else None)
 
     def _set(self, first: int, inputs: Sequence) -> None:
         for index, value in enumerate(inputs, first):
+            if value is self._given[index]:
+                continue
+            self._given[index] = value
             if isinstance(value, torch.Tensor):
                 packed = wp.from_torch(value, self._parameters[index].type.dtype, return_ctype=True)
                 self._launch.set_param_at_index_from_ctype(index, packed)

@@ -59,12 +59,17 @@ def wrap_step(sim: Any, wrap: Callable[[Callable[..., None]], Callable[..., None
     sim.step = wrap(sim.step)
 
 
+def is_stand_alone_physx(sim: Any) -> bool:
+    """Tell whether a simulation's engine is the PhysX that runs without Isaac Sim, `ovphysx`."""
+    return "ovphysx" in sim.physics_manager.__name__.lower()
+
+
 def pushes_at_origin(sim: Any) -> bool:
     """Tell whether a wrench composer's forces act at a body's origin.
 
     Isaac Lab documents them as acting at its centre of mass, but gives stand-alone PhysX the origin.
     """
-    return "ovphysx" in sim.physics_manager.__name__.lower()
+    return is_stand_alone_physx(sim)
 
 
 def before_write(asset: Any, name: str, hook: Callable[[], None]) -> None:
@@ -82,6 +87,13 @@ def before_write(asset: Any, name: str, hook: Callable[[], None]) -> None:
         return hooks
 
     kept_on(asset, "tactlab_write_hooks", wrap)[name] = hook
+
+
+def forget_poses_and_velocities(asset: Any, sim: Any) -> None:
+    """Have an asset on stand-alone PhysX derive its bodies' state again, after a write that went around it."""
+    asset.data._reset_pose()
+    asset.data._reset_velocity()
+    sim.physics_manager._scene_data_backend.transforms_timestamp += 1
 
 
 def mesh_viewers(sim: Any) -> list[Any]:

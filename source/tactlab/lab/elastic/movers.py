@@ -1,12 +1,14 @@
 """The articulations and loose bodies that the elastic gels push, as Isaac Lab's assets hold them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import torch
 import warp as wp
 from isaaclab.assets import BaseArticulation, BaseRigidObjectCollection
 from isaaclab.sim import SimulationContext
+from isaaclab.utils.warp import ProxyArray
 from torch import Tensor
 
 from tactlab.backends.warp_runtime import BoundKernel
@@ -14,6 +16,7 @@ from tactlab.geometry.transforms import rotated
 from tactlab.lab import compat
 from tactlab.lab.elastic import movers_warp
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs
+from tactlab.lab.elastic.direct_write import can_write_directly, direct_writer
 from tactlab.lab.elastic.movers_warp import Drives, RootHistory
 from tactlab.lab.elastic.scene import Driven
 
@@ -34,6 +37,8 @@ class Mover(ABC):
         index: Its place among the movers.
     """
 
+    _writers: list[Callable[[], None]]
+
     def __init__(self, driven: Driven, index: int, bodies: Bodies, dofs: Dofs) -> None:
         self.asset, self._index, self._bodies, self._dofs = driven.asset, index, bodies, dofs
         self._device, count = torch.device(self.asset.device), self.asset.num_instances
@@ -43,10 +48,17 @@ class Mover(ABC):
         """For how many steps in a row each degree of freedom has been read."""
         self._stale_in, self._holds_wrenches = 0.0, False
         self._corrected = dofs.corrected[index]
-        self._forces, self._torques = (wp.zeros((count, self.asset.num_bodies), wp.vec3) for _ in range(2))
+        self._sim, self._shape = SimulationContext.instance(), (count, self.asset.num_bodies)
+        self._loads = wp.zeros((*self._shape, 3), wp.vec3)
+        self._wrenches = self._loads[:, :, 0], self._loads[:, :, 1]
+        self._composers = self.asset.instantaneous_wrench_composer, self.asset.permanent_wrench_composer
+        self._is_direct = can_write_directly(self.asset)
+        if self._is_direct:
+            kind = "articulation_link" if isinstance(self.asset, BaseArticulation) else "rigid_body"
+            self._write_loads = direct_writer(self.asset, f"{kind}_wrench", self._loads)
         column_of = {link: column for column, link in driven.links.items()}
         columns = wp.array([column_of.get(link, -1) for link in range(self.asset.num_bodies)], int)
-        self._hand_over = self._bind(movers_warp.hand_over, self._forces.shape, bodies, columns, *self._wrenches)
+        self._hand_over = self._bind(movers_warp.hand_over, self._shape, bodies, dofs, columns, self._loads)
         compat.before_write(self.asset, f"elastic gels, body {self._links[0]}", self._before_write)
 
     def read(self, engine: wp.array, dt: float) -> None:
@@ -73,18 +85,24 @@ class Mover(ABC):
     def forget(self, mask: Tensor) -> None:
         """Drop the held wrenches and the history of some environments, shape (N,), which are being reset."""
         self._age.masked_fill_(mask[:, None], 0)
-        for part in self._wrenches:
-            wp.to_torch(part).masked_fill_(mask[:, None, None], 0)
+        wp.to_torch(self._loads).masked_fill_(mask[:, None, None, None], 0)
         self._stale_in = 0.0
 
     def _before_write(self) -> None:
         """Add the gels' wrenches to those that the asset is about to send to PhysX."""
-        if self._holds_wrenches:
-            self.asset.instantaneous_wrench_composer.add_forces_and_torques_mask(*self._wrenches, is_global=True)
+        if not self._holds_wrenches:
+            return
+        if self._is_direct and not any(composer.active for composer in self._composers):
+            self._write_loads()
+        else:
+            self._composers[0].add_forces_and_torques_mask(*self._wrenches, is_global=True)
 
-    @property
-    def _wrenches(self) -> tuple[wp.array, wp.array]:
-        return self._forces, self._torques
+    def _write_state(self, *copies: tuple[ProxyArray, wp.array]) -> None:
+        """Call the direct writers, and bring each of the asset's own copies of that state up to date."""
+        for write, (copy, state) in zip(self._writers, copies, strict=True):
+            write()
+            copy.torch.view(-1).numpy()[:] = state.numpy().ravel()
+        compat.forget_poses_and_velocities(self.asset, self._sim)
 
     def _bind(self, kernel: Any, dim: Any, *inputs: Any) -> BoundKernel:
         return BoundKernel(kernel, dim, inputs, self._device)
@@ -111,9 +129,10 @@ class LooseMover(Mover):
             wp.zeros(count, wp.mat33),
             wp.zeros(count, RootHistory),
         )
-        self._poses, self._velocities = (
-            wp.zeros(self._forces.shape, kind) for kind in (wp.transform, wp.spatial_vector)
-        )
+        self._poses, self._velocities = (wp.zeros(self._shape, kind) for kind in (wp.transform, wp.spatial_vector))
+        if self._is_direct:
+            states = {"rigid_body_pose": self._poses, "rigid_body_velocity": self._velocities}
+            self._writers = [direct_writer(self.asset, *state, self._corrected) for state in states.items()]
         self._applied, self._was_pushed = torch.zeros(count, 6, device=self._device), False
         self._weight = float(not driven.weightless)
         self._own = wp.array([member == link for member in range(self.asset.num_bodies)], wp.bool)
@@ -138,17 +157,16 @@ class LooseMover(Mover):
     def _refresh(self) -> None:
         wp.to_torch(self._mass).copy_(self.asset.data.body_mass.torch[:, self._links[0]])
         wp.to_torch(self._inertia).copy_(self.asset.data.body_inertia.torch[:, self._links[0]].view(-1, 3, 3))
-        manager = SimulationContext.instance().physics_manager
+        manager = self._sim.physics_manager
         holder = manager if hasattr(manager, "get_gravity") else manager.get_physics_sim_view()
         self._gravity = wp.vec3(*holder.get_gravity()) * self._weight
 
     def _before_write(self) -> None:
         """Note the user's own wrench too, so that it isn't taken for a contact's."""
-        composers = self.asset.instantaneous_wrench_composer, self.asset.permanent_wrench_composer
         if self._was_pushed:
             self._applied.zero_()
-        self._was_pushed = any(composer.active for composer in composers)
-        for composer in filter(lambda composer: composer.active, composers):
+        self._was_pushed = any(composer.active for composer in self._composers)
+        for composer in filter(lambda composer: composer.active, self._composers):
             *parts, is_global = composer.get_forces_and_torques()
             wrench = torch.stack([wp.to_torch(part)[:, self._links[0]] for part in parts], dim=1)
             turn = self.asset.data.body_link_quat_w.torch[:, self._links[0], None]
@@ -161,7 +179,9 @@ class LooseMover(Mover):
     def _write(self) -> None:
         self._correct()
         asset, mask = self.asset, self._corrected
-        if isinstance(asset, BaseRigidObjectCollection):
+        if self._is_direct:
+            self._write_state((asset.data.root_link_pose_w, self._poses), (asset.data.root_com_vel_w, self._velocities))
+        elif isinstance(asset, BaseRigidObjectCollection):
             # A collection writes all its bodies at once, the others as it last read them.
             _ = asset.data.body_link_pose_w
             asset.write_body_link_pose_to_sim_mask(body_poses=self._poses, body_mask=self._own, env_mask=mask)
@@ -197,6 +217,9 @@ class JointedMover(Mover):
         )
         self._correct_base = self._bind(movers_warp.correct_root, count, dofs, index, self._centre, base, *self._base)
         self._has_joints = joints > 0
+        if self._is_direct and self._has_joints:
+            states = {"articulation_dof_position": self._positions, "articulation_dof_velocity": self._velocities}
+            self._writers = [direct_writer(self.asset, *state, self._corrected) for state in states.items()]
 
     def _refresh(self) -> None:
         data, count = self.asset.data, self.asset.num_base_dofs + self.asset.num_joints
@@ -228,6 +251,10 @@ class JointedMover(Mover):
             self._correct_base()
             asset.write_root_link_pose_to_sim_mask(root_pose=self._base[0], env_mask=mask)
             asset.write_root_com_velocity_to_sim_mask(root_velocity=self._base[1], env_mask=mask)
-        if self._has_joints:
-            self._correct_joints()
+        if not self._has_joints:
+            return
+        self._correct_joints()
+        if self._is_direct:
+            self._write_state((asset.data.joint_pos, self._positions), (asset.data.joint_vel, self._velocities))
+        else:
             asset.write_joint_state_to_sim_mask(position=self._positions, velocity=self._velocities, env_mask=mask)

@@ -3,6 +3,7 @@
 import warp as wp
 
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs, Stop, moved_about, twist_between
+from tactlab.lab.elastic.pairs_warp import corrected_pose
 
 wp.set_module_options({"enable_backward": False})
 
@@ -209,17 +210,16 @@ def correct_root(
 
 @wp.kernel
 def hand_over(
-    bodies: Bodies,
-    columns: wp.array[int],
-    forces: wp.array2d[wp.vec3],
-    torques: wp.array2d[wp.vec3],
-    engine: wp.array[wp.transform],
+    bodies: Bodies, dofs: Dofs, columns: wp.array[int], loads: wp.array3d[wp.vec3], engine: wp.array[wp.transform]
 ) -> None:
-    """Copy the gels' wrenches to an asset's bodies. `columns` has each one's index in `bodies`, or -1."""
+    """Give each of an asset's bodies the gels' force, their torque, and the point at which the engine applies both.
+
+    `columns` has each body's index in `bodies`, or -1.
+    """
     n, link = wp.tid()
     body = columns[link]
     if body >= 0:
-        force = wp.spatial_top(bodies.wrench[n, body])
-        arm = _arm(bodies, n, body, engine[bodies.rows[n, body]])
-        forces[n, link] = force
-        torques[n, link] = wp.spatial_bottom(bodies.wrench[n, body]) + wp.cross(arm, force)
+        force, pose = wp.spatial_top(bodies.wrench[n, body]), corrected_pose(bodies, dofs, engine, n, body)
+        loads[n, link, 0] = force
+        loads[n, link, 1] = wp.spatial_bottom(bodies.wrench[n, body]) + wp.cross(_arm(bodies, n, body, pose), force)
+        loads[n, link, 2] = pose.p

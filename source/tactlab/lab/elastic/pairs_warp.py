@@ -27,7 +27,7 @@ def _box_gap(bodies: Bodies, own: int, other: int, pose: wp.transform) -> float:
 
 
 @wp.func
-def _corrected_pose(bodies: Bodies, dofs: Dofs, engine: wp.array[wp.transform], n: int, body: int) -> wp.transform:
+def corrected_pose(bodies: Bodies, dofs: Dofs, engine: wp.array[wp.transform], n: int, body: int) -> wp.transform:
     """A body's pose in the world once its mover's correction is applied."""
     pose = pose_of(bodies, engine, n, body)
     mover = bodies.movers[body]
@@ -64,7 +64,7 @@ def follow_bodies(
     It fills the arguments from `shape_ids` on for all environments, and marks in `near` the movers that are followed.
     """
     n = wp.tid()
-    gel_pose[n] = _corrected_pose(bodies, dofs, engine, n, pad.body)
+    gel_pose[n] = corrected_pose(bodies, dofs, engine, n, pad.body)
     for slot in range(pad.slots):
         motion[n, slot] = wp.spatial_vector()
     if chosen[n]:
@@ -95,7 +95,7 @@ def follow_bodies(
             if farthest < 0:
                 continue
             new = Pair()
-            new.pose = seen_from(gel_pose[n], _corrected_pose(bodies, dofs, engine, n, body))
+            new.pose = seen_from(gel_pose[n], corrected_pose(bodies, dofs, engine, n, body))
             new.gap = _box_gap(bodies, bodies.shapes[n, pad.body], bodies.shapes[n, body], new.pose)
             if new.gap < most:
                 new.gel = pad.body
