@@ -65,6 +65,7 @@ nav:
       - architecture.md
       - physics.md
       - gel.md
+      - elastic-gel.md
       - soft-gel.md
       - gipc-gel.md
       - gipc-solver.md

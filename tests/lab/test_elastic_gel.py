@@ -7,7 +7,7 @@ import pytest
 import torch
 import trimesh
 from gel_bench import FLAT_MINI, JAWS, TOP, sensor
-from isaaclab.assets import RigidObjectCfg, RigidObjectCollectionCfg
+from isaaclab.assets import AssetBaseCfg, RigidObjectCfg, RigidObjectCollectionCfg
 from isaaclab.sim import CuboidCfg, SphereCfg
 from presses import block, pose, renderer_of
 from pxr import Usd
@@ -249,6 +249,23 @@ def test_a_gel_pushes_a_collections_members_and_a_floating_robot_pushes_back(tmp
         far, near = bench["cubes"].data.body_com_vel_w.torch[..., 2].T
     assert (mass * left + 0.2 * near).tolist() == pytest.approx((mass * speeds).tolist(), rel=0.02)
     assert (near >= left - 1e-4).all() and not far.any()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("axis", [(0, 1, 0), (1, 0, 0)], ids=["across", "along"])
+def test_an_edge_resists_a_slide_as_on_a_fine_gipc_mesh(tmp_path, axis):
+    """Without its flanks' added stiffness, the layer gives a quarter too little across the edge."""
+    on_edge = (*(np.sin(np.pi / 8) * np.array(axis)).tolist(), float(np.cos(np.pi / 8)))
+    place, shears = AssetBaseCfg.InitialStateCfg(pos=(0, 0, TOP - 0.005 * 2**0.5), rot=on_edge), []
+    for physics, options in (("elastic", {}), ("gipc", {"cell_size": 6e-4})):
+        cube = AssetBaseCfg(prim_path="{ENV_REGEX_NS}/cube", spawn=solid(CuboidCfg, size=(0.01,) * 3), init_state=place)
+        members = {"stamp": stamp(tmp_path, (0, 0, TOP + 5e-4)), "cube": cube}
+        with open_bench(members | {"pad": sensor(physics, "stamp/sensor", options)}, {}, dt=0.02) as bench:
+            for step in range(40):
+                bench.press(5 * min(step / 10, 1), 5e-4 * np.clip(step / 10 - 2, 0, 1))
+                bench.step()
+            shears.append(bench["pad"].data.force[0, 0].item())
+    assert shears[0] == pytest.approx(shears[1], rel=0.1) and abs(shears[1]) > 1
 
 
 @pytest.mark.long

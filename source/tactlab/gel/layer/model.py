@@ -135,7 +135,7 @@ class LayerState(GelState):
     @cached_property
     def friction(self) -> Tensor:
         """The friction coefficient of the body over each cell. It broadcasts to shape (N, h, w)."""
-        return self._of_owner(self.problem.friction)
+        return self.of_owner(self.problem.friction)
 
     @cached_property
     def contact_surface(self) -> Tensor:
@@ -145,9 +145,10 @@ class LayerState(GelState):
     @cached_property
     def _penetration(self) -> Tensor:
         reached = self.touch.sample(self.cells)[0]
-        return torch.where(reached > NOTHING, reached + self._of_owner(self.sink), 0)
+        return torch.where(reached > NOTHING, reached + self.of_owner(self.sink), 0)
 
-    def _of_owner(self, by_body: Tensor) -> Tensor:
+    def of_owner(self, by_body: Tensor) -> Tensor:
+        """Give each cell the value, shape (N, B), of the body over it. The result broadcasts to (N, h, w)."""
         if by_body.shape[1] == 1:
             return by_body[:, :, None]
         owner = self.touch.sample(self.cells)[1]

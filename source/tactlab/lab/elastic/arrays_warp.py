@@ -115,6 +115,8 @@ class Pair:
     bottom_stiffness: float
     """What each spring gains once the gel has bottomed out [N/m]."""
     damping_time: float
+    area_ratio: float
+    """The contact's true area over its area seen from above: see `sloped_contact.py`."""
 
 
 @wp.struct
@@ -129,6 +131,7 @@ class Pad:
     """The cells' centres at rest [m], shape (C,)."""
     frames: wp.array[wp.mat33]
     """Rows are the directions of the channels x, y and inward, shape (C,)."""
+    columns: int
     cell_area: float
     thickness: float
     shear_modulus: float

@@ -14,6 +14,7 @@ from tactlab.errors import TactLabError
 from tactlab.gel.bottoming import Bottoming
 from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.gel.layer.model import Layer
+from tactlab.gel.sloped_contact import on_true_area
 from tactlab.gel.viscoelasticity import Viscoelasticity
 from tactlab.geometry.body_touch import MAX_BODIES
 from tactlab.lab.elastic.cfg import ElasticGelCfg
@@ -56,6 +57,7 @@ class ElasticGel(GelPhysics):
         self._viscosity = Viscoelasticity(cfg.damping_time, cfg.relaxation, cfg.relaxation_time)
         self._bottom = Bottoming(self.prim_path)
         self._elastic = self.layer.step(self.neighbours.touch, self.neighbours.motion, self.neighbours.friction)
+        self._area_ratios = self.neighbours.area_ratios
         self.state: GelState = self._viscosity.start(self._elastic)
         self._pose = batch.zeros(7) + batch.tensor([0, 0, 0, 0, 0, 0, 1])
         self._world.started = self._world.any_pending = False
@@ -72,7 +74,7 @@ class ElasticGel(GelPhysics):
         self.layer.reset(mask)
         self.neighbours.release(mask)
         self._elastic = self.layer.restate(self._elastic, self.neighbours.touch)
-        self.state = self._bottom.step(self._viscosity.reset(self._elastic, mask))
+        self.state = self._bottom.step(self._viscosity.reset(on_true_area(self._elastic, self._area_ratios), mask))
 
     def scale_stiffness(self, factors: Tensor) -> None:
         """From now on, multiply each gel's modulus by its factor, shape (N,)."""
@@ -87,7 +89,8 @@ class ElasticGel(GelPhysics):
         near = self.neighbours
         near.follow(engine)
         self._elastic, self._pose = self.layer.step(near.touch, near.motion, near.friction, dt=dt), near.gel_pose
-        self.state = self._bottom.step(self._viscosity.step(self._elastic, dt))
+        self._area_ratios = near.area_ratios
+        self.state = self._bottom.step(self._viscosity.step(on_true_area(self._elastic, near.area_ratios), dt))
 
 
 def _check(cfg: ElasticGelCfg) -> None:

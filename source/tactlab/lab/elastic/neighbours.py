@@ -30,7 +30,9 @@ class Neighbours:
     motion: Tensor
     """Each body's shift at the sensor's origin [m] and turn [rad] in the last step, shape (N, K, 6)."""
     friction: Tensor
-    """Shape (N, K)."""
+    """Each body's coefficient over its `area_ratios`, which is what the layer is solved with; shape (N, K)."""
+    area_ratios: Tensor
+    """Each contact's true area over its area seen from above, shape (N, K)."""
     gel_pose: Tensor
     """The sensor frame in the world, shape (N, 7)."""
     touch: Touch
@@ -41,6 +43,7 @@ class Neighbours:
         self._everywhere = ~batch.zeros(dtype=torch.bool)
         self._ids, self._poses = batch.zeros(slots, dtype=torch.int32) - 1, batch.zeros(slots, 7)
         self.motion, self.friction, self._shares = batch.zeros(slots, 6), batch.zeros(slots), batch.zeros(slots) + 1
+        self.area_ratios = self._shares
         self.touch = BodyTouch(ShapeSet(batch, [Shape()]), self._ids, self._poses)
 
     def start(self, scene: ElasticScene, arrays: tuple, first_pair: int, first_spring: int, readers: int) -> None:
@@ -57,6 +60,7 @@ class Neighbours:
         points, frames = rest_cells(gel, self.cells)
         pad.points, pad.frames = wp.array(points.reshape(-1, 3), wp.vec3), wp.array(frames.reshape(-1, 3, 3), wp.mat33)
         pad.first_spring, pad.cell_area, pad.damping_time = first_spring, self.cells.cell_area, self._damping_time
+        pad.columns = self.cells.columns
         pad.thickness, pad.shear_modulus, pad.poisson_ratio = gel.thickness, gel.shear_modulus, gel.poisson_ratio
         shares = scene.shares(self.path)
         # Two gels that touch each have a pair for it, so each pair exerts half of the force.
@@ -69,8 +73,9 @@ class Neighbours:
         """Finish the step and find the nearest bodies, in all environments or in a mask of them."""
         empty, slots = self.batch.empty, self.slots
         self._ids, self._poses, self.motion = empty(slots, dtype=torch.int32), empty(slots, 7), empty(slots, 6)
-        self.friction, self._shares, self.gel_pose = empty(slots), empty(slots), empty(7)
-        results = self._ids, self._poses, self.motion, self.friction, self._shares, self.gel_pose
+        self.friction, self._shares, self.area_ratios = (empty(slots) for _ in range(3))
+        self.gel_pose = empty(7)
+        results = self._ids, self._poses, self.motion, self.friction, self._shares, self.area_ratios, self.gel_pose
         self._follow(engine, self.materials.read(), self._everywhere if chosen is None else chosen, *results)
         self.touch = self._make_touch()
 

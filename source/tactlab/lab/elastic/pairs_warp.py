@@ -57,6 +57,7 @@ def follow_bodies(
     motion: wp.array2d[wp.spatial_vector],
     frictions: wp.array2d[float],
     shares: wp.array2d[float],
+    area_ratios: wp.array2d[float],
     gel_pose: wp.array[wp.transform],
 ) -> None:
     """In the chosen environments, finish one gel's step and give its slots to the nearest bodies.
@@ -111,11 +112,12 @@ def follow_bodies(
         poses[n, slot] = wp.transform_identity()
         frictions[n, slot] = 0.0
         shares[n, slot] = 1.0
+        area_ratios[n, slot] = wp.max(pair.area_ratio, 1.0)
         if pair.body >= 0:
             shape_ids[n, slot] = bodies.shapes[n, pair.body]
             poses[n, slot] = pair.pose
             shares[n, slot] = pair.share
-            frictions[n, slot] = friction[n, pair.body]
+            frictions[n, slot] = friction[n, pair.body] / area_ratios[n, slot]
             pairs[n, pad.first_pair + slot].friction = friction[n, pair.body]
             for side in range(2):
                 mover = bodies.movers[wp.where(side == 0, pair.body, pad.body)]

@@ -19,6 +19,8 @@ PIVOT_REACH = 0.05
 """A body turns about its centre of mass, or about the point on the way there that is this far from the gel [m]."""
 FIRST_DEPTH = 0.05
 """The share of the gel's thickness at which the size of a contact that hasn't begun is estimated."""
+MIN_SLOPE, MAX_SLOPE = 0.1, 1.0
+"""A contact whose RMS slope along its shear is below the first counts as flat. Steeper flanks count as the second."""
 PRESSED_STIFFENING, FREE_STIFFENING, SHEAR_STIFFENING = 1.2, 1.5, 1.3
 """Factors on the secant stiffness of pressed cells, and on a round punch's for other cells and for shear."""
 
@@ -47,6 +49,20 @@ def _with_twist(pair: Pair, bodies: Bodies, engine: wp.array[wp.transform], n: i
     return pair
 
 
+@wp.func
+def _slope(pad: Pad, penetration: wp.array[float], pressure: wp.array[float], cell: int) -> wp.vec2:
+    """The body's slope along x and y at a pressed cell. Only pressed neighbours count, so a cliff at a rim doesn't."""
+    slope = wp.vec2()
+    for axis in range(2):
+        for side in range(2):
+            other = cell + (2 * side - 1) * wp.where(axis == 0, 1, pad.columns)
+            if other >= 0 and other < pressure.shape[0] and pressure[other] > 0.0:
+                run = float(2 * side - 1) * wp.max(wp.length(pad.points[other] - pad.points[cell]), 1.0e-6)
+                one_sided = (penetration[other] - penetration[cell]) / run
+                slope[axis] = wp.where(wp.abs(one_sided) > wp.abs(slope[axis]), one_sided, slope[axis])
+    return slope
+
+
 @wp.kernel
 def make_springs(
     bodies: Bodies,
@@ -72,17 +88,25 @@ def make_springs(
             pair = _with_twist(pair, bodies, engine, n)
         pair.first = count
         pair.last = count
+        pair.area_ratio = 1.0
         pairs[n, pad.first_pair + slot] = pair
         shift, turn = wp.spatial_top(pair.twist), wp.spatial_bottom(pair.twist)
         if pair.body < 0 or pair.gap > wp.length(shift) + wp.length(turn) * PIVOT_REACH + MARGIN:
             continue
         pressed, summed, deepest, rim = float(0.0), float(0.0), float(-1.0), float(1.0)
+        level, sloped = float(0.0), float(0.0)
         for cell in range(owner.shape[1]):
             if int(owner[n, cell]) == slot:
                 deepest = wp.max(deepest, penetration[n, cell])
                 if elastic[n, 2, cell] > 0.0:
                     pressed, summed = pressed + 1.0, summed + penetration[n, cell]
                     rim = wp.min(rim, penetration[n, cell])
+                    pull = wp.vec2(elastic[n, 0, cell], elastic[n, 1, cell])
+                    uphill = wp.dot(pull, _slope(pad, penetration[n], elastic[n, 2], cell))
+                    level += wp.length_sq(pull)
+                    sloped += wp.min(uphill * uphill, MAX_SLOPE * MAX_SLOPE * wp.length_sq(pull))
+        if sloped > MIN_SLOPE * MIN_SLOPE * level:
+            pair.area_ratio = wp.sqrt(1.0 + sloped / level)
         covered = float(pressed)
         if pressed == 0.0:
             rim = 0.0
@@ -125,7 +149,7 @@ def make_springs(
             count += 1
         # Mindlin's stiffness and the layer's plain shear. A long, narrow contact is stiffer than its area says.
         shear = shear_modulus * (8.0 * radius / (2.0 - nu) + area / pad.thickness)
-        pair.shear_stiffness = SHEAR_STIFFENING * wp.max(shear, 0.68 * normal / confinement) / covered
+        pair.shear_stiffness = SHEAR_STIFFENING * wp.max(shear, 0.68 * normal / confinement) * pair.area_ratio / covered
         pair.bottom_stiffness = BOTTOM_STIFFENING * shear_modulus * pad.cell_area / pad.thickness
         pair.last = count
         pairs[n, pad.first_pair + slot] = pair
