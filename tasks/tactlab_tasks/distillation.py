@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
 
 NOISE = 0.2  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
+SHOVE_STEPS = 12  # For how long a shove is held.
 UPDATES, BATCH, LEARNING_RATE = 2000, 256, 2e-3  # In each round.
 GAIN_ERROR = 2.0  # Another gel's reading of a force or torque is at most this many times too large or too small.
 CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # How much of the normal force it may add to each [1, m].
@@ -45,10 +46,14 @@ def new_policy(task: Task, env: "TactileEnv") -> Policy:
     return policy.to(env.device)
 
 
-def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels: bool) -> Iterator[Round]:
+def distil(
+    task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels: bool, shove: float = 0.0
+) -> Iterator[Round]:
     """Train `policy` in place, and yield each round's result. A round gathers one episode's length of steps.
 
     With `vary_gels` it learns from readings that other gels might give, so that it leans less on this one's model.
+    `shove` is the deviation of a held error on the actions, in the noisiest environment. It leads into states that a
+    good policy avoids on this gel and may meet on another, such as a jam.
     """
     noise = torch.linspace(-NOISE, NOISE, env.num_envs, device=env.device).clamp(min=0)
     vary = _on_other_gels if vary_gels else torch.clone
@@ -56,7 +61,7 @@ def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels
     for number in range(rounds):
         driver = policy if number else None
         observations, truth, expert_actions, success = _gather(
-            task, env, driver, noise, f"Round {number + 1} of {rounds}"
+            task, env, driver, noise, shove, f"Round {number + 1} of {rounds}"
         )
         if driver is None:
             policy.fit_readout(observations, truth)
@@ -70,20 +75,23 @@ def distil(task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels
 
 
 def _gather(
-    task: Task, env: "TactileEnv", driver: Policy | None, noise: Tensor, label: str
+    task: Task, env: "TactileEnv", driver: Policy | None, noise: Tensor, shove: float, label: str
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Play one round. Return the observations, true gel wrenches, expert's actions, and each environment's success.
 
     With no driver the expert drives.
     """
     seen, wrenches, expert_actions = [], [], []
+    held = torch.zeros(env.num_envs, env.cfg.action_space, device=env.device)
 
     def agent(observations: dict[str, Tensor]) -> Tensor:
         seen.append(observations["policy"])
         wrenches.append(torch.stack([torch.cat([gel.data.force, gel.data.torque], 1) for gel in env.sensors], 1))
         expert_actions.append(task.expert(env))
         actions = expert_actions[-1] if driver is None else driver(seen[-1])
-        return actions + noise[:, None] * torch.randn_like(actions)
+        if shove and len(seen) % SHOVE_STEPS == 0:
+            held.normal_(std=shove / NOISE)
+        return actions + noise[:, None] * (torch.randn_like(actions) + held)
 
     success = play_episodes(env, agent, label, stop_early=False).success
     return torch.cat(seen), torch.cat(wrenches), torch.cat(expert_actions), success
