@@ -17,6 +17,7 @@ def main() -> None:
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
     parser.add_argument("--exact-gel", action="store_true", help="trust the gel's model: add no errors to readings")
+    parser.add_argument("--gain-error", type=float, default=2.0, help="the factor by which readings may be off")
     parser.add_argument("--shove", type=float, default=0.0, help="hold errors of this size on some actions")
     parser.add_argument("--rounds", type=int, default=4, help="of gathering episodes and learning")
     parser.add_argument("--num-envs", type=int, default=64, help="episodes in a round")
@@ -24,8 +25,10 @@ def main() -> None:
     parser.add_argument("--physics", default=DEFAULT_PHYSICS, choices=PHYSICS, help="what simulates the gel")
     parser.add_argument("--out", type=Path, metavar="FILE", help="the .npz to write, if not the shipped one")
     args = parser.parse_args()
-    if args.rounds < 1 or args.num_envs < 2 or not args.shove >= 0:
-        parser.error("training needs at least one round, two environments and a shove of 0 or more")
+    if args.rounds < 1 or args.num_envs < 2:
+        parser.error("training needs at least one round and two environments")
+    if not (args.shove >= 0 and args.gain_error >= 1):
+        parser.error("--shove must be at least 0, and --gain-error at least 1")
 
     task = Task(args.task)
     file = args.out or task.shipped_policy(touch=not args.no_touch)
@@ -33,7 +36,7 @@ def main() -> None:
     curve = []
     with task.launch(task.configure(args.num_envs, args.seed, args.physics, touch=not args.no_touch)) as env:
         policy = new_policy(task, env)
-        for point in distil(task, env, policy, args.rounds, not args.exact_gel, args.shove):
+        for point in distil(task, env, policy, args.rounds, None if args.exact_gel else args.gain_error, args.shove):
             print(f"{point.samples:>8} samples: success {point.success_rate:4.0%}, loss {point.loss:.5f}", flush=True)
             curve.append([round(value, 5) for value in point])
     policy.save(file)

@@ -5,6 +5,7 @@ first round the policy drives, and the expert says what it should have done.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import torch
@@ -21,8 +22,7 @@ if TYPE_CHECKING:
 NOISE = 0.2  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
 SHOVE_STEPS = 12  # For how long a shove is held.
 UPDATES, BATCH, LEARNING_RATE = 2000, 256, 2e-3  # In each round.
-GAIN_ERROR = 2.0  # Another gel's reading of a force or torque is at most this many times too large or too small.
-CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # How much of the normal force it may add to each [1, m].
+CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # Of the normal force, in another gel's readings [1, m].
 
 
 class Round(NamedTuple):
@@ -47,16 +47,17 @@ def new_policy(task: Task, env: "TactileEnv") -> Policy:
 
 
 def distil(
-    task: Task, env: "TactileEnv", policy: Policy, rounds: int, vary_gels: bool, shove: float = 0.0
+    task: Task, env: "TactileEnv", policy: Policy, rounds: int, gain_error: float | None, shove: float = 0.0
 ) -> Iterator[Round]:
     """Train `policy` in place, and yield each round's result. A round gathers one episode's length of steps.
 
-    With `vary_gels` it learns from readings that other gels might give, so that it leans less on this one's model.
+    It learns from readings that other gels might give, so that it leans less on this one's model: with crosstalk, and
+    up to `gain_error` times too large or too small. With None they are exact.
     `shove` is the deviation of a held error on the actions, in the noisiest environment. It leads into states that a
     good policy avoids on this gel and may meet on another, such as a jam.
     """
     noise = torch.linspace(-NOISE, NOISE, env.num_envs, device=env.device).clamp(min=0)
-    vary = _on_other_gels if vary_gels else torch.clone
+    vary: Callable[[Tensor], Tensor] = torch.clone if gain_error is None else partial(_on_other_gels, gain_error)
     gathered = []
     for number in range(rounds):
         driver = policy if number else None
@@ -97,10 +98,10 @@ def _gather(
     return torch.cat(seen), torch.cat(wrenches), torch.cat(expert_actions), success
 
 
-def _on_other_gels(wrenches: Tensor) -> Tensor:
+def _on_other_gels(gain_error: float, wrenches: Tensor) -> Tensor:
     """Add a random gain and crosstalk to each sample's wrenches, as another gel might. Shape (N, history, gels, 6)."""
     gain, leak = 2 * torch.rand(2, len(wrenches), 1, 1, 6, device=wrenches.device) - 1
-    return wrenches * GAIN_ERROR**gain + wrenches[..., 2:3] * leak * wrenches.new_tensor(CROSSTALK)
+    return wrenches * gain_error**gain + wrenches[..., 2:3] * leak * wrenches.new_tensor(CROSSTALK)
 
 
 def _learn(policy: Policy, states: Tensor, wrenches: Tensor, labels: Tensor, vary: Callable[[Tensor], Tensor]) -> float:
