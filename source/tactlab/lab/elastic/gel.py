@@ -12,7 +12,9 @@ from tactlab.core.spec import SensorSpec
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.gel.bottoming import Bottoming
+from tactlab.gel.domed_layer import DomedLayer
 from tactlab.gel.layer.cfg import ElasticLayerCfg
+from tactlab.gel.layer.flat import FlatLayer
 from tactlab.gel.layer.model import Layer
 from tactlab.gel.sloped_contact import on_true_area
 from tactlab.gel.viscoelasticity import Viscoelasticity
@@ -53,6 +55,8 @@ class ElasticGel(GelPhysics):
         """Make the layer, at rest, and join the world."""
         cfg = self.cfg
         self.layer: Layer = build("gel", cfg.gel, ElasticLayerCfg, batch)
+        if type(self.layer) is FlatLayer and batch.spec.gel.dome_radii:
+            self.layer = DomedLayer(cfg.gel, batch)
         self.neighbours = Neighbours(self.prim_path, batch, self.layer.cells, cfg.max_bodies, cfg.damping_time)
         self._viscosity = Viscoelasticity(cfg.damping_time, cfg.relaxation, cfg.relaxation_time)
         self._bottom = Bottoming(self.prim_path)
