@@ -8,7 +8,7 @@ from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("physics", ["gipc"])
+@pytest.mark.parametrize("physics", ["elastic", "gipc"])
 def test_the_gels_feel_each_other_when_the_hand_closes_on_nothing(physics):
     """One hand's springs pull with 5 N where the gels meet. The other's drives are far past their limit of 70 N."""
     members = {"robot": FRANKA_GRIPPER_CFG.copy()}

@@ -292,9 +292,8 @@ def test_the_pose_is_right_straight_after_a_reset(bench):
     assert position.tolist() == [pytest.approx(STAMP + np.array([0.05, 0, 0.02]), abs=1e-5)] * 2
 
 
-def test_a_finger_driven_far_past_its_effort_limit_grips_with_that_effort(bench, request):
+def test_a_finger_driven_far_past_its_effort_limit_grips_with_that_effort(bench):
     """The fingers have a Franka's limits of speed and, in one environment, of effort."""
-    beyond(bench, request, "elastic", "PhysX spends the drive's impulse at once, and loses it to the speed limit")
     limits = {"effort_limit": [[10.0], [70.0]], "velocity_limit": 0.1}
     with drives_changed(bench["gripper"], stiffness=1e4, damping=50.0, **limits):
         bench.place("ball", JAWS)

@@ -38,7 +38,7 @@ class SteadyDrives:
         return compat.kept_on(robot, "_tactlab_drives", cls)
 
     def note_touch(self, force: Tensor) -> None:
-        """Take note of the force on one of the gels, shape (N, 3). Call this after every step."""
+        """Take note of the forces on one or more of the gels, shape (N, components). Call this after every step."""
         self._touched |= force.any(1)
 
     def reset(self, mask: Tensor) -> None:

@@ -14,6 +14,7 @@ from torch import Tensor
 from tactlab.backends.warp_runtime import BoundKernel
 from tactlab.geometry.transforms import rotated
 from tactlab.lab import compat
+from tactlab.lab.drives import SteadyDrives
 from tactlab.lab.elastic import movers_warp
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs
 from tactlab.lab.elastic.direct_write import can_write_directly, direct_writer
@@ -217,9 +218,21 @@ class JointedMover(Mover):
         )
         self._correct_base = self._bind(movers_warp.correct_root, count, dofs, index, self._centre, base, *self._base)
         self._has_joints = joints > 0
+        self._steady, self._pushed = SteadyDrives.of(self.asset), wp.to_torch(self._loads)[:, :, 0]
         if self._is_direct and self._has_joints:
             states = {"articulation_dof_position": self._positions, "articulation_dof_velocity": self._velocities}
             self._writers = [direct_writer(self.asset, *state, self._corrected) for state in states.items()]
+
+    def write(self, engine: wp.array) -> None:
+        """Apply the correction, hold the wrenches, and steady the drives that they saturate."""
+        super().write(engine)
+        if self._has_joints:
+            self._steady.note_touch(self._pushed.flatten(1))
+
+    def forget(self, mask: Tensor) -> None:
+        """Drop the wrenches, the history and the steadying of some environments, shape (N,)."""
+        super().forget(mask)
+        self._steady.reset(mask)
 
     def _refresh(self) -> None:
         data, count = self.asset.data, self.asset.num_base_dofs + self.asset.num_joints

@@ -34,6 +34,14 @@ class Drives:
 
 
 @wp.func
+def _history(pose: wp.transform, velocity: wp.spatial_vector) -> RootHistory:
+    history = RootHistory()
+    history.pose = pose
+    history.velocity = velocity
+    return history
+
+
+@wp.func
 def _lag(travel: float, before: float, after: float, dt: float) -> float:
     """How far a coordinate fell short of its new velocity times dt, by being accelerated over substeps."""
     most = 0.5 * (after - before) * dt
@@ -122,7 +130,7 @@ def read_base(
 ) -> None:
     """Fill the lags of an articulation's floating base."""
     n = wp.tid()
-    now = RootHistory(pose[n], velocity[n])
+    now = _history(pose[n], velocity[n])
     _read_root(dofs, n, first, history[n], now, centre[n], age[n], dt)
     history[n] = now
     age[n] += 1
@@ -159,7 +167,7 @@ def read_loose(
     """
     n = wp.tid()
     before = history[n]
-    now = RootHistory(engine[bodies.rows[n, body]], velocity[n, member])
+    now = _history(engine[bodies.rows[n, body]], velocity[n, member])
     travel = _read_root(dofs, n, first, before, now, bodies.centres[n, body], age[n], dt)
     axes = wp.quat_to_matrix(now.pose.q)
     turned = axes * inertia[n] * wp.transpose(axes)

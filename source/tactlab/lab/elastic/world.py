@@ -48,6 +48,7 @@ class Gel(Protocol):
 class ElasticWorld:
     """Gels add themselves to `gels` when they start, and call `step` when they are updated."""
 
+    _steps: int
     pending: Tensor
     """Which environments have been reset and not yet stepped, shape (N,)."""
 

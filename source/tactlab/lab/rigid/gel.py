@@ -57,6 +57,7 @@ class RigidGel(GelPhysics):
         return self._reader.gel_pose() if self._was_reset else self._contacts.gel_pose
 
     def start(self, batch: Batch) -> None:
+        """Make the gel model, at rest, and the reader of PhysX's contacts."""
         self.layer: GelModel = build("gel", self.cfg.gel, GelModelCfg, batch)
         self._shapes = BodyShapes(batch, self._reader.start(batch))
         # A capsule touches at single points, where its traction already has PhysX's moment.
@@ -68,6 +69,7 @@ class RigidGel(GelPhysics):
         self.state = self.layer.step(self._shapes.touch(contacts), contacts.motion, contacts.friction, contacts.load)
 
     def step(self, dt: float) -> None:
+        """Read the contacts of PhysX's last step, and load the gel model with them."""
         contacts, self._was_reset = self._reader.read(), False
         if self._camera is not None:
             self._camera.camera.update(dt)
@@ -87,6 +89,7 @@ class RigidGel(GelPhysics):
             self._watch_depth(self.state)
 
     def reset(self, mask: Tensor) -> None:
+        """Return the gels of a mask, shape (N,), to rest."""
         self._reader.reset(mask)
         self.layer.reset(mask)
         self._contacts, self._was_reset, before = _released(self._contacts, mask), True, self.state
@@ -100,6 +103,7 @@ class RigidGel(GelPhysics):
             self._drives.reset(mask)
 
     def scale_stiffness(self, factors: Tensor) -> None:
+        """From now on, multiply each gel's modulus by its factor, shape (N,)."""
         self.layer.stiffness = factors
 
     @cached_property
