@@ -115,6 +115,8 @@ class Pair:
     bottom_stiffness: float
     """What each spring gains once the gel has bottomed out [N/m]."""
     damping_time: float
+    roll: wp.vec3
+    """The torque by which the springs, unlike the layer, would resist steady rolling [N m]."""
     area_ratio: float
     """The contact's true area over its area seen from above: see `sloped_contact.py`."""
 

@@ -20,6 +20,8 @@ LEVER = 5e-3
 """Turns a torque into a force, to measure a wrench by one number [m]."""
 IMPLICIT_RATE = 120.0
 """At this many steps a second or fewer, a step is backward Euler's. Finer steps damp a vibration less and less."""
+DAMPING_RATIO = 0.1
+"""Finer steps still give a vibration this much damping, as far as backward Euler's would, so that bodies settle."""
 
 
 @wp.struct
@@ -144,7 +146,8 @@ def _lead(
         for kind in range(2):
             only = wp.vec3(float(1 - kind), float(kind), 0.0) * (pair.share / pair.weight)
             fastest = wp.ddot(respond(pair, springs, n, wp.spatial_vector(), only, 1.0).stiffness, mobility)
-            lead[kind] = wp.min(IMPLICIT_RATE * dt + fastest * fastest / (9.0 + fastest * fastest), 1.0)
+            damped = wp.max(IMPLICIT_RATE * dt, 2.0 * DAMPING_RATIO / wp.sqrt(wp.max(fastest, 1.0e-12)))
+            lead[kind] = wp.min(damped + fastest * fastest / (9.0 + fastest * fastest), 1.0)
     # The springs are made too stiff on purpose, which must not carry over to their damping.
     damping = wp.vec3(1.0 / PRESSED_STIFFENING, 1.0 / SHEAR_STIFFENING, 0.0) * (pair.damping_time / dt)
     return (lead + damping) * pair.share

@@ -21,6 +21,8 @@ FIRST_DEPTH = 0.05
 """The share of the gel's thickness at which the size of a contact that hasn't begun is estimated."""
 MIN_SLOPE, MAX_SLOPE = 0.1, 1.0
 """A contact whose RMS slope along its shear is below the first counts as flat. Steeper flanks count as the second."""
+ROLL_LIMIT = 1.5
+"""The most tilt stiffness that is put down to rolling, in loads times radii."""
 PRESSED_STIFFENING, FREE_STIFFENING, SHEAR_STIFFENING = 1.2, 1.5, 1.3
 """Factors on the secant stiffness of pressed cells, and on a round punch's for other cells and for shear."""
 
@@ -61,6 +63,28 @@ def _slope(pad: Pad, penetration: wp.array[float], pressure: wp.array[float], ce
                 one_sided = (penetration[other] - penetration[cell]) / run
                 slope[axis] = wp.where(wp.abs(one_sided) > wp.abs(slope[axis]), one_sided, slope[axis])
     return slope
+
+
+@wp.func
+def _roll(pair: Pair, springs: wp.array2d[Spring], n: int) -> wp.vec3:
+    """The springs' torque against the last step's turn, as far as rolling can explain it [N m].
+
+    A spring follows one point of the body, so the bed takes a ball that rolls for a punch that tilts. A round body's
+    bed has a tilt stiffness of about its load times its radius. Any more than that is a flat face's, and is real.
+    """
+    turn = wp.spatial_bottom(pair.last_twist)
+    load, centre, torque = float(0.0), wp.vec3(), wp.vec3()
+    for index in range(pair.first, pair.last):
+        pressure = wp.max(springs[n, index].preload, 0.0)
+        load, centre = load + pressure, centre + pressure * springs[n, index].point
+    centre /= wp.max(load, 1.0e-20)
+    for index in range(pair.first, pair.last):
+        spring = springs[n, index]
+        arm = wp.cross(spring.point - centre, spring.inward)
+        tilted = spring.preload + spring.stiffness * wp.dot(turn, arm)
+        torque += arm * (wp.max(tilted, 0.0) - wp.max(spring.preload, 0.0))
+    most = ROLL_LIMIT * load * wp.length(pair.pivot) * wp.length(turn)
+    return torque * (most / wp.max(wp.max(wp.length(torque), most), 1.0e-20))
 
 
 @wp.kernel
@@ -152,6 +176,7 @@ def make_springs(
         pair.shear_stiffness = SHEAR_STIFFENING * wp.max(shear, 0.68 * normal / confinement) * pair.area_ratio / covered
         pair.bottom_stiffness = BOTTOM_STIFFENING * shear_modulus * pad.cell_area / pad.thickness
         pair.last = count
+        pair.roll = _roll(pair, springs, n)
         pairs[n, pad.first_pair + slot] = pair
 
 
@@ -206,7 +231,7 @@ def respond(
             stiffness[i + 3, j + 3] = angular[i, j]
             stiffness[i + 3, j] = mixed[i, j]
             stiffness[j, i + 3] = mixed[i, j]
-    response.wrench = wp.spatial_vector(force, torque) * pair.weight
+    response.wrench = wp.spatial_vector(force, torque - lead[0] * pair.roll) * pair.weight
     response.stiffness = stiffness * pair.weight
     return response
 
@@ -222,7 +247,7 @@ def work_rate(
     lead: wp.vec3,
 ) -> float:
     """The springs' wrench at `twist + length * step`, along `step`. Coulomb's limits stay those at `twist`."""
-    rate = float(0.0)
+    rate = -lead[0] * wp.dot(pair.roll, wp.spatial_bottom(step))
     for index in range(pair.first, pair.last):
         spring = springs[n, index]
         start = wp.spatial_top(twist) + wp.cross(wp.spatial_bottom(twist), spring.point)
