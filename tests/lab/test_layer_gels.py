@@ -28,7 +28,7 @@ from rigs import GRAVITY, MINI, imprint_size, mesh_body, scale, solid
 from tactlab import FotsCfg, PyramidCfg, Shape
 
 
-@pytest.fixture(scope="module", params=each(LAYER_GELS))
+@pytest.fixture(scope="module", params=each(LAYER_GELS, long=["elastic"]))
 def running(request, tmp_path_factory):
     physics, folder = request.param, tmp_path_factory.mktemp("rigs")
     sparse = replace(MINI, markers=replace(MINI.markers, grid=(5, 4)))

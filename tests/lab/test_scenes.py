@@ -25,7 +25,7 @@ from tactlab.usd.prims import Pose
 SCALE = "{ENV_REGEX_NS}/scale/sensor"
 
 
-@pytest.fixture(params=each(LAYER_GELS))
+@pytest.fixture(params=each(LAYER_GELS, long=["elastic"]))
 def physics(request):
     return request.param
 
