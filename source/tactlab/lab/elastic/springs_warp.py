@@ -21,7 +21,9 @@ FIRST_DEPTH = 0.05
 """The share of the gel's thickness at which the size of a contact that hasn't begun is estimated."""
 MIN_SLOPE, MAX_SLOPE = 0.1, 1.0
 """A contact whose RMS slope along its shear is below the first counts as flat. Steeper flanks count as the second."""
-ROLL_LIMIT = 1.5
+CREEP = 3e-5
+"""A body that rolls less than this in a step keeps the springs' resistance, and so comes to rest [m]."""
+ROLL_LIMIT = 4.0
 """The most tilt stiffness that is put down to rolling, in loads times radii."""
 PRESSED_STIFFENING, FREE_STIFFENING, SHEAR_STIFFENING = 1.2, 1.5, 1.3
 """Factors on the secant stiffness of pressed cells, and on a round punch's for other cells and for shear."""
@@ -70,21 +72,27 @@ def _roll(pair: Pair, springs: wp.array2d[Spring], n: int) -> wp.vec3:
     """The springs' torque against the last step's turn, as far as rolling can explain it [N m].
 
     A spring follows one point of the body, so the bed takes a ball that rolls for a punch that tilts. A round body's
-    bed has a tilt stiffness of about its load times its radius. Any more than that is a flat face's, and is real.
+    bed has a tilt stiffness of a few times its load times its radius. Any more is a flat face's, and is real.
     """
     turn = wp.spatial_bottom(pair.last_twist)
+    travel = wp.length(pair.pivot) * wp.length(turn)
+    if travel <= CREEP:
+        return wp.vec3()
     load, centre, torque = float(0.0), wp.vec3(), wp.vec3()
     for index in range(pair.first, pair.last):
         pressure = wp.max(springs[n, index].preload, 0.0)
         load, centre = load + pressure, centre + pressure * springs[n, index].point
     centre /= wp.max(load, 1.0e-20)
+    # A body that is landing presses more cells in this step, though it sinks by less than in the last.
+    sinking = (wp.spatial_top(pair.last_twist) + wp.cross(turn, centre)) / 4.0
     for index in range(pair.first, pair.last):
         spring = springs[n, index]
         arm = wp.cross(spring.point - centre, spring.inward)
-        tilted = spring.preload + spring.stiffness * wp.dot(turn, arm)
-        torque += arm * (wp.max(tilted, 0.0) - wp.max(spring.preload, 0.0))
-    most = ROLL_LIMIT * load * wp.length(pair.pivot) * wp.length(turn)
-    return torque * (most / wp.max(wp.max(wp.length(torque), most), 1.0e-20))
+        level = spring.preload + spring.stiffness * wp.dot(sinking, spring.inward)
+        torque += arm * (wp.max(level + spring.stiffness * wp.dot(turn, arm), 0.0) - wp.max(level, 0.0))
+    most = ROLL_LIMIT * load * travel
+    share = wp.clamp(travel / CREEP - 1.0, 0.0, 1.0)
+    return torque * (share * most / wp.max(wp.max(wp.length(torque), most), 1.0e-20))
 
 
 @wp.kernel

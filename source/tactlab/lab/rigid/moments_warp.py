@@ -8,6 +8,8 @@ MAX_TILT = 0.1
 """The steepest tilt [rad]. PhysX can put a whole load on one corner, which no tilt of a gel's contact does."""
 NARROW = 0.01
 """A contact whose width has the variance v counts as curved by this share of a cell's side over v."""
+ROUND = 6.0
+"""A body is round if its own radius of curvature is less than this many lengths of the gel."""
 LEVEL = 0.25
 """PhysX's solver leaves an even contact's load up to this share of a cell off centre. That is no reason to tilt."""
 MIN_STUCK = 0.05
@@ -181,7 +183,8 @@ def correct_turns(
 
     centre = patch.place / patch.cells
     spread = patch.spread / patch.cells - wp.outer(centre, centre) + one * (cell / 12.0)
-    bend = (wp.outer(patch.slope, centre) - patch.bend) / patch.cells + one * (NARROW * pad.pitch[0])
+    bend = (wp.outer(patch.slope, centre) - patch.bend) / patch.cells
+    bend = ROUND * (bend - wp.diag(pad.dome) * (spread - one * (cell / 12.0))) + one * (NARROW * pad.pitch[0])
     curvature = bend * wp.inverse(spread / cell) * (pad.length / cell)
     squared = wp.transpose(curvature) * curvature
     # One along directions in which the contact is flat on the scale of the gel, and zero where it is round.
