@@ -32,6 +32,8 @@ class RollSceneCfg(TableSceneCfg):
     object = loose_object(
         sim_utils.SphereCfg(radius=RADIUS), mass=0.004, friction=1.0, position=(0.48, 0, RADIUS), patch=0.001
     )
+    # Under 130 times its weight, PhysX's default iterations let the ball creep over the table.
+    object.spawn.rigid_props[1].solver_position_iteration_count = 32
     touch = touch_sensor("sensor", cell_size=None)
 
 

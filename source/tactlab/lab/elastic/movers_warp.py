@@ -12,6 +12,9 @@ SATURATION = 0.98
 """From this share of its limit of effort on, a drive no longer answers to motion."""
 REACTION_GROWTH = 50.0
 """What holds a loose body up in one step is taken to bear up to this many times as much again."""
+PINCHED = 200.0
+"""A loose body is pinched once its other contacts would accelerate it by this much [m/s²]. Its inertia then no longer
+keeps a correction small."""
 
 
 @wp.struct
@@ -142,6 +145,30 @@ def _arm(bodies: Bodies, n: int, body: int, pose: wp.transform) -> wp.vec3:
     return wp.where(bodies.pushed_at_origin, wp.transform_vector(pose, bodies.centres[n, body]), wp.vec3())
 
 
+@wp.func
+def _hold_footing(
+    bodies: Bodies, dofs: Dofs, n: int, body: int, first: int, reaction: wp.spatial_vector, turn: wp.quat, mass: float
+) -> None:
+    """Keep the correction from sliding a pinched body over what it is pressed on, which PhysX has left to friction.
+
+    The footing is where the reaction's line leaves the ellipsoid that fits the body's bounding box.
+    """
+    force = wp.spatial_top(reaction)
+    size = wp.max(wp.length(force), 1.0e-20)
+    up = force / size
+    extents = bodies.boxes[wp.max(bodies.shapes[n, body], 0), 1]
+    footing = wp.cross(up, wp.spatial_bottom(reaction)) / size
+    footing -= up * wp.length(wp.cw_mul(extents, wp.quat_rotate_inv(turn, up)))
+    along = wp.normalize(wp.cross(up, wp.where(wp.abs(up[0]) < 0.5, wp.vec3(1.0, 0.0, 0.0), wp.vec3(0.0, 1.0, 0.0))))
+    for axis in range(2, 4):
+        stop = Stop()
+        stop.row = wp.spatial_vector(along, wp.cross(footing, along))
+        stop.offset = -axis
+        stop.strength = wp.max(size - PINCHED * mass, 0.0)
+        dofs.stops[n, first + axis] = stop
+        along = wp.cross(up, along)
+
+
 @wp.kernel
 def read_loose(
     bodies: Bodies,
@@ -187,6 +214,7 @@ def read_loose(
         stop.high = UNBOUNDED
         stop.strength = wp.where(age[n] > 0, wp.where(side == 0, REACTION_GROWTH, 1.0), 0.0)
         dofs.stops[n, first + side] = stop
+    _hold_footing(bodies, dofs, n, body, first, inertial - known, now.pose.q, wp.where(age[n] > 0, mass[n], UNBOUNDED))
     history[n] = now
     age[n] += 1
 
