@@ -1,4 +1,4 @@
-"""A task-space velocity controller for the Franka arm. `TactileEnv` uses it to turn actions into joint targets."""
+"""A task-space velocity controller for any arm on a fixed base. `TactileEnv` uses it to turn actions into joint targets."""
 
 import cmath
 import math
@@ -6,9 +6,10 @@ from dataclasses import MISSING
 from typing import TYPE_CHECKING, Any
 
 import torch
-import warp as wp
 from isaaclab.utils.math import axis_angle_from_quat, quat_apply, quat_conjugate, quat_mul
 from torch import Tensor
+
+from tactlab.errors import TactLabError, unknown
 
 if TYPE_CHECKING:
     from dataclasses import dataclass as configclass  # It makes a dataclass, which mypy can't see.
@@ -54,16 +55,22 @@ class Arm:
     """A controller that makes the tool point follow a moving target, by differential inverse kinematics.
 
     The target shifts along the environment's axes and turns about the vertical. The tool's tilt stays as it started.
+    The arm is the joints that move the tool point. Any others are fingers.
     """
 
     def __init__(self, cfg: ArmCfg, robot: "Articulation", origins: Tensor) -> None:
+        if cfg.body not in robot.body_names:
+            raise unknown("link for the arm's tool point", cfg.body, robot.body_names)
+        if not robot.is_fixed_base:
+            raise TactLabError("A task's robot needs a fixed base. Set `fix_root_link=True` in its spawn config.")
         self._robot, self._origins = robot, origins
         self._body = robot.body_names.index(cfg.body)
-        self._offset = origins.new_tensor([0, 0, cfg.offset]).expand_as(origins)
+        self._offset = origins.new_tensor([0, 0, cfg.offset]).expand_as(origins) if cfg.offset else None
         self._low, self._high = origins.new_tensor(cfg.low), origins.new_tensor(cfg.high)
         self._posture = robot.data.default_joint_pos.torch.clone()
-        self._joint_target, self._joint_velocity = self._posture.clone(), torch.zeros_like(self._posture)
-        self._joint_target_view = wp.from_torch(self._joint_target)  # Isaac Lab takes this faster, at every step.
+        # Isaac Lab sends these at every step. Its setters would send them a second time.
+        command = robot.actuators.target_command
+        self._joint_target, self._joint_velocity = command.position.torch, command.velocity.torch
         self.travel = origins.new_zeros(len(origins), 4)
         """How far the target has moved since the episode began: x, y, z [m] and yaw [rad], shape (N, 4)."""
         self.velocity = torch.zeros_like(self.travel)
@@ -72,11 +79,16 @@ class Arm:
         self.start = self.position.clone()
         """Where the tool starts [m], shape (N, 3)."""
         self._start_rotation = self._link_pose[:, 3:].clone()
+        self._is_arm = self._jacobian()[0].norm(dim=0) > 1e-4
+        self._fingers = (~self._is_arm).nonzero()[:, 0]
+        self._damping = DAMPING**2 * torch.eye(6, device=origins.device)
 
     @property
     def position(self) -> Tensor:
         """The position of the tool point in its environment's frame [m], shape (N, 3)."""
-        return self._link_pose[:, :3] - self._origins + quat_apply(self._link_pose[:, 3:], self._offset)
+        pose = self._link_pose
+        link = pose[:, :3] - self._origins
+        return link if self._offset is None else link + quat_apply(pose[:, 3:], self._offset)
 
     @property
     def target(self) -> Tensor:
@@ -85,8 +97,8 @@ class Arm:
 
     @property
     def fingers(self) -> Tensor:
-        """Each gel's distance from the middle of the hand [m], shape (N, 2)."""
-        return self._robot.data.joint_pos.torch[:, 7:]
+        """The finger joints' positions, shape (N, fingers). The Franka's are each gel's distance from the middle [m]."""
+        return self._robot.data.joint_pos.torch[:, self._fingers]
 
     def reset(self, env_ids: Any) -> None:
         """Put the arm of these environments back in its start posture, at rest."""
@@ -112,31 +124,31 @@ class Arm:
         error = torch.cat([self.target - position, turn], 1)
         twist = torch.cat([self.velocity[:, :3], zeros, self.velocity[:, 3:]], 1)
 
-        jacobian, joints = self._jacobian(), self._robot.data.joint_pos.torch[:, :7]
-        relax = POSTURE_GAIN * (self._posture[:, :7] - joints)
+        jacobian, joints = self._jacobian(), self._robot.data.joint_pos.torch
+        relax = POSTURE_GAIN * (self._posture - joints)
         wanted = torch.stack([error - (jacobian @ relax[..., None])[..., 0], twist], dim=-1)
-        gram = jacobian @ jacobian.mT + DAMPING**2 * torch.eye(6, device=joints.device)
-        correction, self._joint_velocity[:, :7] = (jacobian.mT @ torch.linalg.solve_ex(gram, wanted).result).unbind(-1)
-        self._joint_target[:, :7] = joints + relax + correction
-        self._robot.actuators.target_command.set_velocity_index(value=self._joint_velocity)
+        solution = torch.linalg.solve_ex(jacobian @ jacobian.mT + self._damping, wanted).result
+        correction, self._joint_velocity[:] = (jacobian.mT @ solution).unbind(-1)
+        self._joint_target[:] = (joints + relax + correction).where(self._is_arm, self._joint_target)
         self.travel += self.velocity * duration
 
     def set_fingers(self, distance: Tensor | float) -> None:
-        """Pull each gel towards this distance from the middle of the hand [m], shape (N, 1). Fingers are springs."""
-        self._joint_target[:, 7:] = distance
+        """Pull the finger joints, which are springs, towards these positions, shape (N, 1) or (N, fingers)."""
+        self._joint_target[:, self._fingers] = distance
 
     def advance(self, dt: float) -> None:
-        """Send the joint targets for one physics step."""
+        """Move the joint targets on by one physics step."""
         self._joint_target.add_(self._joint_velocity, alpha=dt)
-        self._robot.actuators.target_command.set_position_index(value=self._joint_target_view)
 
     @property
     def _link_pose(self) -> Tensor:
         return self._robot.data.body_link_pose_w.torch[:, self._body]
 
     def _jacobian(self) -> Tensor:
-        """Return the Jacobian of the tool point with respect to the arm's seven joints, shape (N, 6, 7)."""
-        # A fixed base has no row.
-        linear, angular = self._robot.data.body_link_jacobian_w.torch[:, self._body - 1, :, :7].split(3, dim=1)
+        """Return the Jacobian of the tool point with respect to all the joints, shape (N, 6, joints)."""
+        jacobian = self._robot.data.body_link_jacobian_w.torch[:, self._body - 1]  # A fixed base has no row.
+        if self._offset is None:
+            return jacobian
+        linear, angular = jacobian.split(3, dim=1)
         lever = quat_apply(self._link_pose[:, 3:], self._offset)[..., None]
         return torch.cat([linear + torch.linalg.cross(angular, lever, dim=1), angular], 1)

@@ -10,8 +10,10 @@ from torch import Tensor
 
 from tactlab import TactileSensor
 from tactlab.lab import compat
+from tactlab.lab.threads import fit_library_threads, fit_physx_threads
 from tactlab_tasks.arm import Arm
 from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
+from tactlab_tasks.physics_presets import physics_of
 
 
 class TactileEnv(DirectRLEnv):
@@ -112,6 +114,11 @@ class TactileEnv(DirectRLEnv):
         body.write_root_pose_to_sim_index(root_pose=pose, env_ids=env_ids)
 
     # Isaac Lab's workflow.
+
+    def _setup_scene(self) -> None:
+        fit_physx_threads(self.sim)  # A sensor does so too, but a baseline has none.
+        if self.device == "cpu" and physics_of(self.cfg.scene) != "gipc":  # That solver's jobs are long enough to share.
+            fit_library_threads()
 
     def _reset_idx(self, env_ids: Any) -> None:
         super()._reset_idx(env_ids)

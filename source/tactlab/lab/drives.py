@@ -10,10 +10,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import torch
+import warp as wp
 from isaaclab.sim import SimulationContext
 from torch import Tensor
 
 from tactlab.lab import compat
+from tactlab.lab.direct_write import can_write_directly, direct_writer
 
 OVERDRIVE = 1.02
 """The most effort that a loaded robot's drive may ask for, as a multiple of its effort limit."""
@@ -30,6 +32,12 @@ class SteadyDrives:
     def __init__(self, robot: Any) -> None:
         self.robot, self._wait = robot, 0
         self._touched = torch.zeros(robot.num_instances, dtype=torch.bool, device=robot.device)
+        self._changed, self._gains = torch.zeros_like(self._touched), torch.zeros(2, *robot.data.joint_stiffness.shape)
+        self._writers = [
+            direct_writer(robot, f"articulation_dof_{name}", wp.from_torch(values), wp.from_torch(self._changed))
+            for name, values in zip(("stiffness", "damping"), self._gains, strict=True)
+            if can_write_directly(robot)
+        ]
         compat.wrap_step(SimulationContext.instance(), self._eased_in)
 
     @classmethod
@@ -58,12 +66,13 @@ class SteadyDrives:
         if self._wait > 0 or (scale := self._scale()) is None:
             yield
             return
-        stiffness, damping = self.robot.data.joint_stiffness.torch.clone(), self.robot.data.joint_damping.torch.clone()
-        self._write(stiffness * scale, damping * scale)
+        gains = torch.stack([self.robot.data.joint_stiffness.torch, self.robot.data.joint_damping.torch])
+        torch.any(scale < 1, dim=1, out=self._changed)
+        self._write(gains * scale)
         try:
             yield
         finally:
-            self._write(stiffness, damping)
+            self._write(gains)
 
     def _scale(self) -> Tensor | None:
         """Find the factor on each drive's gains, shape (N, joints), or None if all are 1."""
@@ -81,6 +90,12 @@ class SteadyDrives:
         self._wait = 0
         return torch.where(saturated, limit / demand, 1)
 
-    def _write(self, stiffness: Tensor, damping: Tensor) -> None:
-        self.robot.write_joint_stiffness_to_sim_index(stiffness=stiffness)
-        self.robot.write_joint_damping_to_sim_index(damping=damping)
+    def _write(self, gains: Tensor) -> None:
+        """Set the drives' stiffness and damping, shape (2, N, joints)."""
+        if self._writers:
+            self._gains.copy_(gains)
+            for write in self._writers:
+                write()
+        else:
+            self.robot.write_joint_stiffness_to_sim_index(stiffness=gains[0])
+            self.robot.write_joint_damping_to_sim_index(damping=gains[1])

@@ -18,6 +18,7 @@ from tactlab.errors import TactLabError
 from tactlab.lab import compat
 from tactlab.lab.physics import GelPhysics, GelPhysicsCfg
 from tactlab.lab.sensor_cfg import HeldSpec, TactileSensorCfg
+from tactlab.lab.threads import fit_physx_threads
 from tactlab.outputs import TactileData
 from tactlab.pipeline import Pipeline
 
@@ -40,6 +41,7 @@ class TactileSensor(SensorBase):
         super().__init__(cfg)
         if not isinstance(physics := self.cfg.physics, GelPhysicsCfg):
             raise TactLabError(f"physics must be a config such as RigidGelCfg(), got {physics!r}.")
+        fit_physx_threads(SimulationContext.instance())
         self.spec = SensorSpec.load(cfg.spec.spec if isinstance(cfg.spec, HeldSpec) else cfg.spec)
         kind = string_to_callable(physics.class_type) if isinstance(physics.class_type, str) else physics.class_type
         self.physics: GelPhysics = kind(physics, self.spec, self.cfg.prim_path)

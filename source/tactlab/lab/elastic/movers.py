@@ -17,7 +17,7 @@ from tactlab.lab import compat
 from tactlab.lab.drives import SteadyDrives
 from tactlab.lab.elastic import movers_warp
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs
-from tactlab.lab.elastic.direct_write import can_write_directly, direct_writer
+from tactlab.lab.direct_write import can_write_directly, direct_writer
 from tactlab.lab.elastic.movers_warp import Drives, RootHistory
 from tactlab.lab.elastic.scene import Driven
 

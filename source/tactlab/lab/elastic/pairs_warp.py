@@ -9,6 +9,8 @@ wp.set_module_options({"enable_backward": False})
 
 LOOK_AHEAD = 0.02
 """Bodies within this distance of a gel are followed [m]. One that moves further in a step has been teleported."""
+GEL_LOOK_AHEAD = 0.004
+"""Another gel is drawn only within this distance [m] and two steps' travel, since its dome has many triangles."""
 
 
 @wp.func
@@ -114,9 +116,10 @@ def follow_bodies(
         shares[n, slot] = 1.0
         area_ratios[n, slot] = wp.max(pair.area_ratio, 1.0)
         if pair.body >= 0:
-            shape_ids[n, slot] = bodies.shapes[n, pair.body]
+            if pair.share == 1.0 or pair.gap < GEL_LOOK_AHEAD + 2.0 * wp.length(wp.spatial_top(pair.last_twist)):
+                shape_ids[n, slot] = bodies.shapes[n, pair.body]
+                shares[n, slot] = pair.share
             poses[n, slot] = pair.pose
-            shares[n, slot] = pair.share
             frictions[n, slot] = friction[n, pair.body] / area_ratios[n, slot]
             pairs[n, pad.first_pair + slot].friction = friction[n, pair.body]
             for side in range(2):

@@ -22,7 +22,7 @@ from tactlab.lab.gipc.articulation import ArticulationCoupling
 from tactlab.lab.gipc.bodies import Gel, Kind, Solid
 from tactlab.lab.gipc.free_body import FreeBodyCoupling
 from tactlab.lab.gipc.materials import SolverMaterials
-from tactlab.lab.gipc.physx_threads import fit_physx_threads
+from tactlab.lab.threads import fit_physx_threads
 from tactlab.lab.gipc.placement import Placement
 from tactlab.lab.gipc.proximity import Proximity
 from tactlab.lab.gipc.scene_scan import SceneScan
