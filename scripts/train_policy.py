@@ -14,7 +14,7 @@ from tactlab_tasks.task import Task
 def main() -> None:
     """Train as the command line says, and write the policy's .npz file and its learning curve's .csv file."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    parser.add_argument("task", choices=TASKS)
+    parser.add_argument("task", choices=[name for name in TASKS if name != "follow"], help="one with markers")
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
     parser.add_argument("--exact-gel", action="store_true", help="trust the gel's model: add no errors to readings")
     parser.add_argument("--gain-error", type=float, default=2.0, help="the factor by which readings may be off")
@@ -23,7 +23,9 @@ def main() -> None:
     parser.add_argument("--num-envs", type=int, default=64, help="episodes in a round")
     parser.add_argument("--seed", type=int, default=1, help="evaluation uses 1000")
     parser.add_argument("--physics", default=DEFAULT_PHYSICS, choices=PHYSICS, help="what simulates the gel")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="the .npz to write, if not the shipped one")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="the .npz to write; by default, one that then counts as shipped"
+    )
     args = parser.parse_args()
     if args.rounds < 1 or args.num_envs < 2:
         parser.error("training needs at least one round and two environments")
@@ -31,7 +33,7 @@ def main() -> None:
         parser.error("--shove must be at least 0, and --gain-error at least 1")
 
     task = Task(args.task)
-    file = args.out or task.shipped_policy(touch=not args.no_touch)
+    file = args.out or task.shipped_policy(touch=not args.no_touch).with_suffix(".npz")
     file.parent.mkdir(parents=True, exist_ok=True)
     curve = []
     with task.launch(task.configure(args.num_envs, args.seed, args.physics, touch=not args.no_touch)) as env:

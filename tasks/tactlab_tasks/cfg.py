@@ -13,10 +13,11 @@ from isaaclab.utils import clone, configclass
 from isaaclab_physx.sim.schemas import PhysxCollisionCfg, PhysxRigidBodyCfg
 from isaaclab_tasks.utils import preset
 
-from tactlab import SurfaceMarkersCfg, TactileSensorCfg, TaximCfg
+from tactlab import RandomizationCfg, SurfaceMarkersCfg, TactileSensorCfg, TaximCfg
 from tactlab.backends.warp_runtime import start_warp
 from tactlab_tasks.arm import ArmCfg
 from tactlab_tasks.physics_presets import EnginePresets, gel_presets
+from tactlab_tasks.quantities import Quantity
 
 DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
 RESOLUTION = (80, 60)
@@ -106,6 +107,23 @@ class TactileEnvCfg(DirectRLEnvCfg):
     """Whether a touch reading has the force on each gel as well as its markers."""
     touch: bool = True
     """Whether the policy gets touch. If false, every tactile observation is zero."""
+    hide_pose: bool = False
+    """Whether the object's pose is told only at the start. Tasks that can do so set it with the preset `hidden`."""
+    randomization: RandomizationCfg | None = RandomizationCfg()
+    """How the sensors differ between episodes, unless one has its own setting. `play_mode` switches it off."""
 
     def __post_init__(self) -> None:
         start_warp()
+
+    def state_quantities(self) -> list[Quantity]:
+        """Say what the numbers of the environment's `_state` are, for the description that `tactlab export` writes."""
+        return []
+
+    def action_quantities(self) -> list[Quantity]:
+        """Say what the actions are, likewise."""
+        return [Quantity("the actions", self.action_space, "", "")]
+
+    def play_mode(self) -> None:
+        """Adjust the config for `isaaclab play`: few environments, and sensors that are all alike."""
+        super().play_mode()
+        self.randomization = None

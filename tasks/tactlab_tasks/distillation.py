@@ -13,7 +13,7 @@ from torch import Tensor
 
 from tactlab_tasks.evaluation import play_episodes
 from tactlab_tasks.physics_presets import physics_of
-from tactlab_tasks.policy import Policy
+from tactlab_tasks.policy import Policy, misread
 from tactlab_tasks.task import Task
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 NOISE = 0.2  # On the actions, so that the policy sees how to recover. It grows to this across half the environments.
 SHOVE_STEPS = 12  # For how long a shove is held.
 UPDATES, BATCH, LEARNING_RATE = 2000, 256, 2e-3  # In each round.
-CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # Of the normal force, in another gel's readings [1, m].
 
 
 class Round(NamedTuple):
@@ -72,6 +71,7 @@ def distil(
         gathered.append((state.clone(), wrenches, expert_actions))
         states, wrenches, labels = map(torch.cat, zip(*gathered, strict=True))
         loss = _learn(policy, states, wrenches, labels, vary)
+        policy.training_steps = len(labels)
         yield Round(len(labels), success[noise == 0].float().mean().item(), loss)
 
 
@@ -101,7 +101,7 @@ def _gather(
 def _on_other_gels(gain_error: float, wrenches: Tensor) -> Tensor:
     """Add a random gain and crosstalk to each sample's wrenches, as another gel might. Shape (N, history, gels, 6)."""
     gain, leak = 2 * torch.rand(2, len(wrenches), 1, 1, 6, device=wrenches.device) - 1
-    return wrenches * gain_error**gain + wrenches[..., 2:3] * leak * wrenches.new_tensor(CROSSTALK)
+    return misread(wrenches, gain_error**gain, leak)
 
 
 def _learn(policy: Policy, states: Tensor, wrenches: Tensor, labels: Tensor, vary: Callable[[Tensor], Tensor]) -> float:

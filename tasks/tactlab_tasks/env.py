@@ -1,6 +1,7 @@
 """`TactileEnv`, the base class of the environment of every task and demo. Subclass it to add a task."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import torch
 from isaaclab.envs import DirectRLEnv
 from torch import Tensor
 
-from tactlab import TactileSensor
+from tactlab import TactileSensor, TactileSensorCfg
 from tactlab.lab import compat
 from tactlab.lab.threads import fit_library_threads, fit_physx_threads
 from tactlab_tasks.arm import Arm
@@ -17,18 +18,26 @@ from tactlab_tasks.physics_presets import physics_of
 
 
 class TactileEnv(DirectRLEnv):
-    """An Isaac Lab environment in which a Franka with tactile sensors handles one object.
+    """An Isaac Lab environment in which any arm with tactile sensors handles one object.
 
     An episode succeeds if it never fails and its goal is met when time runs out. A task defines `_start`, `_act`,
     `_state`, `_failed`, `_achieved` and `_get_rewards`.
 
     The observation `policy` is the task's `_state`, then the latest actions, then the latest touch readings, newest
-    first. `critic` is the true state, and `image` has the sensors' images if they have optics.
+    first. `image` has the sensors' images if they have optics. Only training uses the others: `critic` is the true
+    state, `wrench` each gel's true force and torque, and `unseen` the task's `_unseen`.
     """
 
     cfg: TactileEnvCfg
+    _object_is_kinematic = False
 
     def __init__(self, cfg: TactileEnvCfg, render_mode: str | None = None, **kwargs: Any) -> None:
+        self._seed = cfg.seed if cfg.seed is not None else int(torch.randint(2**31, ()))
+        self._episodes = 0
+        members = [member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg)]
+        for index, sensor in enumerate(members):
+            if cfg.randomization is not None and sensor.randomization is None:
+                sensor.randomization = replace(cfg.randomization, seed=self._seed * len(members) + index)
         super().__init__(cfg, render_mode, **kwargs)
         self.arm = Arm(cfg.arm, self.scene["robot"], self.scene.env_origins)
         self.object = self.scene["object"]
@@ -37,13 +46,16 @@ class TactileEnv(DirectRLEnv):
         """Where the object should go [m], in the environment's frame."""
         self.succeeded = torch.zeros(self.num_envs, dtype=torch.bool, device=self.device)
         """Which episodes ended in success in the last step."""
-        self.touch_history = self.goal.new_zeros(self.num_envs, cfg.history, self._touch().shape[1])
+        gels = [gel for gel, part in self._touch() for _ in range(part[0].numel())]
+        self.reading_gels = torch.tensor(gels, dtype=torch.long, device=self.device)
+        """The index of the sensor that each number of a touch reading comes from."""
+        self.touch_history = self.goal.new_zeros(self.num_envs, cfg.history, len(gels))
         self._action_history = self.goal.new_zeros(self.num_envs, cfg.history, self.actions.shape[1])
-        self._seed = cfg.seed if cfg.seed is not None else int(torch.randint(2**31, ()))
-        self._episodes = 0
 
         observations = self._get_observations()
         cfg.observation_space, cfg.state_space = observations["policy"].shape[1], observations["critic"].shape[1]
+        self.image_shape = tuple(observations["image"].shape[1:]) if "image" in observations else ()
+        """The channels, rows and columns of the observation `image`, if there is one."""
         compat.rebuild_spaces(self)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
@@ -93,7 +105,23 @@ class TactileEnv(DirectRLEnv):
     def _achieved(self) -> Tensor:
         """Return which environments meet their goal at this step. Boolean, shape (N,)."""
 
+    def _unseen(self) -> list[Tensor]:
+        """Return what would help the policy most if it knew, which PPO's perception then learns to estimate."""
+        return [self.object_position - self.arm.position]
+
+    def _potential(self) -> Tensor | float:
+        """Return a score of the state, shape (N,), for `_progress`."""
+        return 0.0
+
+    def _finished(self) -> Tensor:
+        """Return which environments' time is up. Boolean, shape (N,)."""
+        return self.episode_length_buf >= self.max_episode_length
+
     # What a task can use.
+
+    def _progress(self) -> Tensor:
+        """Return how much `_potential` has grown in this step. As a reward, it credits an action at once."""
+        return self.goal.new_zeros(self.num_envs) + self._potential() - self._last_potential
 
     def _draw(self, env_ids: Tensor, *ranges: tuple[float, float]) -> Tensor:
         """Draw a uniform sample from each range for each new episode, shape (ranges, episodes). Call once in `_start`.
@@ -117,21 +145,23 @@ class TactileEnv(DirectRLEnv):
 
     def _setup_scene(self) -> None:
         fit_physx_threads(self.sim)  # A sensor does so too, but a baseline has none.
-        if self.device == "cpu" and physics_of(self.cfg.scene) != "gipc":  # That solver's jobs are long enough to share.
+        if (
+            self.device == "cpu" and physics_of(self.cfg.scene) != "gipc"
+        ):  # That solver's jobs are long enough to share.
             fit_library_threads()
 
     def _reset_idx(self, env_ids: Any) -> None:
         super()._reset_idx(env_ids)
         self.arm.reset(env_ids)
         self._start(env_ids)
-        self.object.write_root_velocity_to_sim_index(
-            root_velocity=self.goal.new_zeros(len(env_ids), 6), env_ids=env_ids
-        )
+        if not self._object_is_kinematic:  # PhysX refuses such a body a velocity.
+            rest = self.goal.new_zeros(len(env_ids), 6)
+            self.object.write_root_velocity_to_sim_index(root_velocity=rest, env_ids=env_ids)
         self.touch_history[env_ids] = 0
         self._action_history[env_ids] = 0
 
     def _pre_physics_step(self, actions: Tensor) -> None:
-        self.actions = actions.clamp(-1, 1)
+        self.actions, self._last_potential = actions.clamp(-1, 1), self._potential()
         self.touch_history = self.touch_history.roll(1, dims=1)
         self._action_history = torch.cat([self.actions[:, None], self._action_history[:, :-1]], 1)
         self._act(self.actions)
@@ -140,7 +170,7 @@ class TactileEnv(DirectRLEnv):
         self.arm.advance(self.step_dt if self.sim.physics_manager.handles_decimation() else self.physics_dt)
 
     def _get_dones(self) -> tuple[Tensor, Tensor]:
-        failed, out_of_time = self._failed(), self.episode_length_buf >= self.max_episode_length
+        failed, out_of_time = self._failed(), self._finished()
         self.succeeded = out_of_time & ~failed & self._achieved()
         ended = failed | out_of_time
         self.extras["log"] = {"Metrics/success_rate": self.succeeded[ended].float()} if ended.any() else {}
@@ -148,26 +178,31 @@ class TactileEnv(DirectRLEnv):
 
     def _get_observations(self) -> dict[str, Tensor]:
         if self.cfg.touch:
-            self.touch_history[:, 0] = self._touch()
+            self.touch_history[:, 0] = self._join([part for _, part in self._touch()])
         state, body = [*self._state(), self._action_history], self.object.data
         truth = [self.goal - self.object_position, self.object_position - self.arm.position]
         truth += [body.root_link_quat_w.torch, body.root_com_vel_w.torch, body.body_mass.torch]
         observations = {"policy": self._join([*state, self.touch_history]), "critic": self._join(state + truth)}
+        observations["unseen"] = self._join(self._unseen())
+        observations["wrench"] = self._join(
+            [part for gel in self.sensors for part in (gel.data.force, gel.data.torque)]
+        )
         if images := [sensor.data.rgb for sensor in self.sensors if sensor.cfg.optics is not None]:
             image = torch.cat(images, dim=-1).permute(0, 3, 1, 2)
             observations["image"] = image / 127.5 - 1 if self.cfg.touch else torch.zeros_like(image, dtype=torch.float)
         return observations
 
-    def _touch(self) -> Tensor:
-        """Return one reading of all sensors: marker motion [px], then force [N] if it is observed, shape (N, M)."""
+    def _touch(self) -> list[tuple[int, Tensor]]:
+        """List the parts of one touch reading, with their sensors' indices: marker motion [px], then any force [N]."""
         # Markers count in the tasks' own pixels, so that a policy still works when a viewer asks for larger images.
-        readings = [
-            sensor.data.marker_motion * (RESOLUTION[0] / (sensor.cfg.resolution or sensor.spec.camera.resolution)[0])
-            for sensor in self.sensors
+        parts = [
+            (index, gel.data.marker_motion * (RESOLUTION[0] / (gel.cfg.resolution or gel.spec.camera.resolution)[0]))
+            for index, gel in enumerate(self.sensors)
+            if gel.cfg.markers is not None
         ]
-        if self.cfg.observe_force:
-            readings += [sensor.data.force for sensor in self.sensors]
-        return self._join(readings) if readings else self.goal[:, :0]
+        return parts + [(index, gel.data.force) for index, gel in enumerate(self.sensors) if self.cfg.observe_force]
 
     def _join(self, parts: list[Tensor]) -> Tensor:
-        return torch.cat([part.flatten(1) if part.ndim > 1 else part[:, None] for part in parts], 1)
+        return torch.cat(
+            [part.flatten(1) if part.ndim > 1 else part[:, None] for part in parts or [self.goal[:, :0]]], 1
+        )

@@ -1,11 +1,7 @@
-"""Loads policies and measures their success rate on a task, for `tactlab evaluate`, `record` and `view`."""
+"""Runs policies and measures their success rate on a task, for `tactlab evaluate`, `record` and `view`."""
 
-import pickle
 from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout
-from io import StringIO
-from math import ceil
-from pathlib import Path
+from math import ceil, prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
@@ -16,8 +12,8 @@ from torch import Tensor
 
 from tactlab.errors import TactLabError
 from tactlab_tasks import DEFAULT_PHYSICS
-from tactlab_tasks.policy import UNMARKED_PHYSICS, Policy
 from tactlab_tasks.task import Task
+from tactlab_tasks.trained import TrainedPolicy
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
@@ -80,7 +76,9 @@ def evaluate(
     `policy` is a name or a file, as for `open_agent`. A `physics` of None is the one that it was trained on.
     """
     make_agent = open_agent(task, policy, presets)  # First, so that a bad file is refused without a wait.
-    physics = trained_physics(task, policy) if physics is None else physics
+    physics = trained_physics(task, policy, presets) if physics is None else physics
+    trained = None if policy == "expert" else TrainedPolicy.find(task, policy, presets)
+    touch = touch and has_touch(task, policy, presets)
     num_envs = ceil(episodes / ceil(episodes / MAX_ENVS))
     with task.launch(task.configure(num_envs, seed, physics, presets, touch)) as env:
         agent = make_agent(env)
@@ -93,7 +91,10 @@ def evaluate(
     return {
         "task": task.id,
         "policy": policy,
+        "trained_by": trained.trained_by if trained else "script",
+        "training_steps": trained.training_steps if trained else 0,
         "physics": physics,
+        "presets": list(presets),
         "touch": touch,
         "episodes": episodes,
         "seed": seed,
@@ -112,72 +113,40 @@ def open_agent(task: Task, policy: str, presets: Sequence[str]) -> Callable[["Ta
     """
     if policy == "expert":
         return lambda env: lambda _: task.expert(env)
-    file = _policy_file(task, policy)
-    if file.suffix == ".pt":
-        weights, _ = _read_checkpoint(file)
-        return lambda env: _ppo_agent(task, env, weights, presets)
-    network = Policy.load(file)
-    if network.task != task.id:
-        raise TactLabError(f"{file} is a policy for {network.task}, not for {task.id}.")
-    return lambda env: _policy_agent(env, network)
+    trained = TrainedPolicy.find(task, policy, presets)
+    if trained.hidden and "hidden" not in presets:
+        raise TactLabError(f"{trained.file} was trained with a hidden pose. Add --preset hidden.")
+    return lambda env: _agent(env, trained.build())
 
 
-def trained_physics(task: Task, policy: str) -> str:
+def trained_physics(task: Task, policy: str, presets: Sequence[str] = ()) -> str:
     """Return the physics that a policy, named as for `open_agent`, was trained on. The expert's is the default."""
     from tactlab_tasks.physics_presets import PHYSICS  # It imports Isaac Lab.
 
     if policy == "expert":
         return DEFAULT_PHYSICS
-    file = _policy_file(task, policy)
-    physics = _read_checkpoint(file)[1] if file.suffix == ".pt" else Policy.load(file).physics
-    if physics not in PHYSICS:
+    trained = TrainedPolicy.find(task, policy, presets)
+    if trained.physics not in PHYSICS:
         raise TactLabError(
-            f"{file} was trained on the physics {physics!r:.60}, which is no preset. "
+            f"{trained.file} was trained on the physics {trained.physics!r:.60}, which is no preset. "
             f"Give --physics, one of: {', '.join(PHYSICS)}."
         )
-    return physics
+    return trained.physics
 
 
-def _policy_file(task: Task, policy: str) -> Path:
-    shipped = {"shipped": task.shipped_policy(), "shipped-no-touch": task.shipped_policy(touch=False)}
-    file = shipped.get(policy, Path(policy).expanduser())
-    if not file.is_file():
-        raise TactLabError(f"There is no policy file {file}. Give a file, or one of: expert, {', '.join(shipped)}.")
-    return file
+def has_touch(task: Task, policy: str, presets: Sequence[str] = ()) -> bool:
+    """Tell whether a policy, named as for `open_agent`, was trained with its tactile observations."""
+    return policy == "expert" or (policy != "shipped-no-touch" and TrainedPolicy.find(task, policy, presets).touch)
 
 
-def _policy_agent(env: "TactileEnv", network: Policy) -> Agent:
-    if network.observation_size != env.cfg.observation_space:
-        raise TactLabError(
-            f"The policy takes {network.observation_size} observations and the task gives "
-            f"{env.cfg.observation_space}. Use the presets that it was trained with."
-        )
-    network.to(env.device)
-    return lambda observations: network(observations["policy"])
-
-
-def _read_checkpoint(file: Path) -> tuple[dict[str, Tensor], str]:
-    """Read the actor's weights and the physics from a checkpoint of `isaaclab train`, without running pickled code."""
-    try:
-        checkpoint = torch.load(file, map_location="cpu", weights_only=True)
-        return checkpoint["actor_state_dict"], str(checkpoint.get("physics", UNMARKED_PHYSICS))
-    except (pickle.UnpicklingError, RuntimeError, LookupError, TypeError, EOFError) as error:
-        raise TactLabError(f"{file} is not an rsl_rl checkpoint of plain tensors.") from error
-
-
-def _ppo_agent(task: Task, env: "TactileEnv", weights: dict[str, Tensor], presets: Sequence[str]) -> Agent:
-    from isaaclab_rl import rsl_rl
-    from isaaclab_tasks.utils import load_cfg_from_registry, resolve_presets
-    from tensordict import TensorDict
-
-    cfg = resolve_presets(load_cfg_from_registry(task.id, "rsl_rl_cfg_entry_point"), presets)
-    cfg = rsl_rl.handle_deprecated_rsl_rl_cfg(cfg, rsl_rl.check_rsl_rl_version())
-    with redirect_stdout(StringIO()):  # rsl_rl prints its networks.
-        actor = rsl_rl.create_rsl_rl_runner(rsl_rl.RslRlVecEnvWrapper(env), cfg).get_inference_policy(env.device)
-    try:
-        actor.load_state_dict(weights)
-    except RuntimeError as error:
-        raise TactLabError(
-            f"The checkpoint does not fit {task.id}. Use the presets that it was trained with."
-        ) from error
-    return lambda observations: actor(TensorDict(observations, batch_size=[env.num_envs]))
+def _agent(env: "TactileEnv", network: Any) -> Agent:
+    given = {"policy": (env.cfg.observation_space,), "image": env.image_shape}
+    for group, shape in network.shapes.items():
+        if shape != given[group]:
+            raise TactLabError(
+                f"The policy takes {prod(shape)} observations in `{group}` and the task gives "
+                f"{prod(given[group] or [0])}. Use the presets that it was trained with."
+            )
+    if network.num_actions != env.cfg.action_space:
+        raise TactLabError(f"The policy has {network.num_actions} actions and the task {env.cfg.action_space}.")
+    return network.to(env.device)

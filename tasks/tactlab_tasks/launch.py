@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 def configure(
     cfg: TactileEnvCfg, num_envs: int, seed: int = 0, physics: str = DEFAULT_PHYSICS, presets: Sequence[str] = ()
 ) -> TactileEnvCfg:
-    """Return a config with its physics and other presets resolved, and its number of environments and seed set."""
+    """Return a config with its presets resolved, its number of environments and seed set, and sensors all alike."""
     if physics not in PHYSICS:
         raise unknown("physics", physics, PHYSICS)
     cfg = resolve_presets(cfg, [physics, *presets])
-    cfg.scene.num_envs, cfg.seed = num_envs, seed
+    cfg.scene.num_envs, cfg.seed, cfg.randomization = num_envs, seed, None
     return cfg
 
 

@@ -1,4 +1,4 @@
-"""The small policy network that ships with each task, and its .npz file. `distillation` trains it.
+"""The small policy network that imitates a task's expert, and its .npz file. `distillation` trains it.
 
 The file holds plain arrays, so loading one runs no code.
 """
@@ -14,13 +14,14 @@ from tactlab.errors import TactLabError
 from tactlab.io.arrays import read_arrays
 from tactlab.io.atomic_write import atomic_write
 
-FORMAT_VERSION = 2
-"""Version 1 has no `physics`."""
+FORMAT_VERSION = 3
+"""Version 2 has no `training_steps`, and version 1 no `physics` either."""
 UNMARKED_PHYSICS = "rigid"
 """What a policy or a checkpoint was trained on if it doesn't say."""
 HIDDEN = (128, 128)
 WRENCH = 6
 MARKER_NOISE = 0.002  # Keeps the read-out from leaning on fainter patterns than this [px].
+CROSSTALK = (0.015, 0.015, 0.0, 0.0015, 0.0015, 0.0001)  # Of the normal force, in another gel's readings [1, m].
 LINEAR_RANGE = 4.0  # Features are compressed beyond this many deviations, so that a knock doesn't drown the rest.
 
 
@@ -33,6 +34,8 @@ class Policy(nn.Module):
 
     physics = UNMARKED_PHYSICS
     """The name of the gel physics that the policy was trained on."""
+    training_steps: int | None = None
+    """From how many environment steps it has learnt, if that is known."""
     readout: Tensor
     centre: Tensor
     scale: Tensor
@@ -55,7 +58,7 @@ class Policy(nn.Module):
     def read(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """Split observations into the state and the wrenches read from the markers, shape (N, history, gels, 6)."""
         state, markers = self._split(observations)
-        return state, markers @ self.readout
+        return state, (markers.double() @ self.readout.double()).float()  # So that every runtime sums alike.
 
     def act(self, state: Tensor, wrenches: Tensor) -> Tensor:
         """Return the actions for a state and wrenches from `read`, shape (N, actions)."""
@@ -82,6 +85,8 @@ class Policy(nn.Module):
         """Write the policy to an .npz file."""
         arrays = {name: value.cpu().numpy() for name, value in self.state_dict().items()}
         arrays |= {name: np.frombuffer(getattr(self, name).encode(), np.uint8) for name in ("task", "physics")}
+        if self.training_steps is not None:
+            arrays["training_steps"] = np.array(self.training_steps)
         with atomic_write(file) as draft, draft.open("wb") as stream:
             np.savez_compressed(stream, format_version=FORMAT_VERSION, sizes=self.sizes, **arrays)
 
@@ -95,6 +100,8 @@ class Policy(nn.Module):
                     policy = cls(arrays.pop("task").tobytes().decode(), *arrays.pop("sizes").tolist())
                 if "physics" in arrays:
                     policy.physics = arrays.pop("physics").tobytes().decode()
+                if "training_steps" in arrays:
+                    policy.training_steps = int(arrays.pop("training_steps").item())
                 weights = {name: torch.from_numpy(value.astype(np.float32)) for name, value in arrays.items()}
                 policy.load_state_dict(weights, assign=True)
         except (ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -108,6 +115,11 @@ class Policy(nn.Module):
     def _split(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         state_size, *touch_shape, _ = self.sizes
         return observations[:, :state_size], observations[:, state_size:].unflatten(1, touch_shape)
+
+
+def misread(wrenches: Tensor, gain: Tensor, leak: Tensor) -> Tensor:
+    """Return wrenches, shape (..., 6), as another gel might give them: times `gain`, with `leak` times `CROSSTALK`."""
+    return wrenches * gain + wrenches[..., 2:3] * leak * wrenches.new_tensor(CROSSTALK)
 
 
 def _features(state: Tensor, wrenches: Tensor) -> Tensor:

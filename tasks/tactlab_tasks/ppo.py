@@ -1,42 +1,48 @@
 """The base settings of PPO (proximal policy optimisation) in rsl_rl, which each task's PPO config extends."""
 
 from isaaclab.utils import configclass
-from isaaclab_rl.rsl_rl import RslRlCNNModelCfg, RslRlMLPModelCfg, RslRlOnPolicyRunnerCfg, RslRlPpoAlgorithmCfg
-from isaaclab_tasks.utils import preset
+from isaaclab_rl.rsl_rl import RslRlMLPModelCfg, RslRlOnPolicyRunnerCfg, RslRlPpoAlgorithmCfg
 
 from tactlab_tasks.cfg import DEVICE
 
-_NETWORK = {"hidden_dims": [128, 64], "activation": "elu", "obs_normalization": True}
-_NOISE = RslRlMLPModelCfg.GaussianDistributionCfg(init_std=0.5)
-_ENCODER = RslRlCNNModelCfg.CNNCfg(output_channels=[8, 16, 16], kernel_size=[5, 3, 3], stride=2, activation="elu")
+_NOISE = RslRlMLPModelCfg.GaussianDistributionCfg(init_std=0.5, std_type="log")
+
+
+@configclass
+class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
+    """The settings of `TactilePPO`. They spend many updates on few steps, since a step costs far more on a CPU."""
+
+    class_name = "tactlab_tasks.learning.algorithm:TactilePPO"
+    value_loss_coef = 1.0
+    use_clipped_value_loss = False
+    clip_param = 0.3
+    entropy_coef = 0.0
+    num_learning_epochs = 8
+    num_mini_batches = 4
+    learning_rate = 1e-3
+    schedule = "adaptive"
+    gamma = 0.97
+    lam = 0.9
+    desired_kl = 0.04
+    max_grad_norm = 1.0
+    gain_error: float = 1.15
+    """The factor by which the wrenches that the policy reads in an episode of training may be off, either way."""
+    crosstalk: float = 1.0
+    """How much of the normal force may leak into their other components: at 1, up to 1.5% into the shear."""
+    fineness: dict[str, float] = {}
+    """For actions that need fine steps near zero, by index: how much finer, as `Perception.to_task` takes it."""
 
 
 @configclass
 class TactilePpoCfg(RslRlOnPolicyRunnerCfg):
-    """PPO settings with a critic that sees the true state. The preset `rgb` gives the actor a CNN for the images."""
+    """PPO settings with an actor behind a `Perception`, and a critic that also sees the true state."""
 
     device = DEVICE
-    num_steps_per_env = 32
-    max_iterations = 1500
-    save_interval = 100
-    obs_groups = {"actor": preset(default=["policy"], rgb=["policy", "image"]), "critic": ["critic"]}
-    actor = preset(
-        default=RslRlMLPModelCfg(**_NETWORK, distribution_cfg=_NOISE),
-        rgb=RslRlCNNModelCfg(**_NETWORK, distribution_cfg=_NOISE, cnn_cfg=_ENCODER),
-    )
-    critic = RslRlMLPModelCfg(**_NETWORK)
-    algorithm = RslRlPpoAlgorithmCfg(
-        class_name="tactlab_tasks.checkpoint:TactilePPO",
-        value_loss_coef=1.0,
-        use_clipped_value_loss=True,
-        clip_param=0.2,
-        entropy_coef=0.003,
-        num_learning_epochs=5,
-        num_mini_batches=4,
-        learning_rate=1e-3,
-        schedule="adaptive",
-        gamma=0.98,
-        lam=0.95,
-        desired_kl=0.01,
-        max_grad_norm=1.0,
-    )
+    seed = 1
+    num_steps_per_env = 16
+    max_iterations = 500
+    save_interval = 25
+    obs_groups = {"actor": ["percept"], "critic": ["percept", "truth", "critic"]}
+    actor = RslRlMLPModelCfg(hidden_dims=[64, 64], activation="elu", obs_normalization=False, distribution_cfg=_NOISE)
+    critic = RslRlMLPModelCfg(hidden_dims=[128, 128], activation="elu", obs_normalization=True)
+    algorithm = TactileAlgorithmCfg()

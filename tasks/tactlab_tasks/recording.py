@@ -15,7 +15,7 @@ from tactlab.recording.frames import derived_seed, readings
 from tactlab.recording.layout import scan_folder
 from tactlab.recording.writer import Recorder
 from tactlab_tasks.cfg import TactileEnvCfg
-from tactlab_tasks.evaluation import Agent, open_agent
+from tactlab_tasks.evaluation import Agent, has_touch, open_agent
 from tactlab_tasks.task import Task
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class TaskRecording:
         resolution: tuple[int, int] | None,
     ) -> None:
         self._task, self._seed, self._make_agent = task, seed, open_agent(task, policy, presets)
-        self._cfg = task.configure(num_envs, seed, physics, presets, policy != "shipped-no-touch")
+        self._cfg = task.configure(num_envs, seed, physics, presets, has_touch(task, policy, presets))
         self._sensors = show_images(self._cfg, resolution)
         self.config = {
             "source": "task",

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from tactlab.errors import unknown
-from tactlab_tasks import DEFAULT_PHYSICS, TASKS
+from tactlab.errors import TactLabError, unknown
+from tactlab_tasks import DEFAULT_PHYSICS, HIDING, TASKS
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -39,9 +39,15 @@ class Task:
         """The task's Gymnasium id."""
         return TASKS[self.name]
 
-    def shipped_policy(self, touch: bool = True) -> Path:
-        """Return the file of the trained policy that ships with the task, or of the one trained without touch."""
-        return Path(__file__).parent / self.name / ("policy.npz" if touch else "policy_no_touch.npz")
+    def shipped_policy(self, touch: bool = True, hidden: bool = False) -> Path:
+        """Return the file of a policy that ships with the task: with or without touch, for the preset `hidden` or not.
+
+        It is PPO's checkpoint, unless `scripts/train_policy.py` has put an imitation's .npz file beside that.
+        """
+        if hidden:
+            self._check_can_hide()
+        file = Path(__file__).parent / self.name / f"policy{'_hidden' * hidden}{'_no_touch' * (not touch)}.npz"
+        return file if file.exists() else file.with_suffix(".pt")
 
     def expert(self, env: "TactileEnv") -> "Tensor":
         """Return the actions that the task's scripted expert takes in the environment's current state."""
@@ -57,6 +63,8 @@ class Task:
         from tactlab_tasks.launch import configure
 
         cfg = string_to_callable(gym.spec(self.id).kwargs["env_cfg_entry_point"])(touch=touch)
+        if "hidden" in presets:
+            self._check_can_hide()
         return configure(cfg, num_envs, seed, physics, presets)
 
     def launch(self, cfg: "TactileEnvCfg") -> AbstractContextManager["TactileEnv"]:
@@ -64,3 +72,7 @@ class Task:
         from tactlab_tasks.launch import running
 
         return running(str(gym.spec(self.id).entry_point), cfg)
+
+    def _check_can_hide(self) -> None:
+        if self.name not in HIDING:
+            raise TactLabError(f"The preset hidden is for {' and '.join(HIDING)}: {self.name} never tells a pose.")

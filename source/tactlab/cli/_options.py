@@ -44,6 +44,17 @@ def seed(text: str) -> int:
     return int(text)
 
 
+def add_preset_option(parser: argparse.ArgumentParser) -> None:
+    """Declare `--preset`, which may be given several times."""
+    parser.add_argument(
+        "--preset",
+        choices=["force", "rgb", "hidden"],
+        action="append",
+        default=[],
+        help="one that the policy was trained with; hidden also selects the shipped policies of that preset",
+    )
+
+
 def add_physics_option(parser: argparse.ArgumentParser, default: str = "what the policy was trained on") -> None:
     """Add `--physics` to a command that runs in Isaac Lab. `tactlab_tasks.launch` checks the name later.
 

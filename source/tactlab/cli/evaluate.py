@@ -6,12 +6,12 @@ Each episode has its own seed, made from --seed and its number. The interval is 
 import argparse
 from typing import Any
 
-from tactlab.cli._options import add_physics_option, count, seed
+from tactlab.cli._options import add_physics_option, add_preset_option, count, seed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab evaluate`."""
-    parser.add_argument("task", metavar="TASK", help="push, balance, lift or insert, or a task's full name")
+    parser.add_argument("task", metavar="TASK", help="push, balance, lift, insert or follow, or a task's full name")
     parser.add_argument(
         "--policy",
         default="shipped",
@@ -21,9 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--episodes", type=count, default=100, metavar="N", help="default: %(default)s")
     parser.add_argument("--seed", type=seed, default=1000, metavar="S", help="default: %(default)s")
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
-    parser.add_argument(
-        "--preset", choices=["force", "rgb"], action="append", default=[], help="one that the policy was trained with"
-    )
+    add_preset_option(parser)
     add_physics_option(parser)
 
 
@@ -35,5 +33,5 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab_tasks.evaluation import evaluate
     from tactlab_tasks.task import Task
 
-    touch = not (args.no_touch or args.policy == "shipped-no-touch")
+    touch = not args.no_touch
     return evaluate(Task.find(args.task), args.policy, args.episodes, args.seed, touch, args.physics, args.preset)

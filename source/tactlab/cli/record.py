@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tactlab.cli._options import (
     add_physics_option,
+    add_preset_option,
     add_sensor_options,
     count,
     non_negative,
@@ -65,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_task_options(parser: argparse.ArgumentParser) -> None:
     group: Any = parser.add_argument_group("a task")
     group.add_argument("--policy", default="expert", metavar="NAME|FILE", help="as for evaluate; default: expert")
-    group.add_argument("--preset", choices=["force", "rgb"], action="append", default=[], help="as for evaluate")
+    add_preset_option(group)
     group.add_argument("--num-envs", type=count, default=8, metavar="N", help="episodes run at once; default: 8")
     add_physics_option(group, "that of the recording to resume, or else what the policy was trained on")
 
@@ -146,7 +147,7 @@ def _task(args: argparse.Namespace) -> Source:
     _refuse(args, _add_press_options, "a task")
     physics = args.physics
     if physics is None:
-        physics = recorded_physics(args.out) or trained_physics(task, args.policy)
+        physics = recorded_physics(args.out) or trained_physics(task, args.policy, args.preset)
     job = TaskRecording(task, args.policy, args.num_envs, args.seed, physics, args.preset, args.resolution)
     policy = _digest(Path(args.policy)) if Path(args.policy).is_file() else args.policy
     return Source(job.config | {"policy": policy}, partial(job.record, fields=args.fields), args.num_envs)

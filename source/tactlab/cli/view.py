@@ -10,14 +10,14 @@ import time
 from contextlib import closing, suppress
 from typing import Any
 
-from tactlab.cli._options import add_physics_option, add_server_options, count, positive, seed
+from tactlab.cli._options import add_physics_option, add_preset_option, add_server_options, count, positive, seed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab view`."""
     parser.add_argument("task", nargs="?", default="lift", metavar="TASK", help="as for evaluate; default: lift")
     parser.add_argument("--policy", default="expert", metavar="NAME|FILE", help="as for evaluate; default: expert")
-    parser.add_argument("--preset", choices=["force", "rgb"], action="append", default=[], help="as for evaluate")
+    add_preset_option(parser)
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="default: %(default)s")
     parser.add_argument("--seed", type=seed, default=0, metavar="S", help="default: %(default)s")
     parser.add_argument("--seconds", type=positive, default=math.inf, metavar="T", help="stop at this simulated time")
@@ -32,14 +32,14 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     require_isaac_lab()
     import torch
 
-    from tactlab_tasks.evaluation import open_agent, trained_physics
+    from tactlab_tasks.evaluation import has_touch, open_agent, trained_physics
     from tactlab_tasks.recording import show_images
     from tactlab_tasks.task import Task
 
     task = Task.find(args.task)
     make_agent = open_agent(task, args.policy, args.preset)
-    physics = trained_physics(task, args.policy) if args.physics is None else args.physics
-    cfg = task.configure(args.num_envs, args.seed, physics, args.preset, args.policy != "shipped-no-touch")
+    physics = trained_physics(task, args.policy, args.preset) if args.physics is None else args.physics
+    cfg = task.configure(args.num_envs, args.seed, physics, args.preset, has_touch(task, args.policy, args.preset))
     show_images(cfg)
     steps = episodes = successes = 0
     with task.launch(cfg) as env, torch.no_grad():

@@ -108,17 +108,35 @@ def _span(low: float, high: float, count: int) -> range:
 
 
 @kernel
+def _extent(a: tuple, b: tuple, c: tuple, far: float) -> tuple[float, float, float, float]:
+    """Bound the columns and the rows of the part of a triangle that is nearer than `far`."""
+    left, right, top, bottom = 1e30, -1e30, 1e30, -1e30
+    for p, q in ((a, b), (b, c), (c, a)):
+        if p[2] < far:
+            left, right, top, bottom = min(left, p[0]), max(right, p[0]), min(top, p[1]), max(bottom, p[1])
+        if (p[2] < far) != (q[2] < far):
+            share = (far - p[2]) / (q[2] - p[2])
+            x, y = p[0] + share * (q[0] - p[0]), p[1] + share * (q[1] - p[1])
+            left, right, top, bottom = min(left, x), max(right, x), min(top, y), max(bottom, y)
+    return left, right, top, bottom
+
+
+@kernel
 def _draw_triangle(
     a: tuple, b: tuple, c: tuple, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, label: tuple
 ) -> None:
     (rows, columns), (body, share) = out.shape, label
+    left, right, top, bottom = _extent(a, b, c, view.far)
+    drawn_rows = _span(top, bottom, rows)
+    if not (len(drawn_rows) and len(_span(left, right, columns))):
+        return
     area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
     if abs(area) < 1e-9:
         return
     slope_x = ((b[2] - a[2]) * (c[1] - a[1]) - (c[2] - a[2]) * (b[1] - a[1])) / area
     slope_y = ((c[2] - a[2]) * (b[0] - a[0]) - (b[2] - a[2]) * (c[0] - a[0])) / area
     lowest = min(a[2], b[2], c[2])
-    for row in _span(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]), rows):
+    for row in drawn_rows:
         left, right = 1e30, -1e30
         for p, q in ((a, b), (b, c), (c, a)):
             if min(p[1], q[1]) - SEAM <= row <= max(p[1], q[1]) + SEAM and p[1] != q[1]:

@@ -21,6 +21,11 @@ OVERTRAVEL = 2e-3
 """How far each finger can close past zero, where the gels first touch [m]. The adapters' feet then meet."""
 
 
+def robot_data() -> Path:
+    """Return the folder of the installed ROS package `example-robot-data`."""
+    return Path(str(distribution("example-robot-data").locate_file("cmeel.prefix/share/example-robot-data")))
+
+
 def franka_usd(spec: SensorSpec, adapter: str) -> Path:
     """Return the USD file of a fixed-base Franka that carries this sensor on this adapter.
 
@@ -29,7 +34,7 @@ def franka_usd(spec: SensorSpec, adapter: str) -> Path:
     """
     if adapter not in ADAPTERS:
         raise unknown("adapter", adapter, ADAPTERS)
-    share = Path(str(distribution("example-robot-data").locate_file("cmeel.prefix/share/example-robot-data")))
+    share = robot_data()
     panda = urdf_usd(share / "robots/panda_description/urdf/panda.urdf", {"example-robot-data": share})
     holder, sensor = ASSETS / "adapters" / f"{adapter}.usda", sensor_usd(spec)
 

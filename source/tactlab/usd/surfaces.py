@@ -98,6 +98,7 @@ def _prim_shape(prim: Usd.Prim, matrix: np.ndarray) -> Shape:
         radius, height, axis = (prim.GetAttribute(name).Get() for name in ("radius", "height", "axis"))
         ends = np.outer([-height / 2, height / 2], np.eye(3)["XYZ".index(axis)])
         tube = trimesh.creation.cylinder(radius, sections=SEGMENTS, segment=ends).triangles
+        tube = tube[np.ptp(tube @ ends[1], axis=1) > height**2 / 4]  # The spheres hide its lids.
         return Shape(tube @ linear + origin, np.column_stack([ends @ linear + origin, [scales[0] * radius] * 2]))
     return Shape(_triangles(prim) @ linear + origin)
 

@@ -9,6 +9,7 @@ from tactlab.lab.robots import FRANKA_SENSOR_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
 from tactlab_tasks.ppo import TactilePpoCfg
+from tactlab_tasks.quantities import Quantity
 
 POLE_LENGTH, POLE_RADIUS = 0.5, 0.01  # [m]. Its ends are round, so it can't stand by itself.
 
@@ -48,9 +49,18 @@ class BalanceEnvCfg(TactileEnvCfg):
     max_tilt = radians(30.0)
     """The episode fails when the pole leans further than this [rad]."""
 
+    def state_quantities(self) -> list[Quantity]:
+        """Say what the numbers of the state are."""
+        return [Quantity("the target's travel since the start: x, y", 2, "m"), Quantity("its velocity: x, y", 2, "m/s")]
+
+    def action_quantities(self) -> list[Quantity]:
+        """Say what the actions are."""
+        return [Quantity("acceleration: x, y", 2, f"{self.acceleration} m/s²")]
+
 
 @configclass
 class BalancePpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Balance task."""
 
     experiment_name = "tactlab_balance"
+    max_iterations = 300

@@ -11,6 +11,9 @@ from tactlab_tasks.balance.cfg import POLE_LENGTH, POLE_RADIUS, BalanceEnvCfg
 from tactlab_tasks.env import TactileEnv
 
 TO_FOOT = POLE_LENGTH / 2 - POLE_RADIUS  # From the pole's centre to the centre of its round end [m].
+GRAVITY = 9.81
+PENDULUM = 2 * POLE_LENGTH / 3  # The length of the simple pendulum that falls like the pole [m].
+FALL_RATE = (GRAVITY / PENDULUM) ** 0.5  # [1/s]
 
 
 class BalanceEnv(TactileEnv):
@@ -38,12 +41,23 @@ class BalanceEnv(TactileEnv):
     def _state(self) -> list[Tensor]:
         return [self.arm.travel[:, :2], self.arm.velocity[:, :2]]
 
+    def _unseen(self) -> list[Tensor]:
+        return [self.pole_axis[:, :2], self.object.data.root_com_ang_vel_w.torch[:, :2]]
+
+    def _potential(self) -> Tensor:
+        """Score how near the pole's capture point is to its foot, and to the arm's start.
+
+        That point is where the foot would have to stand for the pole to come to rest.
+        """
+        axis = self.pole_axis
+        swing = torch.linalg.cross(self.object.data.root_com_ang_vel_w.torch, axis)
+        lead = PENDULUM * (axis + swing / FALL_RATE)[:, :2] + self.arm.velocity[:, :2] / FALL_RATE
+        return -(lead.norm(dim=1) + (self.arm.travel[:, :2] + lead).norm(dim=1)) / 0.05
+
     def _get_rewards(self) -> Tensor:
-        """Reward staying up, less penalties on tilt and motion, as Isaac Lab's cart-pole does on one axis."""
-        tilt = self.pole_axis[:, :2].square().sum(1)
-        swing = self.object.data.root_com_ang_vel_w.torch[:, :2].norm(dim=1)
-        alive = 1 - 10 * tilt - 0.05 * swing - 0.1 * self.arm.velocity.norm(dim=1) - self.arm.travel.norm(dim=1)
-        return torch.where(self.reset_terminated, -2.0, alive) * self.step_dt
+        """Reward staying up, the more the better `_potential` is, with a still foot."""
+        still = torch.exp(self._potential() / 2 - 2 * self.arm.velocity.norm(dim=1))
+        return ~self.reset_terminated * (1 + 4 * still) * self.step_dt
 
     def _failed(self) -> Tensor:
         axis = self.pole_axis

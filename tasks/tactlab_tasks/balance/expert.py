@@ -7,11 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tactlab_tasks.balance.cfg import POLE_LENGTH
-from tactlab_tasks.balance.env import BalanceEnv
+from tactlab_tasks.balance.env import GRAVITY, PENDULUM, BalanceEnv
 
-GRAVITY = 9.81
-PENDULUM = 2 * POLE_LENGTH / 3  # The length of the simple pendulum that falls like the pole [m].
 RATES = (5.0, 5.0, 1.2, 1.2)  # At which errors decay [1/s]: two for the tilt, two for the arm's place.
 
 # With tilt'' = (g tilt - a) / l and x'' = a, these gains give the closed loop the polynomial of those rates.

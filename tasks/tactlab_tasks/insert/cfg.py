@@ -9,6 +9,7 @@ from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, material, touch_sensor
 from tactlab_tasks.insert.parts import HOLE_DEPTH, PEG_LENGTH, PEG_WIDTH, SOCKET_FILE
 from tactlab_tasks.ppo import TactilePpoCfg
+from tactlab_tasks.quantities import TRAVEL, Quantity
 
 FLOOR = 0.012  # The height of the hole's floor [m].
 STROKE = HOLE_DEPTH + 0.001  # From the start to full depth [m].
@@ -60,9 +61,18 @@ class InsertEnvCfg(TactileEnvCfg):
     tolerance = 0.0005
     """The peg counts as inserted when its tip is within this distance of the hole's floor [m]."""
 
+    def state_quantities(self) -> list[Quantity]:
+        """Say what the numbers of the state are."""
+        return [TRAVEL[0]]
+
+    def action_quantities(self) -> list[Quantity]:
+        """Say what the actions are."""
+        return [Quantity("velocity: x, y, z", 3, f"{self.speed} m/s")]
+
 
 @configclass
 class InsertPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Insert task."""
 
     experiment_name = "tactlab_insert"
+    max_iterations = 150

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tactlab_tasks.env import TactileEnv
-from tactlab_tasks.insert.cfg import FLOOR, GRASP, InsertEnvCfg
+from tactlab_tasks.insert.cfg import FLOOR, GRASP, STROKE, InsertEnvCfg
 from tactlab_tasks.insert.parts import PEG_LENGTH, PEG_WIDTH
 
 
@@ -42,16 +42,30 @@ class InsertEnv(TactileEnv):
     def _state(self) -> list[Tensor]:
         return [self.arm.travel[:, :3]]
 
+    def _unseen(self) -> list[Tensor]:
+        return [self._to_floor(), self._slip().norm(dim=1)]
+
+    def _potential(self) -> Tensor:
+        """Score depth and nearness to the hole's axis, less the peg's slip in the hand."""
+        way = self._to_floor()
+        aside, above = way[:, :2].norm(dim=1) / max(self.cfg.hole_offset), -way[:, 2] / STROKE
+        return -6 * above - 3 * aside - self._slip().norm(dim=1) / self.cfg.max_slip
+
     def _get_rewards(self) -> Tensor:
-        closeness = 1 - torch.tanh(self.goal_distance / 0.01)
-        reward = 2 * closeness + 2 * self._achieved() - 0.5 * self._slip() / self.cfg.max_slip
-        return reward * self.step_dt - 0.5 * self.reset_terminated
+        strain = self._slip().norm(dim=1) / self.cfg.max_slip
+        return (
+            self._progress() + (self._achieved().float() - 3 * strain**2) * self.step_dt - self.reset_terminated.float()
+        )
 
     def _failed(self) -> Tensor:
-        return self._slip() > self.cfg.max_slip
+        return self._slip().norm(dim=1) > self.cfg.max_slip
 
     def _achieved(self) -> Tensor:
         return self.tip[:, 2] < FLOOR + self.cfg.tolerance
 
     def _slip(self) -> Tensor:
-        return (self.tip - self.arm.position + self.goal.new_tensor([0, 0, GRASP])).norm(dim=1)
+        return self.tip - self.arm.position + self.goal.new_tensor([0, 0, GRASP])
+
+    def _to_floor(self) -> Tensor:
+        """Return the way from the peg's tip to the middle of the hole's floor [m]."""
+        return self.goal - self.goal.new_tensor([0, 0, PEG_LENGTH / 2]) - self.tip

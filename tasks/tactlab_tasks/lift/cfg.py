@@ -3,18 +3,20 @@
 import isaaclab.sim as sim_utils
 from isaaclab.assets import RigidObjectCfg
 from isaaclab.utils import configclass, replace
+from isaaclab_tasks.utils import preset
 
 from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
-from tactlab_tasks.ppo import TactilePpoCfg
+from tactlab_tasks.ppo import TactileAlgorithmCfg, TactilePpoCfg
+from tactlab_tasks.quantities import TRAVEL, Quantity
 
 CUBE = 0.04  # Its edge [m].
 FRICTIONS = (0.8, 0.4, 1.2, 0.6, 1.0, 0.5, 1.1, 0.7, 0.9)
 
 
 def _cubes() -> RigidObjectCfg:
-    """Give the environments cubes of each friction in turn. Gels read friction from USD, so it can't change later."""
+    """Give the environments cubes of each friction in turn."""
     cubes = [loose_object(sim_utils.CuboidCfg(size=(CUBE,) * 3), 0.2, mu, (0.5, 0, CUBE / 2)) for mu in FRICTIONS]
     spawners = [cube.spawn for cube in cubes]
     return replace(cubes[0], spawn=sim_utils.MultiAssetSpawnerCfg(assets_cfg=spawners, random_choice=False))
@@ -55,8 +57,29 @@ class LiftEnvCfg(TactileEnvCfg):
     goal_rise = (0.1, 0.2)
     tolerance = 0.03
     """The goal is met when the cube is within this distance of it [m]."""
-    grip_cost = 0.15
-    """The reward lost each second for each newton of grip. The goal earns up to 8 a second."""
+    grip_cost = 0.05
+    """The reward lost each second for each newton of grip. The goal earns 2 a second."""
+    hide_pose = preset(default=False, hidden=True)
+    max_grip = preset(default=None, hidden=2.5)
+    """The episode fails if the lifted cube is squeezed with more than this many times the grip that it needs."""
+
+    def state_quantities(self) -> list[Quantity]:
+        """Say what the numbers of the state are."""
+        return [
+            *TRAVEL,
+            Quantity("each gel's distance from the middle of the hand: left, right", 2, "m", "hand"),
+            Quantity("from between the gels to the cube: x, y, z", 3, "m"),
+            Quantity("the cube's yaw less the target's turn", 1, "rad"),
+            Quantity("from the cube to the goal: x, y, z", 3, "m"),
+        ]
+
+    def action_quantities(self) -> list[Quantity]:
+        """Say what the actions are."""
+        return [
+            Quantity("velocity: x, y, z", 3, f"{self.speed} m/s"),
+            Quantity("turn rate about z", 1, f"{self.turn_rate} rad/s"),
+            Quantity("how far inside the cube each finger's spring of 1000 N/m would rest", 1, f"{CUBE / 2} m", "hand"),
+        ]
 
 
 @configclass
@@ -64,3 +87,5 @@ class LiftPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Lift task."""
 
     experiment_name = "tactlab_lift"
+    max_iterations = preset(default=300, hidden=1000)
+    algorithm = TactileAlgorithmCfg(fineness={"4": 5.0})  # The lightest cube needs a grip of 0.01.

@@ -1,5 +1,7 @@
 """The environment of the Lift task: its resets, actions, observations and rewards."""
 
+from typing import Any
+
 import torch
 from isaaclab.utils.math import quat_from_euler_xyz
 from torch import Tensor
@@ -7,11 +9,35 @@ from torch import Tensor
 from tactlab_tasks.env import TactileEnv
 from tactlab_tasks.lift.cfg import CUBE, LiftEnvCfg
 
+GRAVITY = 9.81
+LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
+MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
+IDEAL_GRIP = 1.7  # The multiple of the needed grip that is rewarded most where the grip is limited.
+
 
 class LiftEnv(TactileEnv):
     """Two gels pick up a cube and hold it at a target. The policy sees its pose, but not its mass or friction."""
 
     cfg: LiftEnvCfg
+
+    def __init__(self, cfg: LiftEnvCfg, *args: Any, **kwargs: Any) -> None:
+        self._told = torch.zeros(cfg.scene.num_envs, 4, device=cfg.sim.device)  # The cube's start position and yaw.
+        self._friction: Tensor | None = None
+        super().__init__(cfg, *args, **kwargs)
+
+    @property
+    def grip(self) -> Tensor:
+        """The mean normal force on the two gels [N], shape (N,)."""
+        return (self.sensors[0].data.normal_force + self.sensors[1].data.normal_force) / 2
+
+    @property
+    def needed_grip(self) -> Tensor:
+        """The least grip whose friction carries the cube's weight [N], shape (N,)."""
+        if self._friction is None:
+            cubes = [cube.physics_material.dynamic_friction for cube in self.cfg.scene.object.spawn.assets_cfg]
+            own = self.goal.new_tensor(cubes)[torch.arange(self.num_envs) % len(cubes)]
+            self._friction = (own + self.sensors[0].spec.gel.friction) / 2  # As PhysX combines two materials.
+        return GRAVITY * self.object.data.body_mass.torch[:, 0] / (2 * self._friction)
 
     def _start(self, env_ids: Tensor) -> None:
         cfg = self.cfg
@@ -25,6 +51,7 @@ class LiftEnv(TactileEnv):
         position = torch.stack([x, y, zero + CUBE / 2], 1)
         self._place(self.object, env_ids, position, quat_from_euler_xyz(zero, zero, yaw))
         self.goal[env_ids] = torch.stack([goal_x, goal_y, CUBE / 2 + rise], 1)
+        self._told[env_ids] = torch.cat([position, yaw[:, None]], 1)
 
     def _act(self, actions: Tensor) -> None:
         shift, turn, grip = actions.split([3, 1, 1], dim=1)
@@ -32,21 +59,53 @@ class LiftEnv(TactileEnv):
         self.arm.set_fingers((1 - grip) * CUBE / 2)
 
     def _state(self) -> list[Tensor]:
-        cube, arm = self.object_position, self.arm
-        return [arm.travel, arm.fingers, cube - arm.position, self.object_yaw - arm.travel[:, 3], self.goal - cube]
+        pose = self._told.split([3, 1], 1) if self.cfg.hide_pose else (self.object_position, self.object_yaw[:, None])
+        return [self.arm.travel, self.arm.fingers, *self._relative(*pose)]
+
+    def _unseen(self) -> list[Tensor]:
+        pose = self._relative(self.object_position, self.object_yaw[:, None])
+        return [*pose, self._holding(), self.needed_grip.log(), self._holding() * self._grip_error()]
+
+    def _relative(self, cube: Tensor, yaw: Tensor) -> list[Tensor]:
+        """Return a cube's position and yaw from the hand's, and the way from it to the goal."""
+        return [cube - self.arm.position, yaw - self.arm.travel[:, 3:], self.goal - cube]
+
+    def _potential(self) -> Tensor:
+        """Score an open hand that nears the cube squarely, then closing round it, then its nearness to the goal."""
+        reach, opening = self._reach(), (2 * self.arm.fingers.mean(1) / CUBE - 1).clamp(-0.2, 1)
+        around = ((0.022 - reach) / 0.01).clamp(0, 1)
+        fingers = torch.lerp(opening - 1, 1 - opening.abs(), around)
+        askew = (self.object_yaw - self.arm.travel[:, 3]).abs().clamp(max=1)
+        return -30 * reach - 1.5 * askew + 0.7 * fingers + self._holding() / 2 - 30 * self.goal_distance
 
     def _get_rewards(self) -> Tensor:
-        reaching = 1 - torch.tanh(self._reach() / 0.1)
-        lifted = self.object_position[:, 2] > CUBE / 2 + 0.01
-        tracking = 1 - torch.tanh(self.goal_distance / 0.1)
-        grip = sum(sensor.data.normal_force for sensor in self.sensors) / 2
-        return (reaching + lifted * (3 + 5 * tracking) - self.cfg.grip_cost * grip) * self.step_dt
+        rate = 2 * self._achieved() + self._holding() * (0.5 + self._lifted())
+        if self.cfg.max_grip is None:
+            rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
+        else:
+            rate = rate + 2 * self._holding() * (1 + self._lifted()) * torch.exp(-2 * self._grip_error().abs())
+        return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
-        return self._reach() > 0.3
+        lost = self._reach() > 0.3
+        if self.cfg.max_grip is None:
+            return lost
+        return lost | (self._lifted() & (self.grip > self.cfg.max_grip * self.needed_grip))
 
     def _achieved(self) -> Tensor:
         return self.goal_distance < self.cfg.tolerance
 
     def _reach(self) -> Tensor:
         return (self.object_position - self.arm.position).norm(dim=1)
+
+    def _lifted(self) -> Tensor:
+        return self.object_position[:, 2] > CUBE / 2 + LIFTED
+
+    def _holding(self) -> Tensor:
+        """Return 1 where both gels touch the cube and 0 elsewhere."""
+        left, right = (gel.data.normal_force > 0.05 for gel in self.sensors)
+        return (left & right & (self._reach() < CUBE / 2)).float()
+
+    def _grip_error(self) -> Tensor:
+        """Return the logarithm of the grip over the ideal one."""
+        return (self.grip / (IDEAL_GRIP * self.needed_grip)).clamp(0.05, 20).log()

@@ -1,12 +1,16 @@
 """The scene, environment and PPO configs of the Push task, which `isaaclab train` loads."""
 
+from math import radians
+
 import isaaclab.sim as sim_utils
 from isaaclab.utils import configclass
+from isaaclab_tasks.utils import preset
 
 from tactlab.lab.robots import FRANKA_SENSOR_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
 from tactlab_tasks.ppo import TactilePpoCfg
+from tactlab_tasks.quantities import TRAVEL, Quantity
 
 CUBE = 0.05  # Its edge [m].
 
@@ -42,6 +46,29 @@ class PushEnvCfg(TactileEnvCfg):
     """The direction from the cube to the goal, as an angle from the x axis [rad]."""
     tolerance = 0.03
     """The goal is met when the cube is within this distance of it [m]."""
+    hide_pose = preset(default=False, hidden=True)
+    position_error = 0.015
+    """With a hidden pose, the most by which the position that the policy is told is off, in any direction [m]."""
+    yaw_error = radians(15.0)
+    """Likewise for the yaw [rad]."""
+    mass_offset = (-0.015, 0.015)
+    """With a hidden pose, the offset of the cube's centre of mass along each of its horizontal edges [m]."""
+
+    def state_quantities(self) -> list[Quantity]:
+        """Say what the numbers of the state are."""
+        return [
+            *TRAVEL,
+            Quantity("from the gel to the cube: x, y", 2, "m"),
+            Quantity("the cube's yaw less the target's turn", 1, "rad"),
+            Quantity("from the cube to the goal: x, y", 2, "m"),
+        ]
+
+    def action_quantities(self) -> list[Quantity]:
+        """Say what the actions are."""
+        return [
+            Quantity("velocity: x, y", 2, f"{self.speed} m/s"),
+            Quantity("turn rate about z", 1, f"{self.turn_rate} rad/s"),
+        ]
 
 
 @configclass
@@ -49,3 +76,4 @@ class PushPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Push task."""
 
     experiment_name = "tactlab_push"
+    max_iterations = preset(default=200, hidden=500)

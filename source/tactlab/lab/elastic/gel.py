@@ -19,6 +19,7 @@ from tactlab.gel.layer.model import Layer
 from tactlab.gel.sloped_contact import on_true_area
 from tactlab.gel.viscoelasticity import Viscoelasticity
 from tactlab.geometry.body_touch import MAX_BODIES
+from tactlab.geometry.touch import NOTHING
 from tactlab.lab.elastic.cfg import ElasticGelCfg
 from tactlab.lab.elastic.neighbours import Neighbours
 from tactlab.lab.elastic.world import ElasticWorld
@@ -92,9 +93,21 @@ class ElasticGel(GelPhysics):
         """Solve the layer where the correction has left the bodies."""
         near = self.neighbours
         near.follow(engine)
+        self._ignore_side_entries()
         self._elastic, self._pose = self.layer.step(near.touch, near.motion, near.friction, dt=dt), near.gel_pose
         self._area_ratios = near.area_ratios
         self.state = self._bottom.step(self._viscosity.step(on_true_area(self._elastic, near.area_ratios), dt))
+
+    def _ignore_side_entries(self) -> None:
+        """Free each cell under which a surface appears behind the gel, without having pressed its way there.
+
+        Such a body has come in from the side and has sunk into the case, where PhysX bears it.
+        """
+        penetration, owner = self.neighbours.touch.sample(self.layer.cells)
+        if penetration.is_cuda or penetration.numpy().max() > self.spec.gel.height:
+            entered = (penetration > self.spec.gel.height) & (self._elastic.traction[:, 2] == 0)
+            penetration.masked_fill_(entered, NOTHING)
+            owner.masked_fill_(entered, -1)
 
 
 def _check(cfg: ElasticGelCfg) -> None:

@@ -14,10 +14,10 @@ from torch import Tensor
 from tactlab.backends.warp_runtime import BoundKernel
 from tactlab.geometry.transforms import rotated
 from tactlab.lab import compat
+from tactlab.lab.direct_write import can_write_directly, direct_writer
 from tactlab.lab.drives import SteadyDrives
 from tactlab.lab.elastic import movers_warp
 from tactlab.lab.elastic.arrays_warp import Bodies, Dofs
-from tactlab.lab.direct_write import can_write_directly, direct_writer
 from tactlab.lab.elastic.movers_warp import Drives, RootHistory
 from tactlab.lab.elastic.scene import Driven
 

@@ -22,11 +22,11 @@ from tactlab.lab.gipc.articulation import ArticulationCoupling
 from tactlab.lab.gipc.bodies import Gel, Kind, Solid
 from tactlab.lab.gipc.free_body import FreeBodyCoupling
 from tactlab.lab.gipc.materials import SolverMaterials
-from tactlab.lab.threads import fit_physx_threads
 from tactlab.lab.gipc.placement import Placement
 from tactlab.lab.gipc.proximity import Proximity
 from tactlab.lab.gipc.scene_scan import SceneScan
 from tactlab.lab.gipc.solver_scene import build_solver
+from tactlab.lab.threads import fit_physx_threads
 
 TELEPORT, FREE_TELEPORT = 3e-3, 1e-5
 """A body that is moved further than this between two steps [m] has been teleported. The second is for free bodies."""

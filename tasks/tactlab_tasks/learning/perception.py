@@ -1,0 +1,148 @@
+"""The part of a PPO policy that turns observations into a short, scaled vector, the percept, for its controller.
+
+It reads each gel's wrench linearly from the markers, and estimates what the task doesn't tell the policy from those
+wrenches and any images. Regression on the simulator's truth finds both far sooner than rewards would, as in "Concurrent
+Training of a Control Policy and a State Estimator for Dynamic and Robust Legged Locomotion". `perception_training`
+does that.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from tactlab_tasks.policy import WRENCH
+
+ESTIMATOR = (128, 128)
+CONVOLUTIONS = ((8, 5), (16, 3), (16, 3))
+"""The channels and kernel size of each layer of the image encoder. Each halves the image."""
+IMAGE_FEATURES = 64
+IMAGE_GAIN = 8.0  # A touch changes an image by a small part of its range.
+
+
+class Sizes(NamedTuple):
+    """The layout of a task's observations."""
+
+    state: int
+    history: int
+    actions: int
+    reading: int
+    """The numbers in one touch reading of all gels."""
+    gels: int
+    unseen: int
+    """The numbers to estimate."""
+    image: tuple[int, ...]
+    """Channels, rows and columns, or empty."""
+
+    @property
+    def observation(self) -> int:
+        """The size of the `policy` group."""
+        return self.state + self.history * (self.actions + self.reading)
+
+
+class Scaler(nn.Module):
+    """Brings each of a vector's numbers to a mean of 0 and a mean deviation of 1, over all that `update` has seen."""
+
+    centre: Tensor
+    deviation: Tensor
+    count: Tensor
+
+    def __init__(self, size: int, least: float) -> None:
+        super().__init__()
+        self.least = least
+        for name, shape in (("centre", (size,)), ("deviation", (size,)), ("count", ())):
+            self.register_buffer(name, torch.zeros(shape))
+
+    def forward(self, values: Tensor) -> Tensor:
+        """Scale values, shape (N, size). One that has never varied by more than `least` gives zero."""
+        return (values - self.centre) * (self.deviation > self.least) / self.deviation.clamp(min=self.least)
+
+    def update(self, values: Tensor) -> None:
+        """Take in a batch of values. Each number's few most extreme ones count as the next most extreme."""
+        ordered, few = values.sort(0).values, len(values) // 500
+        values = values.clamp(ordered[few], ordered[-1 - few])
+        self.count += len(values)
+        share = len(values) / self.count
+        self.centre.lerp_(values.mean(0), share)
+        self.deviation.lerp_((values - self.centre).abs().mean(0), share)
+
+
+class Perception(nn.Module):
+    """Maps the groups `policy` and `image` to the state, the newest wrenches and an estimate of the group `unseen`."""
+
+    readout: Tensor
+    fineness: Tensor
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.sizes, wrenches = sizes, sizes.gels * WRENCH
+        features = sizes.state + sizes.history * (sizes.actions + wrenches)
+        self._newest = features - (sizes.history - 1) * wrenches
+        self.size = self._newest + sizes.unseen
+        """The size of a percept."""
+        self.register_buffer("readout", torch.zeros(sizes.reading, wrenches))
+        self.register_buffer("fineness", torch.zeros(sizes.actions))
+        self.scaler, self.unseen_scaler = Scaler(features, 1e-6), Scaler(sizes.unseen, 1e-6)
+        self.encoder = _encoder(*sizes.image) if sizes.image else None
+        widths = features + IMAGE_FEATURES * bool(sizes.image), *ESTIMATOR
+        hidden = [layer for pair in pairwise(widths) for layer in (nn.Linear(*pair), nn.ELU())]
+        self.estimator = nn.Sequential(*hidden, nn.Linear(widths[-1], sizes.unseen))
+
+    def forward(self, observations: Tensor, image: Tensor | None = None) -> Tensor:
+        """Return the percepts, shape (N, size)."""
+        return self.percept(self.features(*self.read(observations)), image)
+
+    def split(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Split the group `policy` into the state, and the actions and touch readings, each (N, history, ...)."""
+        state, history, actions, reading = self.sizes[:4]
+        known, acted, felt = observations.split([state, history * actions, history * reading], 1)
+        count = observations.shape[0]
+        return known, acted.reshape(count, history, actions), felt.reshape(count, history, reading)
+
+    def read(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the state with the latest actions, and the wrenches from the markers, shape (N, history, gels, 6)."""
+        state, actions, readings = self.split(observations)
+        # A faint shear is a small difference of large terms, which single precision sums differently on each runtime.
+        wrenches = (
+            (readings.double() @ self.readout.double()).float().reshape(-1, self.sizes.history, self.sizes.gels, WRENCH)
+        )
+        return torch.cat([state, self.from_task(actions).flatten(1)], 1), wrenches
+
+    def features(self, state: Tensor, wrenches: Tensor) -> Tensor:
+        """Join the results of `read`: the state, the newest wrenches, and their change in each earlier step."""
+        return torch.cat([state, wrenches[:, 0].flatten(1), (wrenches[:, 1:] - wrenches[:, :-1]).flatten(1)], 1)
+
+    def estimate(self, features: Tensor, image: Tensor | None) -> Tensor:
+        """Estimate the group `unseen`, in the units of `unseen_scaler`."""
+        inputs = compressed(self.scaler(features))
+        if self.encoder is not None and image is not None:
+            inputs = torch.cat([inputs, self.encoder(IMAGE_GAIN * (image - image.mean((2, 3), keepdim=True)))], 1)
+        return self.estimator(inputs)
+
+    def percept(self, features: Tensor, image: Tensor | None) -> Tensor:
+        """Return the percepts for results of `features`."""
+        return torch.cat([compressed(self.scaler(features))[:, : self._newest], self.estimate(features, image)], 1)
+
+    def to_task(self, outputs: Tensor) -> Tensor:
+        """Turn the controller's outputs into actions. One of `fineness` f > 0 is sinh(f x) / sinh(f): finer near 0."""
+        steepness, outputs = self.fineness.clamp(min=1), outputs.clamp(-1, 1)
+        return torch.where(self.fineness > 0, (steepness * outputs).sinh() / steepness.sinh(), outputs)
+
+    def from_task(self, actions: Tensor) -> Tensor:
+        """Undo `to_task`."""
+        steepness = self.fineness.clamp(min=1)
+        return torch.where(self.fineness > 0, (actions * steepness.sinh()).asinh() / steepness, actions)
+
+
+def compressed(scaled: Tensor) -> Tensor:
+    """Compress scaled values beyond a deviation or two, so that a knock doesn't drown the rest."""
+    return scaled.asinh()
+
+
+def _encoder(channels: int, rows: int, columns: int) -> nn.Module:
+    layers: list[nn.Module] = []
+    for width, kernel in CONVOLUTIONS:
+        layers += [nn.Conv2d(channels, width, kernel, stride=2), nn.ELU()]
+        channels, rows, columns = width, (rows - kernel) // 2 + 1, (columns - kernel) // 2 + 1
+    return nn.Sequential(*layers, nn.Flatten(), nn.Linear(channels * rows * columns, IMAGE_FEATURES), nn.ELU())
