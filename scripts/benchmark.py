@@ -13,7 +13,7 @@ from rich.pretty import pprint
 
 PARTS = {
     "optics": ["optics", "lights"],
-    "sensor": ["sensor_overhead", "elastic_overhead", "scaling"],
+    "sensor": ["sensor_overhead", "scaling"],
     "elastic": ["elastic"],
     "realism": ["realism"],
     "gipc": ["gipc", "peg"],

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from ppo_results.runs import ROWS, Run
 from scipy.ndimage import uniform_filter1d
 
-from ppo_results.runs import ROWS, Run
 from tactlab.io.atomic_write import atomic_write
 
 STYLES = {

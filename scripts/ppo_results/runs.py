@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-
 from isaaclab_tasks.utils import load_cfg_from_registry, resolve_presets
 from rich.console import Console
 

@@ -330,3 +330,19 @@ def test_the_warp_back_end_grips_as_numbas_does(tmp_path, monkeypatch):
 def test_a_bad_config_is_named(options, message):
     with pytest.raises(TactLabError, match=message):
         ElasticGel(replace(ElasticGelCfg(), **options), MINI, "/sensor")
+
+
+def test_a_body_that_comes_in_from_the_side_behind_the_gel_is_not_taken_for_a_press(tmp_path):
+    """A hand that comes down on a light cube can push the cube's corner into the case. That once read 55,000 N."""
+    members = {"scale": scale(tmp_path, (0, 0, TOP)), "top": elastic("scale/sensor")}
+    bar = solid(CuboidCfg, 0.1, size=(0.02, 0.01, 0.02))
+    bar.rigid_props.kinematic_enabled = True
+    with open_bench(members, {"bar": bar}, 2, 1 / 120) as bench:
+        for x in np.linspace(0.03, 0.02, 10):
+            # Its underside is 10 mm behind the face in one environment, and presses 0.5 mm in the other.
+            poses = torch.tensor([[x, 0, TOP, 0, 0, 0, 1], [x - 0.02, 0, TOP + 9.5e-3, 0, 0, 0, 1]]).float()
+            poses[:, :3] += bench.scene.env_origins
+            bench["bar"].write_root_pose_to_sim_index(root_pose=poses)
+            bench.step()
+        beside, pressed = bench["top"].data.normal_force.tolist()
+    assert beside == 0 and 1 < pressed < 50

@@ -4,6 +4,7 @@ import pytest
 import torch
 from isaaclab.utils.math import quat_apply
 
+from tactlab import TactLabError
 from tactlab_tasks.evaluation import open_agent, play_episodes, trained_physics
 from tactlab_tasks.insert.parts import CLEARANCE
 from tactlab_tasks.task import Task
@@ -76,5 +77,45 @@ def test_lifted_cubes_differ_and_their_gels_carry_their_weight():
         # The gels may also shear against each other, so only the sum of their forces is the weight.
         carried = -sum(quat_apply(gel.data.pose_w[:, 3:], gel.data.force)[:, 2] for gel in env.sensors)
         frictions = env.sensors[0].physics.state.friction.amax((1, 2))
+        torch.testing.assert_close(env.needed_grip, weights / (2 * frictions))
     assert weights.max() > 2 * weights.min() and len(frictions.unique()) == 9
     torch.testing.assert_close(carried, weights, rtol=0.1, atol=0)
+
+
+@pytest.mark.long
+def test_hidden_push_tells_a_wrong_pose_once_and_moves_the_centre_of_mass():
+    def told(observations):
+        """The cube's position and yaw, as far as the policy can tell."""
+        state = observations["policy"]
+        return torch.cat([env.goal[:, :2] - state[:, 7:9], state[:, 6:7] + state[:, 3:4]], 1)
+
+    with launch("push", 32, presets=["hidden"]) as env:
+        first, start = told(env.reset(0)[0]), env.object_position.clone()
+        distance, turn = (first[:, :2] - start[:, :2]).norm(dim=1), (first[:, 2] - env.object_yaw).abs().rad2deg()
+        assert 0.012 < distance.max() <= 0.015 and 12 < turn.max() <= 15
+        centres = env.object.data.body_com_pos_b.torch[:, 0]
+        assert centres[:, :2].std(0).min() > 0.005 and centres.abs().max() <= 0.015
+        for _ in range(70):
+            observations = env.step(Task("push").expert(env))[0]
+        assert (env.object_position - start).norm(dim=1).median() > 0.02
+        torch.testing.assert_close(told(observations), first)
+
+
+@pytest.mark.long
+def test_no_fixed_grip_lifts_most_cubes_under_the_hidden_preset():
+    def agent(_):
+        actions = Task("lift").expert(env)
+        actions[:, 4] = actions[:, 4].clamp(max=grip / 20)
+        return actions
+
+    with launch("lift", 24, presets=["hidden"]) as env:
+        rates = []
+        for grip in (1.0, 2.0, 3.0, 4.0, 8.0):  # noqa: B007
+            rates.append(play_episodes(env, agent, "", seed=0).success.float().mean().item())
+    assert 0.2 < max(rates) < 0.7 and rates[-1] < 0.15, rates
+
+
+def test_only_push_and_lift_can_hide_a_pose():
+    assert Task("lift").configure(1, 0, presets=["hidden"]).max_grip == 2.5
+    with pytest.raises(TactLabError, match="for push and lift"):
+        Task("insert").configure(1, 0, presets=["hidden"])

@@ -57,7 +57,8 @@ def test_training_on_from_a_checkpoint_of_another_physics_warns_and_notes_the_ne
 def test_a_distilled_policy_notes_its_physics(tmp_path):
     size = ["--rounds", 1, "--num-envs", 2]
     run(tmp_path, sys.executable, SCRIPTS / "train_policy.py", "push", *size, "--physics", "elastic", "--out", "a.npz")
-    assert Policy.load(tmp_path / "a.npz").physics == "elastic"
+    policy = Policy.load(tmp_path / "a.npz")
+    assert (policy.physics, policy.training_steps) == ("elastic", 2 * 180)
 
 
 def test_a_checkpoint_with_images_and_force_evaluates(tmp_path):
@@ -70,3 +71,12 @@ def test_a_distilled_policy_evaluates_alike_twice(tmp_path):
     run(tmp_path, sys.executable, SCRIPTS / "train_policy.py", "push", *size, "--out", "mine.npz")
     assert len((tmp_path / "mine.csv").read_text().splitlines()) == 3
     assert evaluate(tmp_path, "push", "mine.npz") == evaluate(tmp_path, "push", "mine.npz")
+
+
+def test_ppo_learns_insert(tmp_path):
+    """With the config's defaults, for 40 of its iterations."""
+    run(tmp_path, BIN / "isaaclab", "train", "--task", TASKS["insert"], "--device", "cpu", "--max_iterations", 40)
+    (checkpoint,) = tmp_path.glob("logs/rsl_rl/*/*/model_39.pt")
+    result = evaluate(tmp_path, "insert", checkpoint, "--episodes", 50)
+    assert result["success_rate"] >= 0.8
+    assert (result["trained_by"], result["training_steps"], result["episodes"]) == ("ppo", 40960, 50)

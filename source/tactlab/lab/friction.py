@@ -40,7 +40,7 @@ class BodyMaterials:
         paths, self._read = _engine_materials(self._sim, patterns) if patterns else ([], None)
         row_of, rows = {path: row for row, path in enumerate(paths)}, np.full(self.modes.shape, -1)
         for column, body in enumerate(bodies):
-            authored = {source: _authored(self._sim, source.prims) for source in set(body.sources.values())}
+            authored = {source: authored_material(self._sim, source.prims) for source in set(body.sources.values())}
             for env, source in body.sources.items():
                 self.friction[env, column], self.modes[env, column] = authored[source]
             if body.path:
@@ -119,8 +119,8 @@ def bind_friction(gel: Usd.Prim, friction: float) -> Usd.Prim:
     return material.GetPrim()
 
 
-def _authored(sim: SimulationContext, prims: Sequence[Usd.Prim]) -> tuple[tuple[float, float], int]:
-    """The static and dynamic friction and the combine mode that a body has on the stage."""
+def authored_material(sim: SimulationContext, prims: Sequence[Usd.Prim]) -> tuple[tuple[float, float], int]:
+    """Return the static and dynamic friction and the combine mode that a body has on the stage."""
     collider = (collider_prims(prims) or prims)[0]
     material = UsdShade.MaterialBindingAPI(collider).ComputeBoundMaterial("physics")[0].GetPrim()
     if material and material.HasAPI(UsdPhysics.MaterialAPI):

@@ -51,8 +51,7 @@ class TactilePPO(PPO):
         algorithm = PPO.construct_algorithm(stored, env, cfg, device)
         algorithm._setup, algorithm._training = (obs, env, cfg, device), None
         if perception is not None:
-            for action, fineness in (algorithm._fineness or {}).items():
-                perception.fineness[int(action)] = fineness
+            algorithm._refine_actions(perception)
             algorithm._training = PerceptionTraining(perception, task.reading_gels.to(device), *algorithm._errors)
         return algorithm
 
@@ -133,6 +132,15 @@ class TactilePPO(PPO):
         elif self._training:
             self._training.load_state_dict(loaded_dict["perception_training"])
         return super().load(loaded_dict, load_cfg, strict)
+
+    @torch.no_grad()
+    def _refine_actions(self, perception: Perception) -> None:
+        """Give some actions their fineness, and start their noise smaller by as much."""
+        log_std = getattr(self._raw_actor.distribution, "log_std_param", None)
+        for action, fineness in (self._fineness or {}).items():
+            perception.fineness[int(action)] = fineness
+            if log_std is not None:
+                log_std[int(action)] -= perception.fineness[int(action)].clamp(min=1).log()
 
     def _seen(self, obs: TensorDict, remember: bool) -> TensorDict:
         """Return the groups that the networks observe."""

@@ -1,5 +1,6 @@
 """The environment of the Lift task: its resets, actions, observations and rewards."""
 
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -22,7 +23,6 @@ class LiftEnv(TactileEnv):
 
     def __init__(self, cfg: LiftEnvCfg, *args: Any, **kwargs: Any) -> None:
         self._told = torch.zeros(cfg.scene.num_envs, 4, device=cfg.sim.device)  # The cube's start position and yaw.
-        self._friction: Tensor | None = None
         super().__init__(cfg, *args, **kwargs)
 
     @property
@@ -33,11 +33,17 @@ class LiftEnv(TactileEnv):
     @property
     def needed_grip(self) -> Tensor:
         """The least grip whose friction carries the cube's weight [N], shape (N,)."""
-        if self._friction is None:
-            cubes = [cube.physics_material.dynamic_friction for cube in self.cfg.scene.object.spawn.assets_cfg]
-            own = self.goal.new_tensor(cubes)[torch.arange(self.num_envs) % len(cubes)]
-            self._friction = (own + self.sensors[0].spec.gel.friction) / 2  # As PhysX combines two materials.
         return GRAVITY * self.object.data.body_mass.torch[:, 0] / (2 * self._friction)
+
+    @cached_property
+    def _friction(self) -> Tensor:
+        """Between each environment's cube and its gels: the mean of the two materials', as in PhysX. Shape (N,)."""
+        from tactlab.lab.friction import authored_material  # These need pxr, so the simulator has to be running.
+        from tactlab.lab.scene_bodies import SceneBodies
+
+        (cubes,) = (body.sources for body in SceneBodies(self.num_envs).bodies if str(body.path).endswith("/Object"))
+        own = [authored_material(self.sim, cubes[env].prims)[0][1] for env in range(self.num_envs)]
+        return (self.goal.new_tensor(own) + self.sensors[0].spec.gel.friction) / 2
 
     def _start(self, env_ids: Tensor) -> None:
         cfg = self.cfg
@@ -79,11 +85,15 @@ class LiftEnv(TactileEnv):
         return -30 * reach - 1.5 * askew + 0.7 * fingers + self._holding() / 2 - 30 * self.goal_distance
 
     def _get_rewards(self) -> Tensor:
-        rate = 2 * self._achieved() + self._holding() * (0.5 + self._lifted())
+        """Reward progress, holding and lifting, and a light grip, or where it is limited, one near the ideal."""
+        holding, lifted = self._holding(), self._lifted()
+        rate = 2 * self._achieved() + holding * (0.5 + lifted)
         if self.cfg.max_grip is None:
             rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
         else:
-            rate = rate + 2 * self._holding() * (1 + self._lifted()) * torch.exp(-2 * self._grip_error().abs())
+            # Just off the table, the cube's weight can be felt and no grip fails yet.
+            airborne = ((self.object_position[:, 2] - CUBE / 2) / 0.002).clamp(0, 1)
+            rate = rate + holding * (3 * airborne + 2 * lifted) * torch.exp(-2 * self._grip_error().abs())
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
