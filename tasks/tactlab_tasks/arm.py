@@ -1,4 +1,4 @@
-"""A task-space velocity controller for any arm on a fixed base. `TactileEnv` uses it to turn actions into joint targets."""
+"""A task-space velocity controller for any fixed-base arm. `TactileEnv` turns actions into joint targets with it."""
 
 import cmath
 import math
@@ -97,7 +97,7 @@ class Arm:
 
     @property
     def fingers(self) -> Tensor:
-        """The finger joints' positions, shape (N, fingers). The Franka's are each gel's distance from the middle [m]."""
+        """The finger joints' positions, shape (N, fingers). The Franka's are from the hand's middle [m]."""
         return self._robot.data.joint_pos.torch[:, self._fingers]
 
     def reset(self, env_ids: Any) -> None:

@@ -29,6 +29,8 @@ class TactileEnv(DirectRLEnv):
     """
 
     cfg: TactileEnvCfg
+    training_steps: int | None = None
+    """How many steps PPO has learnt from, for a curriculum. It is None unless PPO is training."""
     _object_is_kinematic = False
 
     def __init__(self, cfg: TactileEnvCfg, render_mode: str | None = None, **kwargs: Any) -> None:

@@ -25,12 +25,15 @@ class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
     lam = 0.9
     desired_kl = 0.04
     max_grad_norm = 1.0
-    gain_error: float = 1.15
-    """The factor by which the wrenches that the policy reads in an episode of training may be off, either way."""
-    crosstalk: float = 1.0
-    """How much of the normal force may leak into their other components: at 1, up to 1.5% into the shear."""
+    gain_errors: tuple[float, float, float] = (1.15, 2.0, 2.0)
+    """The factors by which the shear, normal force and torques that the policy reads in training may be off."""
+    lever_error: float = 0.012
+    """How much of the shear may leak into the tilting torques, as a lever [m]. Both errors last for an episode.
+
+    Under a flat face, markers tell the shear alike on every gel, and the rest only roughly.
+    """
     fineness: dict[str, float] = {}
-    """For actions that need fine steps near zero, by index: how much finer, as `Perception.to_task` takes it."""
+    """For actions that need fine steps just above zero, by index: how much finer, as `Perception.to_task` takes it."""
 
 
 @configclass

@@ -10,6 +10,8 @@ import pytest
 from docs.pages import ROOT, blocks
 from PIL import Image
 
+from tactlab_tasks.learning.checkpoint import Checkpoint
+
 pytestmark = pytest.mark.long
 TUTORIAL = ROOT / "docs/tutorial.md"
 NUMBER = r"\d+\.\d+"
@@ -54,3 +56,9 @@ def test_it_draws_the_picture_on_the_page(followed):
     files = (followed[0] / "touch.png", ROOT / "docs/images/tutorial.png")
     drawn, shown = (np.asarray(Image.open(file).convert("RGB").reduce(10), float) for file in files)
     assert np.abs(drawn - shown).mean() < 1
+
+
+def test_its_task_is_learnt(followed):
+    (file,) = followed[0].glob("logs/rsl_rl/raise/*/model_24.pt")
+    ended, succeeded = Checkpoint.read(file).curve[-5:, 2:].sum(0)
+    assert succeeded / ended > 0.8

@@ -8,7 +8,7 @@ from isaaclab.utils import configclass
 from tactlab.lab.robots import FRANKA_SENSOR_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import TableSceneCfg, TactileEnvCfg, franka, loose_object, touch_sensor
-from tactlab_tasks.ppo import TactilePpoCfg
+from tactlab_tasks.ppo import TactileAlgorithmCfg, TactilePpoCfg
 from tactlab_tasks.quantities import Quantity
 
 POLE_LENGTH, POLE_RADIUS = 0.5, 0.01  # [m]. Its ends are round, so it can't stand by itself.
@@ -64,3 +64,4 @@ class BalancePpoCfg(TactilePpoCfg):
 
     experiment_name = "tactlab_balance"
     max_iterations = 300
+    algorithm = TactileAlgorithmCfg(gain_errors=(1.15, 1.15, 1.15), lever_error=0.0)  # Gels agree under a round foot.

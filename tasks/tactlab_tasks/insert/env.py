@@ -54,7 +54,9 @@ class InsertEnv(TactileEnv):
     def _get_rewards(self) -> Tensor:
         strain = self._slip().norm(dim=1) / self.cfg.max_slip
         return (
-            self._progress() + (self._achieved().float() - 3 * strain**2) * self.step_dt - self.reset_terminated.float()
+            self._progress()
+            + (self._achieved().float() - 12 * strain**2) * self.step_dt
+            - self.reset_terminated.float()
         )
 
     def _failed(self) -> Tensor:

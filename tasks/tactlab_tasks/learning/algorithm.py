@@ -31,12 +31,12 @@ class TactilePPO(PPO):
     _training: PerceptionTraining | None
 
     def __init__(
-        self, *args: Any, gain_error: float = 1.0, crosstalk: float = 0.0, fineness: Any = None, **kwargs: Any
+        self, *args: Any, gain_errors: Any = (1, 1, 1), lever_error: float = 0.0, fineness: Any = None, **kwargs: Any
     ) -> None:
         super().__init__(*args, **kwargs)
         if type(self.optimizer) is torch.optim.Adam:
             self.optimizer = torch.optim.Adam(self.optimizer.param_groups[0]["params"], self.learning_rate, fused=True)
-        self._errors, self._fineness = (gain_error, crosstalk), fineness
+        self._errors, self._fineness = (gain_errors, lever_error), fineness
         self._curve: list[list[float]] = []
         self._steps, self._seconds, self._clock, self._outcomes = 0, 0.0, time.monotonic(), list[Tensor]()
 
@@ -64,6 +64,7 @@ class TactilePPO(PPO):
         """Store a step's rewards, and note how any episodes ended."""
         super().process_env_step(obs, rewards, dones, extras)
         self._steps += len(rewards) * self.gpu_world_size
+        self._setup[1].unwrapped.training_steps = self._steps
         self._outcomes.append(extras.get("log", {}).get("Metrics/success_rate", rewards[:0]).to(rewards.device))
         if self._training:
             self._training.restart(dones)

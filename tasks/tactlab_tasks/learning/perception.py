@@ -125,14 +125,14 @@ class Perception(nn.Module):
         return torch.cat([compressed(self.scaler(features))[:, : self._newest], self.estimate(features, image)], 1)
 
     def to_task(self, outputs: Tensor) -> Tensor:
-        """Turn the controller's outputs into actions. One of `fineness` f > 0 is sinh(f x) / sinh(f): finer near 0."""
+        """Turn the controller's outputs into actions. With a `fineness` f > 0, x > 0 gives sinh(f x) / sinh(f)."""
         steepness, outputs = self.fineness.clamp(min=1), outputs.clamp(-1, 1)
-        return torch.where(self.fineness > 0, (steepness * outputs).sinh() / steepness.sinh(), outputs)
+        return torch.where(self.fineness * outputs > 0, (steepness * outputs).sinh() / steepness.sinh(), outputs)
 
     def from_task(self, actions: Tensor) -> Tensor:
         """Undo `to_task`."""
         steepness = self.fineness.clamp(min=1)
-        return torch.where(self.fineness > 0, (actions * steepness.sinh()).asinh() / steepness, actions)
+        return torch.where(self.fineness * actions > 0, (actions * steepness.sinh()).asinh() / steepness, actions)
 
 
 def compressed(scaled: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """Fits a `Perception` to the simulator's truth, from the same steps that PPO learns from. `TactilePPO` uses it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -24,12 +24,15 @@ class PerceptionTraining:
 
     Args:
         gel_of: The gel that each number of a touch reading comes from, shape (reading,).
-        gain_error: The factor by which an episode's wrenches may be too large or too small.
-        crosstalk: The share of `policy.CROSSTALK` that an episode's wrenches may have.
+        gain_errors: The factors by which an episode's shear, normal force and torques may be too large or small.
+        lever_error: How much of the shear an episode's tilting torques may have, as a lever [m].
     """
 
-    def __init__(self, perception: Perception, gel_of: Tensor, gain_error: float, crosstalk: float) -> None:
-        self.perception, self._gain_error, self._crosstalk = perception, gain_error, crosstalk
+    def __init__(
+        self, perception: Perception, gel_of: Tensor, gain_errors: Sequence[float], lever_error: float
+    ) -> None:
+        self.perception, self._lever_error = perception, lever_error
+        self._gain_errors = perception.readout.new_tensor(gain_errors)[[0, 0, 1, 2, 2, 2]]
         sizes, zeros = perception.sizes, perception.readout.new_zeros
         # Each gel's wrench is read from its own markers alone.
         self._same_gel = gel_of[:, None] == gel_of
@@ -86,8 +89,10 @@ class PerceptionTraining:
 
     def _features_of(self, observations: Tensor, errors: Tensor) -> Tensor:
         state, wrenches = self.perception.read(observations)
-        gain, leak = errors[:, None, None].unbind(3)
-        return self.perception.features(state, misread(wrenches, self._gain_error**gain, self._crosstalk * leak))
+        gain, leak, lever = errors[:, None, None].unbind(3)
+        wrenches = misread(wrenches, self._gain_errors**gain, leak)
+        wrenches[..., 3:5] += self._lever_error * lever[..., :2] * wrenches[..., :2].flip(-1)
+        return self.perception.features(state, wrenches)
 
     def _scaled(self, unseen: Tensor) -> Tensor:
         return compressed(self.perception.unseen_scaler(unseen))
@@ -112,5 +117,5 @@ class PerceptionTraining:
 
 
 def _draw_errors(like: Tensor) -> Tensor:
-    """Draw each environment's errors of gain and of crosstalk, from -1 to 1, shape (N, 2, 6)."""
-    return 2 * torch.rand(len(like), 2, WRENCH, device=like.device) - 1
+    """Draw each environment's errors of gain, crosstalk and lever, from -1 to 1, shape (N, 3, 6)."""
+    return 2 * torch.rand(len(like), 3, WRENCH, device=like.device) - 1

@@ -87,5 +87,8 @@ class LiftPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Lift task."""
 
     experiment_name = "tactlab_lift"
-    max_iterations = preset(default=300, hidden=1000)
-    algorithm = TactileAlgorithmCfg(fineness={"4": 5.0})  # The lightest cube needs a grip of 0.01.
+    max_iterations = preset(default=300, hidden=700)
+    algorithm = TactileAlgorithmCfg(
+        fineness={"4": 5.0},  # The lightest cube needs a grip of 0.01.
+        entropy_coef=preset(default=0.0, hidden=-0.005),  # One noisy squeeze ends an episode, so the noise must fade.
+    )

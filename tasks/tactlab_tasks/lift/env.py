@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from isaaclab.utils.math import quat_from_euler_xyz
 from torch import Tensor
@@ -13,7 +14,9 @@ from tactlab_tasks.lift.cfg import CUBE, LiftEnvCfg
 GRAVITY = 9.81
 LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
 MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
-IDEAL_GRIP = 1.7  # The multiple of the needed grip that is rewarded most where the grip is limited.
+IDEAL_GRIP = 1.55  # The multiple of the needed grip that is rewarded most where the grip is limited.
+SAFE_SHARE, CRUSH_COST = 0.8, 15.0  # Past that share of the limit a grip costs, and at the limit this much a second.
+CURRICULUM = (150_000, 450_000)  # The steps of training between which that cost grows from nothing.
 
 
 class LiftEnv(TactileEnv):
@@ -23,6 +26,7 @@ class LiftEnv(TactileEnv):
 
     def __init__(self, cfg: LiftEnvCfg, *args: Any, **kwargs: Any) -> None:
         self._told = torch.zeros(cfg.scene.num_envs, 4, device=cfg.sim.device)  # The cube's start position and yaw.
+        self._crushed = torch.zeros(cfg.scene.num_envs, dtype=torch.bool, device=cfg.sim.device)
         super().__init__(cfg, *args, **kwargs)
 
     @property
@@ -57,7 +61,7 @@ class LiftEnv(TactileEnv):
         position = torch.stack([x, y, zero + CUBE / 2], 1)
         self._place(self.object, env_ids, position, quat_from_euler_xyz(zero, zero, yaw))
         self.goal[env_ids] = torch.stack([goal_x, goal_y, CUBE / 2 + rise], 1)
-        self._told[env_ids] = torch.cat([position, yaw[:, None]], 1)
+        self._told[env_ids], self._crushed[env_ids] = torch.cat([position, yaw[:, None]], 1), False
 
     def _act(self, actions: Tensor) -> None:
         shift, turn, grip = actions.split([3, 1, 1], dim=1)
@@ -87,23 +91,26 @@ class LiftEnv(TactileEnv):
     def _get_rewards(self) -> Tensor:
         """Reward progress, holding and lifting, and a light grip, or where it is limited, one near the ideal."""
         holding, lifted = self._holding(), self._lifted()
-        rate = 2 * self._achieved() + holding * (0.5 + lifted)
+        rate = 2 * (self.goal_distance < self.cfg.tolerance) + holding * (0.5 + lifted)
         if self.cfg.max_grip is None:
             rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
         else:
-            # Just off the table, the cube's weight can be felt and no grip fails yet.
             airborne = ((self.object_position[:, 2] - CUBE / 2) / 0.002).clamp(0, 1)
-            rate = rate + holding * (3 * airborne + 2 * lifted) * torch.exp(-2 * self._grip_error().abs())
+            rate = rate + holding * 2 * airborne * torch.exp(-2 * self._grip_error().abs())
+            # The cost comes in slowly, or the policy would learn never to lift.
+            strictness = float(np.interp(self.training_steps or CURRICULUM[1], CURRICULUM, (0, 1)))
+            excess = (self.grip / (self.cfg.max_grip * self.needed_grip) - SAFE_SHARE) / (1 - SAFE_SHARE)
+            rate = rate - strictness * CRUSH_COST * lifted * excess.clamp(0, 1)
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
-        lost = self._reach() > 0.3
-        if self.cfg.max_grip is None:
-            return lost
-        return lost | (self._lifted() & (self.grip > self.cfg.max_grip * self.needed_grip))
+        """In training, a crushed cube's episode plays on, though it can't succeed: there is more to learn from it."""
+        if self.cfg.max_grip is not None:
+            self._crushed |= self._lifted() & (self.grip > self.cfg.max_grip * self.needed_grip)
+        return (self._reach() > 0.3) | (self._crushed & (self.training_steps is None))
 
     def _achieved(self) -> Tensor:
-        return self.goal_distance < self.cfg.tolerance
+        return (self.goal_distance < self.cfg.tolerance) & ~self._crushed
 
     def _reach(self) -> Tensor:
         return (self.object_position - self.arm.position).norm(dim=1)

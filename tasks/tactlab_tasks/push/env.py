@@ -55,13 +55,15 @@ class PushEnv(TactileEnv):
         return [cube - self.arm.position[:, :2], yaw - self.arm.travel[:, 3], self.goal[:, :2] - cube]
 
     def _potential(self) -> Tensor:
-        """Score the cube's nearness to the goal, and a gel that is square on the middle of its rear face."""
-        yaw, to_cube = self.object_yaw, self.object_position - self.arm.position
-        off_face = (to_cube[:, :2] - CUBE / 2 * torch.stack([yaw.cos(), yaw.sin()], 1)).norm(dim=1)
-        return -40 * self.goal_distance - 20 * off_face - (yaw - self.arm.travel[:, 3]).abs()
+        """Score the cube's nearness to the goal, its heading for it, and a gel that is square on its rear face."""
+        yaw, cube = self.object_yaw, self.object_position
+        heading, to_goal = torch.stack([yaw.cos(), yaw.sin()], 1), self.goal - cube
+        off_face = ((cube - self.arm.position)[:, :2] - CUBE / 2 * heading).norm(dim=1)
+        off_course = (heading[:, 0] * to_goal[:, 1] - heading[:, 1] * to_goal[:, 0]).abs()
+        return -30 * to_goal.norm(dim=1) - 30 * off_course - 30 * off_face - (yaw - self.arm.travel[:, 3]).abs()
 
     def _get_rewards(self) -> Tensor:
-        return self._progress() + self._achieved() * self.step_dt
+        return self._progress() + 2 * torch.exp(-self.goal_distance / self.cfg.tolerance) * self.step_dt
 
     def _failed(self) -> Tensor:
         return self._reach() > 0.3
