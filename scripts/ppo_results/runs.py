@@ -6,9 +6,11 @@ import sys
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
-from isaaclab_tasks.utils import load_cfg_from_registry, resolve_presets
+import gymnasium as gym
+from isaaclab_tasks.utils import resolve_presets
 from rich.console import Console
 
 from tactlab.io.atomic_write import atomic_write
@@ -105,7 +107,7 @@ class Run:
 
     @cached_property
     def _iterations(self) -> int:
-        cfg = load_cfg_from_registry(self.row.task.id, "rsl_rl_cfg_entry_point")
+        cfg = resolve_name(gym.spec(self.row.task.id).kwargs["rsl_rl_cfg_entry_point"])()
         return resolve_presets(cfg, ["hidden"] * self.row.hidden).max_iterations
 
     def _iterations_left(self) -> int:

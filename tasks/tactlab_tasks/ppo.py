@@ -34,6 +34,8 @@ class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
     """
     fineness: dict[str, float] = {}
     """For actions that need fine steps just above zero, by index: how much finer, as `Perception.to_task` takes it."""
+    fine_noise: list[list[float]] | None = None
+    """Pairs of training steps and the most noise that those actions may have then, to interpolate between."""
 
 
 @configclass

@@ -31,6 +31,7 @@ class Actor(nn.Module):
         """Build the policy that a checkpoint holds."""
         weights, perception = contents["actor_state_dict"], perception_of(contents)
         settings = model_settings(weights) | {"activation": contents.get("activation", "elu")}
+        shapes: dict[str, tuple[int, ...]]
         if perception is not None:
             shapes = {"percept": (perception.size,)}
         elif "obs_normalizer._mean" in weights:

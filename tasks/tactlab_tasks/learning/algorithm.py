@@ -5,6 +5,7 @@ import time
 import warnings
 from typing import Any
 
+import numpy as np
 import torch
 from rsl_rl.algorithms import PPO
 from tensordict import TensorDict
@@ -29,14 +30,21 @@ class TactilePPO(PPO):
 
     _setup: tuple[TensorDict, Any, dict, str]
     _training: PerceptionTraining | None
+    optimizer: torch.optim.Optimizer
 
     def __init__(
-        self, *args: Any, gain_errors: Any = (1, 1, 1), lever_error: float = 0.0, fineness: Any = None, **kwargs: Any
+        self,
+        *args: Any,
+        gain_errors: Any = (1, 1, 1),
+        lever_error: float = 0.0,
+        fineness: Any = None,
+        fine_noise: Any = None,
+        **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         if type(self.optimizer) is torch.optim.Adam:
             self.optimizer = torch.optim.Adam(self.optimizer.param_groups[0]["params"], self.learning_rate, fused=True)
-        self._errors, self._fineness = (gain_errors, lever_error), fineness
+        self._errors, self._fineness, self._fine_noise = (gain_errors, lever_error), fineness, fine_noise
         self._curve: list[list[float]] = []
         self._steps, self._seconds, self._clock, self._outcomes = 0, 0.0, time.monotonic(), list[Tensor]()
 
@@ -51,7 +59,8 @@ class TactilePPO(PPO):
         algorithm = PPO.construct_algorithm(stored, env, cfg, device)
         algorithm._setup, algorithm._training = (obs, env, cfg, device), None
         if perception is not None:
-            algorithm._refine_actions(perception)
+            for action, fineness in (algorithm._fineness or {}).items():
+                perception.fineness[int(action)] = fineness
             algorithm._training = PerceptionTraining(perception, task.reading_gels.to(device), *algorithm._errors)
         return algorithm
 
@@ -79,6 +88,7 @@ class TactilePPO(PPO):
         if self._training:
             losses["estimator"] = self._training.update()
             self._share_perception()
+            self._limit_noise(self._training.perception)
         outcomes, self._outcomes, now = torch.cat(self._outcomes), [], time.monotonic()
         self._seconds, self._clock = self._seconds + now - self._clock, now
         self._curve.append([self._steps, round(self._seconds, 1), len(outcomes), int(outcomes.sum())])
@@ -135,13 +145,13 @@ class TactilePPO(PPO):
         return super().load(loaded_dict, load_cfg, strict)
 
     @torch.no_grad()
-    def _refine_actions(self, perception: Perception) -> None:
-        """Give some actions their fineness, and start their noise smaller by as much."""
+    def _limit_noise(self, perception: Perception) -> None:
+        """Keep the noise on the fine actions within its schedule."""
         log_std = getattr(self._raw_actor.distribution, "log_std_param", None)
-        for action, fineness in (self._fineness or {}).items():
-            perception.fineness[int(action)] = fineness
-            if log_std is not None:
-                log_std[int(action)] -= perception.fineness[int(action)].clamp(min=1).log()
+        if self._fine_noise and log_std is not None:
+            steps, deviations = np.transpose(self._fine_noise)
+            most = float(np.interp(self._steps, steps, np.log(deviations)))
+            log_std.copy_(log_std.clamp(max=most).where(perception.fineness > 0, log_std))
 
     def _seen(self, obs: TensorDict, remember: bool) -> TensorDict:
         """Return the groups that the networks observe."""
@@ -164,7 +174,7 @@ class TactilePPO(PPO):
             cfg[name] = model_settings(weights) | {"activation": contents.get("activation", "elu")}
         if self._training and "perception_state_dict" not in contents:
             cfg["obs_groups"] = PLAIN_GROUPS | ({"actor": ["policy", "image"]} if "cnn_cfg" in cfg["actor"] else {})
-        vars(self).update(vars(self.construct_algorithm(obs, env, cfg, device)))
+        self.__dict__ = self.construct_algorithm(obs, env, cfg, device).__dict__
 
 
 def _sizes(task: Any, obs: TensorDict) -> Sizes:

@@ -78,6 +78,7 @@ class Perception(nn.Module):
         super().__init__()
         self.sizes, wrenches = sizes, sizes.gels * WRENCH
         features = sizes.state + sizes.history * (sizes.actions + wrenches)
+        self._touch_start = sizes.state + sizes.history * sizes.actions
         self._newest = features - (sizes.history - 1) * wrenches
         self.size = self._newest + sizes.unseen
         """The size of a percept."""
@@ -93,25 +94,26 @@ class Perception(nn.Module):
         """Return the percepts, shape (N, size)."""
         return self.percept(self.features(*self.read(observations)), image)
 
-    def split(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Split the group `policy` into the state, and the actions and touch readings, each (N, history, ...)."""
-        state, history, actions, reading = self.sizes[:4]
-        known, acted, felt = observations.split([state, history * actions, history * reading], 1)
-        count = observations.shape[0]
-        return known, acted.reshape(count, history, actions), felt.reshape(count, history, reading)
+    def newest_reading(self, observations: Tensor) -> Tensor:
+        """Return the newest touch reading in the group `policy`, shape (N, reading)."""
+        return observations[:, self._touch_start :][:, : self.sizes.reading]
 
     def read(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """Return the state with the latest actions, and the wrenches from the markers, shape (N, history, gels, 6)."""
-        state, actions, readings = self.split(observations)
+        # No tensor here is ever empty, which ONNX can't reshape.
+        state, history, actions, reading, gels = self.sizes[:5]
+        acted = self.from_task(observations[:, state : self._touch_start].reshape(-1, history, actions)).flatten(1)
+        known = torch.cat([observations[:, :state], acted], 1) if state else acted
+        if not reading:
+            return known, (0 * observations[:, :1, None, None]).expand(-1, history, gels, WRENCH)
         # A faint shear is a small difference of large terms, which single precision sums differently on each runtime.
-        wrenches = (
-            (readings.double() @ self.readout.double()).float().reshape(-1, self.sizes.history, self.sizes.gels, WRENCH)
-        )
-        return torch.cat([state, self.from_task(actions).flatten(1)], 1), wrenches
+        wrenches = observations[:, self._touch_start :].reshape(-1, history, reading).double() @ self.readout.double()
+        return known, wrenches.float().reshape(-1, history, gels, WRENCH)
 
     def features(self, state: Tensor, wrenches: Tensor) -> Tensor:
         """Join the results of `read`: the state, the newest wrenches, and their change in each earlier step."""
-        return torch.cat([state, wrenches[:, 0].flatten(1), (wrenches[:, 1:] - wrenches[:, :-1]).flatten(1)], 1)
+        changes = [(wrenches[:, age] - wrenches[:, age - 1]).flatten(1) for age in range(1, self.sizes.history)]
+        return torch.cat([state, wrenches[:, 0].flatten(1), *changes], 1)
 
     def estimate(self, features: Tensor, image: Tensor | None) -> Tensor:
         """Estimate the group `unseen`, in the units of `unseen_scaler`."""

@@ -66,7 +66,7 @@ class PerceptionTraining:
         perception = self.perception
         observations, wrenches, unseen, errors, images = map(torch.cat, zip(*self._fresh, strict=True))
         self._fresh = []
-        self._fit_readout(perception.split(observations)[2][:, 0], wrenches)
+        self._fit_readout(perception.newest_reading(observations), wrenches)
         features = self._features_of(observations, errors)
         perception.scaler.update(features)
         perception.unseen_scaler.update(unseen)

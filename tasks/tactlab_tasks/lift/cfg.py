@@ -87,8 +87,9 @@ class LiftPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Lift task."""
 
     experiment_name = "tactlab_lift"
-    max_iterations = preset(default=300, hidden=700)
+    max_iterations = preset(default=300, hidden=750)
     algorithm = TactileAlgorithmCfg(
         fineness={"4": 5.0},  # The lightest cube needs a grip of 0.01.
-        entropy_coef=preset(default=0.0, hidden=-0.005),  # One noisy squeeze ends an episode, so the noise must fade.
+        # Much noise finds a grasp, but only little can keep the grip within a limit.
+        fine_noise=preset(default=None, hidden=[[150_000, 0.5], [450_000, 0.05], [700_000, 0.025]]),
     )

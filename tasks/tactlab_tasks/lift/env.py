@@ -16,7 +16,9 @@ LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
 MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
 IDEAL_GRIP = 1.55  # The multiple of the needed grip that is rewarded most where the grip is limited.
 SAFE_SHARE, CRUSH_COST = 0.8, 15.0  # Past that share of the limit a grip costs, and at the limit this much a second.
-CURRICULUM = (150_000, 450_000)  # The steps of training between which that cost grows from nothing.
+APTNESS_STEPS, CRUSH_STEPS = (150_000, 300_000), (350_000, 550_000)
+"""The steps of training over which the reward for an apt grip comes in, and then that cost. A policy that meets
+either before it can carry the cube learns to hold it just off the table."""
 
 
 class LiftEnv(TactileEnv):
@@ -92,15 +94,13 @@ class LiftEnv(TactileEnv):
         """Reward progress, holding and lifting, and a light grip, or where it is limited, one near the ideal."""
         holding, lifted = self._holding(), self._lifted()
         rate = 2 * (self.goal_distance < self.cfg.tolerance) + holding * (0.5 + lifted)
-        if self.cfg.max_grip is None:
-            rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
-        else:
+        rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
+        if self.cfg.max_grip is not None:
             airborne = ((self.object_position[:, 2] - CUBE / 2) / 0.002).clamp(0, 1)
-            rate = rate + holding * 2 * airborne * torch.exp(-2 * self._grip_error().abs())
-            # The cost comes in slowly, or the policy would learn never to lift.
-            strictness = float(np.interp(self.training_steps or CURRICULUM[1], CURRICULUM, (0, 1)))
+            aptness = holding * airborne * (1 - self._grip_error().abs() / 1.5).clamp(min=0)
             excess = (self.grip / (self.cfg.max_grip * self.needed_grip) - SAFE_SHARE) / (1 - SAFE_SHARE)
-            rate = rate - strictness * CRUSH_COST * lifted * excess.clamp(0, 1)
+            crushing = CRUSH_COST * lifted * excess.clamp(0, 1)
+            rate = rate + self._phase(APTNESS_STEPS) * 4 * aptness - self._phase(CRUSH_STEPS) * crushing
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
@@ -126,3 +126,7 @@ class LiftEnv(TactileEnv):
     def _grip_error(self) -> Tensor:
         """Return the logarithm of the grip over the ideal one."""
         return (self.grip / (IDEAL_GRIP * self.needed_grip)).clamp(0.05, 20).log()
+
+    def _phase(self, steps: tuple[int, int]) -> float:
+        """Return how far training has come between two counts of steps, from 0 to 1. Outside training it is 1."""
+        return float(np.interp(self.training_steps or steps[1], steps, (0, 1)))

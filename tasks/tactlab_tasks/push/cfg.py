@@ -76,4 +76,4 @@ class PushPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Push task."""
 
     experiment_name = "tactlab_push"
-    max_iterations = preset(default=250, hidden=400)
+    max_iterations = preset(default=250, hidden=700)
