@@ -36,6 +36,8 @@ class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
     """For actions that need fine steps just above zero, by index: how much finer, as `Perception.to_task` takes it."""
     fine_noise: list[list[float]] | None = None
     """Pairs of training steps and the most noise that those actions may have then, to interpolate between."""
+    overshoot_cost: float = 0.0
+    """The cost of an output's squared excess over ±1. The task clips it, so no reward would bring it back."""
 
 
 @configclass

@@ -39,12 +39,14 @@ class TactilePPO(PPO):
         lever_error: float = 0.0,
         fineness: Any = None,
         fine_noise: Any = None,
+        overshoot_cost: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         if type(self.optimizer) is torch.optim.Adam:
             self.optimizer = torch.optim.Adam(self.optimizer.param_groups[0]["params"], self.learning_rate, fused=True)
         self._errors, self._fineness, self._fine_noise = (gain_errors, lever_error), fineness, fine_noise
+        self._overshoot_cost = overshoot_cost
         self._curve: list[list[float]] = []
         self._steps, self._seconds, self._clock, self._outcomes = 0, 0.0, time.monotonic(), list[Tensor]()
 
@@ -71,7 +73,8 @@ class TactilePPO(PPO):
 
     def process_env_step(self, obs: TensorDict, rewards: Tensor, dones: Tensor, extras: dict[str, Any]) -> None:
         """Store a step's rewards, and note how any episodes ended."""
-        super().process_env_step(obs, rewards, dones, extras)
+        overshoot = (self.transition.actions.abs() - 1).clamp(min=0).square().sum(1)
+        super().process_env_step(obs, rewards - self._overshoot_cost * overshoot, dones, extras)
         self._steps += len(rewards) * self.gpu_world_size
         self._setup[1].unwrapped.training_steps = self._steps
         self._outcomes.append(extras.get("log", {}).get("Metrics/success_rate", rewards[:0]).to(rewards.device))

@@ -91,5 +91,6 @@ class LiftPpoCfg(TactilePpoCfg):
     algorithm = TactileAlgorithmCfg(
         fineness={"4": 5.0},  # The lightest cube needs a grip of 0.01.
         # Much noise finds a grasp, but only little can keep the grip within a limit.
-        fine_noise=preset(default=None, hidden=[[150_000, 0.5], [450_000, 0.05], [700_000, 0.025]]),
+        fine_noise=preset(default=None, hidden=[[60_000, 0.5], [330_000, 0.06], [650_000, 0.025]]),
+        overshoot_cost=preset(default=0.0, hidden=0.05),
     )

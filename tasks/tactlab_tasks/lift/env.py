@@ -15,8 +15,8 @@ GRAVITY = 9.81
 LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
 MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
 IDEAL_GRIP = 1.55  # The multiple of the needed grip that is rewarded most where the grip is limited.
-SAFE_SHARE, CRUSH_COST = 0.8, 15.0  # Past that share of the limit a grip costs, and at the limit this much a second.
-APTNESS_STEPS, CRUSH_STEPS = (150_000, 300_000), (350_000, 550_000)
+SAFE_SHARE, CRUSH_COST = 0.8, 8.0  # Past that share of the limit a grip costs, and at the limit this much a second.
+APTNESS_STEPS, CRUSH_STEPS = (80_000, 200_000), (350_000, 550_000)
 """The steps of training over which the reward for an apt grip comes in, and then that cost. A policy that meets
 either before it can carry the cube learns to hold it just off the table."""
 
@@ -97,10 +97,10 @@ class LiftEnv(TactileEnv):
         rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
         if self.cfg.max_grip is not None:
             airborne = ((self.object_position[:, 2] - CUBE / 2) / 0.002).clamp(0, 1)
-            aptness = holding * airborne * (1 - self._grip_error().abs() / 1.5).clamp(min=0)
+            aptness = holding * airborne * (1 - self._grip_error().abs() / 3)
             excess = (self.grip / (self.cfg.max_grip * self.needed_grip) - SAFE_SHARE) / (1 - SAFE_SHARE)
             crushing = CRUSH_COST * lifted * excess.clamp(0, 1)
-            rate = rate + self._phase(APTNESS_STEPS) * 4 * aptness - self._phase(CRUSH_STEPS) * crushing
+            rate = rate + self._phase(APTNESS_STEPS) * 6 * aptness - self._phase(CRUSH_STEPS) * crushing
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
