@@ -38,6 +38,10 @@ class TrainedPolicy:
     def find(cls, task: Task, name: str, presets: Sequence[str] = ()) -> "TrainedPolicy":
         """Read a task's policy, named by a file or by a key of `SHIPPED`."""
         file = task.shipped_policy(SHIPPED[name], "hidden" in presets) if name in SHIPPED else Path(name).expanduser()
+        if name in SHIPPED and not file.is_file():
+            raise TactLabError(
+                f"No policy ships as {file.parent.name}/{file.name}. Give expert, or a file that you have trained."
+            )
         if not file.is_file():
             raise TactLabError(f"There is no policy file {file}. Give a file, or one of: expert, {', '.join(SHIPPED)}.")
         policy = cls.read(file)

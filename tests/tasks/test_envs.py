@@ -102,17 +102,19 @@ def test_hidden_push_tells_a_wrong_pose_once_and_moves_the_centre_of_mass():
 
 
 @pytest.mark.long
-def test_no_fixed_grip_lifts_most_cubes_under_the_hidden_preset():
-    def agent(_):
-        actions = Task("lift").expert(env)
-        actions[:, 4] = actions[:, 4].clamp(max=grip / 20)
-        return actions
+def test_hidden_lift_can_be_done_but_by_no_fixed_grip():
+    def rate(grip=None):
+        def agent(_):
+            actions = Task("lift").expert(env)
+            if grip:
+                actions[actions[:, 4] > 0, 4] = grip / 20
+            return actions
+
+        return play_episodes(env, agent, "", seed=0).success.float().mean().item()
 
     with launch("lift", 24, presets=["hidden"]) as env:
-        rates = []
-        for grip in (1.0, 2.0, 3.0, 4.0, 8.0):  # noqa: B007
-            rates.append(play_episodes(env, agent, "", seed=0).success.float().mean().item())
-    assert 0.2 < max(rates) < 0.7 and rates[-1] < 0.15, rates
+        apt, fixed = rate(), [rate(grip) for grip in (1.0, 2.0, 3.0, 8.0)]
+    assert apt >= 0.9 and 0.2 < max(fixed) < 0.7 and fixed[-1] < 0.15
 
 
 def test_only_push_and_lift_can_hide_a_pose():

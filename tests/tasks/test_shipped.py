@@ -11,7 +11,8 @@ from tactlab_tasks.task import Task
 from tactlab_tasks.trained import TrainedPolicy
 
 EPISODES, SEED = 20, 1000
-CASES = [(name, ()) for name in TASKS] + [(name, ("hidden",)) for name in HIDING]
+CASES = [(name, ()) for name in TASKS] + [("push", ("hidden",))]
+"""Hidden Lift has no shipped policy."""
 
 
 @pytest.mark.long

@@ -39,5 +39,6 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     elif file.suffix:
         raise TactLabError(f"There is no policy file {file}. Give a file, or one of: {', '.join(TASKS)}.")
     else:
-        file = Task.find(args.policy).shipped_policy(not args.no_touch, args.preset == "hidden")
+        name = "shipped-no-touch" if args.no_touch else "shipped"
+        file = TrainedPolicy.find(Task.find(args.policy), name, [args.preset]).file
     return export(TrainedPolicy.read(file), args.out.expanduser())

@@ -9,6 +9,7 @@ import torch
 from rsl_rl.models import CNNModel, MLPModel
 from tensordict import TensorDict
 from torch import Tensor, nn
+from torch.distributions import Distribution
 
 from tactlab_tasks.learning.perception import Perception, Sizes
 
@@ -141,5 +142,5 @@ def _layers(weights: Mapping[str, Tensor], module: str) -> list[Tensor]:
 
 def _detached_copy(policy: nn.Module) -> nn.Module:
     """Copy a network, without the distribution of its latest actions, whose tensors may be part of a graph."""
-    latest = [getattr(module, "_distribution", None) for module in policy.modules()]
-    return copy.deepcopy(policy, {id(distribution): None for distribution in latest})
+    held = [value for module in policy.modules() for value in vars(module).values()]
+    return copy.deepcopy(policy, {id(value): None for value in held if isinstance(value, Distribution)})

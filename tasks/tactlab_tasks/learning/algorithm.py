@@ -104,7 +104,8 @@ class TactilePPO(PPO):
 
     def get_policy(self) -> Any:
         """Return the whole policy, from an environment's observations to its actions."""
-        return Actor(self._raw_actor, self._training.perception) if self._training else self._raw_actor
+        controller = super().get_policy()
+        return Actor(controller, self._training.perception) if self._training else controller
 
     def save(self) -> dict:
         """Return the contents of a checkpoint: rsl_rl's entries, and those that `Checkpoint` reads."""
@@ -150,7 +151,7 @@ class TactilePPO(PPO):
     @torch.no_grad()
     def _limit_noise(self, perception: Perception) -> None:
         """Keep the noise on the fine actions within its schedule."""
-        log_std = getattr(self._raw_actor.distribution, "log_std_param", None)
+        log_std = getattr(super().get_policy().distribution, "log_std_param", None)
         if self._fine_noise and log_std is not None:
             steps, deviations = np.transpose(self._fine_noise)
             most = float(np.interp(self._steps, steps, np.log(deviations)))
@@ -168,9 +169,9 @@ class TactilePPO(PPO):
     def _rebuild_for(self, contents: dict) -> None:
         """Become the algorithm whose networks fit a checkpoint's weights, unless the config's do."""
         obs, env, cfg, device = self._setup
-        models = {"actor": self._raw_actor, "critic": self._raw_critic}
-        stored = {name: contents[f"{name}_state_dict"] for name in models if f"{name}_state_dict" in contents}
-        if all(_shapes(weights) == _shapes(models[name].state_dict()) for name, weights in stored.items()):
+        own = super().save()
+        stored = {name: contents[key] for name in ("actor", "critic") if (key := f"{name}_state_dict") in contents}
+        if all(_shapes(weights) == _shapes(own[f"{name}_state_dict"]) for name, weights in stored.items()):
             return
         cfg = copy.deepcopy(cfg)
         for name, weights in stored.items():

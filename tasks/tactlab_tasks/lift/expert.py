@@ -1,13 +1,14 @@
 """The scripted expert of the Lift task, which trained policies imitate.
 
-It comes down over the cube, closes, and carries it with a grip that follows the shear force on the gels.
+It comes down over the cube, closes, and carries it with a grip that follows the shear force on the gels. Where the
+grip is limited, it is told the one that is needed.
 """
 
 import torch
 from torch import Tensor
 
 from tactlab_tasks.lift.cfg import CUBE
-from tactlab_tasks.lift.env import LiftEnv
+from tactlab_tasks.lift.env import IDEAL_GRIP, LiftEnv
 
 SERVO = 6.0  # [1/s]
 FULL_GRIP = 20.0  # At an action of 1 [N].
@@ -33,7 +34,10 @@ def act(env: LiftEnv) -> Tensor:
     velocity = torch.lerp(SERVO * approach, carry, holding) / env.cfg.speed
 
     load = sum(sensor.data.force[:, :2].norm(dim=1) for sensor in env.sensors) / 2
-    grip = torch.lerp(-torch.ones_like(around), torch.as_tensor(LIGHT_GRIP + GRIP_PER_LOAD * load) / FULL_GRIP, around)
+    force = (
+        torch.as_tensor(LIGHT_GRIP + GRIP_PER_LOAD * load) if env.cfg.max_grip is None else IDEAL_GRIP * env.needed_grip
+    )
+    grip = torch.lerp(-torch.ones_like(around), force / FULL_GRIP, around)
     turn = SERVO * misalignment[:, None] * (1 - holding) / env.cfg.turn_rate
     return torch.cat([velocity, turn, grip[:, None]], 1).clamp(-1, 1)
 
