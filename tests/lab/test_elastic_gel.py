@@ -334,7 +334,10 @@ def test_a_bad_config_is_named(options, message):
 
 def test_a_body_that_comes_in_from_the_side_behind_the_gel_is_not_taken_for_a_press(tmp_path):
     """A hand that comes down on a light cube can push the cube's corner into the case. That once read 55,000 N."""
-    members = {"scale": scale(tmp_path, (0, 0, TOP)), "top": elastic("scale/sensor")}
+    members = {
+        "scale": machine(tmp_path / "fixed.usda", [], [("sensor", "base", Pose())], (0, 0, TOP)),
+        "top": elastic("scale/sensor"),
+    }
     bar = solid(CuboidCfg, 0.1, size=(0.02, 0.01, 0.02))
     bar.rigid_props.kinematic_enabled = True
     with open_bench(members, {"bar": bar}, 2, 1 / 120) as bench:
@@ -347,4 +350,4 @@ def test_a_body_that_comes_in_from_the_side_behind_the_gel_is_not_taken_for_a_pr
             bench.step()
             forces.append(bench["top"].data.normal_force.clone())
     beside, pressed = torch.stack(forces).amax(0).tolist()
-    assert beside < 50 and 1 < pressed < 50
+    assert beside == 0 and 1 < pressed < 50
