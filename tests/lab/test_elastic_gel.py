@@ -335,7 +335,9 @@ def test_a_bad_config_is_named(options, message):
 def test_a_body_that_comes_in_from_the_side_behind_the_gel_is_not_taken_for_a_press(tmp_path):
     """A hand that comes down on a light cube can push the cube's corner into the case. That once read 55,000 N."""
     members = {
-        "scale": machine(tmp_path / "scale.usda", [("spin", "base", "turn", "Z")], [("sensor", "spin", Pose())], (0, 0, TOP)),
+        "scale": machine(
+            tmp_path / "scale.usda", [("spin", "base", "turn", "Z")], [("sensor", "spin", Pose())], (0, 0, TOP)
+        ),
         "top": elastic("scale/sensor"),
     }
     bar = solid(CuboidCfg, 0.1, size=(0.02, 0.01, 0.02))
