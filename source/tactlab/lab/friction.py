@@ -12,6 +12,7 @@ from isaaclab.sim import SimulationContext
 from pxr import Usd, UsdPhysics, UsdShade
 from torch import Tensor
 
+from tactlab.lab import compat
 from tactlab.lab.scene_bodies import SceneBodies, SceneBody
 from tactlab.usd.surfaces import collider_prims
 
@@ -127,7 +128,7 @@ def authored_material(sim: SimulationContext, prims: Sequence[Usd.Prim]) -> tupl
         surface, mode = UsdPhysics.MaterialAPI(material), material.GetAttribute("physxMaterial:frictionCombineMode")
         friction = surface.GetStaticFrictionAttr().Get(), surface.GetDynamicFrictionAttr().Get()
         return friction, COMBINE_MODES.index((mode and mode.Get()) or "average")
-    if is_stand_alone(sim) or (default := sim.cfg.physics_material) is None:
+    if compat.is_stand_alone_physx(sim) or (default := sim.cfg.physics_material) is None:
         return (PHYSX_DEFAULT, PHYSX_DEFAULT), 0
     mode = getattr(default, "friction_combine_mode", None) or "average"
     return (default.static_friction, default.dynamic_friction), COMBINE_MODES.index(mode)
@@ -135,7 +136,7 @@ def authored_material(sim: SimulationContext, prims: Sequence[Usd.Prim]) -> tupl
 
 def _engine_materials(sim: SimulationContext, patterns: list[str]) -> tuple[list[str], Callable[[], np.ndarray]]:
     """The paths of the R bodies that some globs match, and a function that reads their materials, (R, shapes, 3)."""
-    if not is_stand_alone(sim):
+    if not compat.is_stand_alone_physx(sim):
         bodies = sim.physics_manager.get_physics_sim_view().create_rigid_body_view(patterns)
         return bodies.prim_paths, lambda: bodies.get_material_properties().numpy().reshape(bodies.count, -1, 3)
     from isaaclab_ov.sim.views import OvPhysxView
@@ -145,8 +146,3 @@ def _engine_materials(sim: SimulationContext, patterns: list[str]) -> tuple[list
     binding = view.binding_for(name)
     buffer = wp.zeros(tuple(binding.shape), wp.float32, device="cpu")
     return binding.prim_paths, lambda: view.get_attribute(name, out=buffer).numpy()
-
-
-def is_stand_alone(sim: SimulationContext) -> bool:
-    """Tell whether a simulation's engine is the stand-alone PhysX, and not Isaac Sim's."""
-    return "ovphysx" in sim.physics_manager.__name__.lower()

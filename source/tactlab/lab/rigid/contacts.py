@@ -15,7 +15,7 @@ from tactlab.backends.warp_runtime import launch
 from tactlab.core.batch import Batch
 from tactlab.lab import compat
 from tactlab.lab.body_poses import body_poses
-from tactlab.lab.friction import GelFriction, is_stand_alone
+from tactlab.lab.friction import GelFriction
 from tactlab.lab.gel_prims import overlap_share
 from tactlab.lab.rigid.contact_points import PointReader
 from tactlab.lab.rigid.contacts_warp import Scene, gather_contacts
@@ -76,7 +76,7 @@ class ContactReader:
         others = [body for body in scene.bodies if not (body.path or "").format(0).startswith(own)]
         apart = [body for body in others if body.path and len(body.sources) == batch.num_sensors]
         bodies = apart + ([body for body in others if body not in apart] or [SceneBody(None)])
-        fixed = _fixed_filters(bodies[len(apart) :], batch, is_stand_alone(sim))
+        fixed = _fixed_filters(bodies[len(apart) :], batch, compat.is_stand_alone_physx(sim))
         self._start_sensor([body.expression for body in apart], list(chain(*fixed)))
         filters = len(self._sensor.cfg.filter_prim_paths_expr)
         columns = np.cumsum([0, *[1] * len(apart), *map(len, fixed)]).clip(max=filters)
