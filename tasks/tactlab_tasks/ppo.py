@@ -34,8 +34,13 @@ class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
     """
     fineness: dict[str, float] = {}
     """For actions that need fine steps just above zero, by index: how much finer, as `Perception.to_task` takes it."""
-    fine_noise: list[list[float]] | None = None
-    """Pairs of training steps and the most noise that those actions may have then, to interpolate between."""
+    limits: dict[str, int] = {}
+    """For actions with a limit that the policy isn't told, by index: which number of the group `unseen` is its logarithm.
+
+    The controller then chooses a share of the estimated limit, so that its noise is in proportion too.
+    """
+    critic_learning_rate: float | None = None
+    """None shares the actor's rate, which falls with the actions' noise until the critic hardly learns."""
     overshoot_cost: float = 0.0
     """The cost of an output's squared excess over ±1. The task clips it, so no reward would bring it back."""
 

@@ -67,7 +67,7 @@ class Actor(nn.Module):
         if self.perception is None:
             return self.controller(observations)
         percept = self.perception(observations["policy"], observations.get("image"))
-        return self.perception.to_task(self.controller({"percept": percept}))
+        return self.perception.to_task(self.controller({"percept": percept}), percept)
 
     @property
     def output_std(self) -> Tensor:
@@ -115,8 +115,14 @@ def perception_of(contents: Mapping[str, Any]) -> Perception | None:
         return None
     with torch.device("meta"):  # Nothing is allocated on the word of the sizes.
         perception = Perception(Sizes(*contents["sizes"]))
-    perception.load_state_dict(contents["perception_state_dict"], assign=True)
+    perception.load_state_dict(perception_weights(contents), assign=True)
     return perception
+
+
+def perception_weights(contents: Mapping[str, Any]) -> dict[str, Tensor]:
+    """Return the weights of a checkpoint's perception. One that stores no `limits` has none."""
+    sizes = Sizes(*contents["sizes"])
+    return {"limits": torch.zeros(()).expand(sizes.unseen, sizes.actions), **contents["perception_state_dict"]}
 
 
 def model_settings(weights: Mapping[str, Tensor]) -> dict[str, Any]:

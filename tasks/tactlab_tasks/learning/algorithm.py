@@ -5,13 +5,12 @@ import time
 import warnings
 from typing import Any
 
-import numpy as np
 import torch
 from rsl_rl.algorithms import PPO
 from tensordict import TensorDict
 from torch import Tensor
 
-from tactlab_tasks.learning.actor import Actor, model_settings
+from tactlab_tasks.learning.actor import Actor, model_settings, perception_weights
 from tactlab_tasks.learning.checkpoint import FORMAT_VERSION, Checkpoint
 from tactlab_tasks.learning.perception import Perception, Sizes
 from tactlab_tasks.learning.perception_training import PerceptionTraining
@@ -38,14 +37,18 @@ class TactilePPO(PPO):
         gain_errors: Any = (1, 1, 1),
         lever_error: float = 0.0,
         fineness: Any = None,
-        fine_noise: Any = None,
+        limits: Any = None,
         overshoot_cost: float = 0.0,
+        critic_learning_rate: float | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         if type(self.optimizer) is torch.optim.Adam:
             self.optimizer = torch.optim.Adam(self.optimizer.param_groups[0]["params"], self.learning_rate, fused=True)
-        self._errors, self._fineness, self._fine_noise = (gain_errors, lever_error), fineness, fine_noise
+        if critic_learning_rate is not None:
+            self._critic_optimizer = torch.optim.Adam(self.critic.parameters(), critic_learning_rate, fused=True)
+            self.optimizer.register_step_pre_hook(self._step_critic)
+        self._errors, self._fineness, self._limits = (gain_errors, lever_error), fineness, limits
         self._overshoot_cost = overshoot_cost
         self._curve: list[list[float]] = []
         self._steps, self._seconds, self._clock, self._outcomes = 0, 0.0, time.monotonic(), list[Tensor]()
@@ -63,13 +66,15 @@ class TactilePPO(PPO):
         if perception is not None:
             for action, fineness in (algorithm._fineness or {}).items():
                 perception.fineness[int(action)] = fineness
+            for action, estimate in (algorithm._limits or {}).items():
+                perception.limits[estimate, int(action)] = 1
             algorithm._training = PerceptionTraining(perception, task.reading_gels.to(device), *algorithm._errors)
         return algorithm
 
     def act(self, obs: TensorDict) -> Tensor:
         """Sample actions, and store the step."""
-        actions = super().act(self._seen(obs, remember=True))
-        return self._training.perception.to_task(actions) if self._training else actions
+        actions = super().act(seen := self._seen(obs, remember=True))
+        return self._training.perception.to_task(actions, seen["percept"]) if self._training else actions
 
     def process_env_step(self, obs: TensorDict, rewards: Tensor, dones: Tensor, extras: dict[str, Any]) -> None:
         """Store a step's rewards, and note how any episodes ended."""
@@ -91,7 +96,6 @@ class TactilePPO(PPO):
         if self._training:
             losses["estimator"] = self._training.update()
             self._share_perception()
-            self._limit_noise(self._training.perception)
         outcomes, self._outcomes, now = torch.cat(self._outcomes), [], time.monotonic()
         self._seconds, self._clock = self._seconds + now - self._clock, now
         self._curve.append([self._steps, round(self._seconds, 1), len(outcomes), int(outcomes.sum())])
@@ -141,21 +145,17 @@ class TactilePPO(PPO):
         self._steps, self._curve = checkpoint.training_steps or 0, checkpoint.curve.tolist()
         self._seconds = self._curve[-1][1] if self._curve else 0.0
         if self._training:
-            self._training.perception.load_state_dict(loaded_dict["perception_state_dict"])
+            self._training.perception.load_state_dict(perception_weights(loaded_dict))
         if "optimizer_state_dict" not in loaded_dict:  # A shipped policy keeps only what acts.
             load_cfg = {"actor": True}
         elif self._training:
             self._training.load_state_dict(loaded_dict["perception_training"])
         return super().load(loaded_dict, load_cfg, strict)
 
-    @torch.no_grad()
-    def _limit_noise(self, perception: Perception) -> None:
-        """Keep the noise on the fine actions within its schedule."""
-        log_std = getattr(super().get_policy().distribution, "log_std_param", None)
-        if self._fine_noise and log_std is not None:
-            steps, deviations = np.transpose(self._fine_noise)
-            most = float(np.interp(self._steps, steps, np.log(deviations)))
-            log_std.copy_(log_std.clamp(max=most).where(perception.fineness > 0, log_std))
+    def _step_critic(self, *_: Any) -> None:
+        """Step the critic at its own rate, and leave rsl_rl's optimiser no gradient of it."""
+        self._critic_optimizer.step()
+        self._critic_optimizer.zero_grad()
 
     def _seen(self, obs: TensorDict, remember: bool) -> TensorDict:
         """Return the groups that the networks observe."""

@@ -58,6 +58,10 @@ class Scaler(nn.Module):
         """Scale values, shape (N, size). One that has never varied by more than `least` gives zero."""
         return (values - self.centre) * (self.deviation > self.least) / self.deviation.clamp(min=self.least)
 
+    def undo(self, scaled: Tensor) -> Tensor:
+        """Return the values that scale to these."""
+        return self.centre + scaled * self.deviation
+
     def update(self, values: Tensor) -> None:
         """Take in a batch of values. Each number's few most extreme ones count as the next most extreme."""
         ordered, few = values.sort(0).values, len(values) // 500
@@ -73,6 +77,7 @@ class Perception(nn.Module):
 
     readout: Tensor
     fineness: Tensor
+    limits: Tensor
 
     def __init__(self, sizes: Sizes) -> None:
         super().__init__()
@@ -84,6 +89,7 @@ class Perception(nn.Module):
         """The size of a percept."""
         self.register_buffer("readout", torch.zeros(sizes.reading, wrenches))
         self.register_buffer("fineness", torch.zeros(sizes.actions))
+        self.register_buffer("limits", torch.zeros(sizes.unseen, sizes.actions))
         self.scaler, self.unseen_scaler = Scaler(features, 1e-6), Scaler(sizes.unseen, 1e-6)
         self.encoder = _encoder(*sizes.image) if sizes.image else None
         widths = features + IMAGE_FEATURES * bool(sizes.image), *ESTIMATOR
@@ -126,13 +132,20 @@ class Perception(nn.Module):
         """Return the percepts for results of `features`."""
         return torch.cat([compressed(self.scaler(features))[:, : self._newest], self.estimate(features, image)], 1)
 
-    def to_task(self, outputs: Tensor) -> Tensor:
-        """Turn the controller's outputs into actions. With a `fineness` f > 0, x > 0 gives sinh(f x) / sinh(f)."""
+    def to_task(self, outputs: Tensor, percept: Tensor) -> Tensor:
+        """Turn the controller's outputs into actions. Only an output x > 0 may be changed.
+
+        With a `fineness` f > 0 it gives sinh(f x) / sinh(f). If a 1 in `limits` says that an estimate is the logarithm
+        of the most that the action may be, it gives x times that most.
+        """
         steepness, outputs = self.fineness.clamp(min=1), outputs.clamp(-1, 1)
-        return torch.where(self.fineness * outputs > 0, (steepness * outputs).sinh() / steepness.sinh(), outputs)
+        actions = torch.where(self.fineness * outputs > 0, (steepness * outputs).sinh() / steepness.sinh(), outputs)
+        estimate = self.unseen_scaler.undo(percept[:, self._newest :].clamp(-3, 3).sinh())
+        limit = (estimate[..., None] * self.limits).sum(1).clamp(max=0).exp()
+        return torch.where(self.limits.sum(0) * outputs > 0, outputs * limit, actions)
 
     def from_task(self, actions: Tensor) -> Tensor:
-        """Undo `to_task`."""
+        """Undo the `fineness` of `to_task`."""
         steepness = self.fineness.clamp(min=1)
         return torch.where(self.fineness * actions > 0, (actions * steepness.sinh()).asinh() / steepness, actions)
 

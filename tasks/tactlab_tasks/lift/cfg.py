@@ -12,6 +12,7 @@ from tactlab_tasks.ppo import TactileAlgorithmCfg, TactilePpoCfg
 from tactlab_tasks.quantities import TRAVEL, Quantity
 
 CUBE = 0.04  # Its edge [m].
+FULL_GRIP = 20.0  # At an action of 1 [N].
 FRICTIONS = (0.8, 0.4, 1.2, 0.6, 1.0, 0.5, 1.1, 0.7, 0.9)
 
 
@@ -87,10 +88,10 @@ class LiftPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Lift task."""
 
     experiment_name = "tactlab_lift"
-    max_iterations = preset(default=300, hidden=750)
+    max_iterations = preset(default=300, hidden=1200)
     algorithm = TactileAlgorithmCfg(
         fineness={"4": 5.0},  # The lightest cube needs a grip of 0.01.
-        # Much noise finds a grasp, but only little can keep the grip within a limit.
-        fine_noise=preset(default=None, hidden=[[60_000, 0.5], [330_000, 0.06], [650_000, 0.025]]),
+        limits=preset(default={}, hidden={"4": -1}),
+        critic_learning_rate=preset(default=None, hidden=1e-3),
         overshoot_cost=preset(default=0.0, hidden=0.05),
     )

@@ -9,16 +9,16 @@ from isaaclab.utils.math import quat_from_euler_xyz
 from torch import Tensor
 
 from tactlab_tasks.env import TactileEnv
-from tactlab_tasks.lift.cfg import CUBE, LiftEnvCfg
+from tactlab_tasks.lift.cfg import CUBE, FULL_GRIP, LiftEnvCfg
 
 GRAVITY = 9.81
 LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
 MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
-IDEAL_GRIP = 1.55  # The multiple of the needed grip that is rewarded most where the grip is limited.
-SAFE_SHARE, CRUSH_COST = 0.8, 8.0  # Past that share of the limit a grip costs, and at the limit this much a second.
-APTNESS_STEPS, CRUSH_STEPS = (80_000, 200_000), (350_000, 550_000)
-"""The steps of training over which the reward for an apt grip comes in, and then that cost. A policy that meets
-either before it can carry the cube learns to hold it just off the table."""
+SAFE_SHARE = 0.75  # Past this share of its limit a grip costs.
+CRUSH_COST = 20.0  # Each second, for each factor of e beyond that share.
+CRUSH_STEPS = (100_000, 300_000)
+"""The steps of training over which that cost comes in. A policy that meets it before it can carry the cube learns to
+hold it just off the table."""
 
 
 class LiftEnv(TactileEnv):
@@ -76,7 +76,7 @@ class LiftEnv(TactileEnv):
 
     def _unseen(self) -> list[Tensor]:
         pose = self._relative(self.object_position, self.object_yaw[:, None])
-        return [*pose, self._holding(), self.needed_grip.log(), self._holding() * self._grip_error()]
+        return [*pose, self._holding(), self._holding() * self._grip_excess(), (self._grip_limit() / FULL_GRIP).log()]
 
     def _relative(self, cube: Tensor, yaw: Tensor) -> list[Tensor]:
         """Return a cube's position and yaw from the hand's, and the way from it to the goal."""
@@ -91,22 +91,19 @@ class LiftEnv(TactileEnv):
         return -30 * reach - 1.5 * askew + 0.7 * fingers + self._holding() / 2 - 30 * self.goal_distance
 
     def _get_rewards(self) -> Tensor:
-        """Reward progress, holding and lifting, and a light grip, or where it is limited, one near the ideal."""
+        """Reward progress, holding and lifting, and a light grip."""
         holding, lifted = self._holding(), self._lifted()
         rate = 2 * (self.goal_distance < self.cfg.tolerance) + holding * (0.5 + lifted)
         rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
         if self.cfg.max_grip is not None:
-            airborne = ((self.object_position[:, 2] - CUBE / 2) / 0.002).clamp(0, 1)
-            aptness = holding * airborne * (1 - self._grip_error().abs() / 3)
-            excess = (self.grip / (self.cfg.max_grip * self.needed_grip) - SAFE_SHARE) / (1 - SAFE_SHARE)
-            crushing = CRUSH_COST * lifted * excess.clamp(0, 1)
-            rate = rate + self._phase(APTNESS_STEPS) * 6 * aptness - self._phase(CRUSH_STEPS) * crushing
+            phase = float(np.interp(self.training_steps or CRUSH_STEPS[1], CRUSH_STEPS, (0, 1)))
+            rate = rate - phase * CRUSH_COST * lifted * self._grip_excess().clamp(0, 1.5)
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
         """In training, a crushed cube's episode plays on, though it can't succeed: there is more to learn from it."""
         if self.cfg.max_grip is not None:
-            self._crushed |= self._lifted() & (self.grip > self.cfg.max_grip * self.needed_grip)
+            self._crushed |= self._lifted() & (self.grip > self._grip_limit())
         return (self._reach() > 0.3) | (self._crushed & (self.training_steps is None))
 
     def _achieved(self) -> Tensor:
@@ -123,10 +120,10 @@ class LiftEnv(TactileEnv):
         left, right = (gel.data.normal_force > 0.05 for gel in self.sensors)
         return (left & right & (self._reach() < CUBE / 2)).float()
 
-    def _grip_error(self) -> Tensor:
-        """Return the logarithm of the grip over the ideal one."""
-        return (self.grip / (IDEAL_GRIP * self.needed_grip)).clamp(0.05, 20).log()
+    def _grip_limit(self) -> Tensor:
+        """Return the grip that crushes the cube [N]. Where none does, return the one that it needs."""
+        return (self.cfg.max_grip or 1) * self.needed_grip
 
-    def _phase(self, steps: tuple[int, int]) -> float:
-        """Return how far training has come between two counts of steps, from 0 to 1. Outside training it is 1."""
-        return float(np.interp(self.training_steps or steps[1], steps, (0, 1)))
+    def _grip_excess(self) -> Tensor:
+        """Return the logarithm of the grip over the safe share of its limit."""
+        return (self.grip / (SAFE_SHARE * self._grip_limit())).clamp(0.05, 20).log()

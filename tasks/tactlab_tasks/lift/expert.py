@@ -7,11 +7,11 @@ grip is limited, it is told the one that is needed.
 import torch
 from torch import Tensor
 
-from tactlab_tasks.lift.cfg import CUBE
-from tactlab_tasks.lift.env import IDEAL_GRIP, LiftEnv
+from tactlab_tasks.lift.cfg import CUBE, FULL_GRIP
+from tactlab_tasks.lift.env import LiftEnv
 
 SERVO = 6.0  # [1/s]
-FULL_GRIP = 20.0  # At an action of 1 [N].
+IDEAL_GRIP = 1.55  # The multiple of the needed grip that it uses where the grip is limited.
 LIGHT_GRIP = 2.5  # [N]
 GRIP_PER_LOAD = 2.2  # Newtons of grip for each newton of shear on a gel.
 
