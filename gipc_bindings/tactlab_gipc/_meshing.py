@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -117,6 +118,11 @@ def _closed_surface(points: Floats, triangles: Ints, name: str) -> tuple[Floats,
 
 def _run_wildmeshing(points: Floats, triangles: Ints, relative_edge: float, path: Path, name: str) -> None:
     """A process and a folder of its own keep the mesher's output, stray files and crashes away from the caller."""
+    if find_spec("wildmeshing") is None:
+        raise RuntimeError(
+            f"filling {name!r} with tetrahedra needs wildmeshing, which is not installed and has no build for ARM "
+            "Linux; give a tetrahedral mesh instead, such as a .msh file made on another machine"
+        )
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         np.savez(Path(scratch, "surface.npz"), vertices=points, faces=triangles, relative_edge=relative_edge)
         done = subprocess.run([sys.executable, "-P", _WORKER], cwd=scratch, capture_output=True, text=True)

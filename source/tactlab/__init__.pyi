@@ -5,7 +5,7 @@ from .errors import TactLabError as TactLabError
 from .gel.base import GelModel as GelModel
 from .gel.base import GelModelCfg as GelModelCfg
 from .gel.layer.cfg import ElasticLayerCfg as ElasticLayerCfg
-from .gel.pyramid import PyramidCfg as PyramidCfg
+from .gel.layer.cfg import PyramidCfg as PyramidCfg
 from .geometry.shapes import Shape as Shape
 from .gradients.differentiable_renderer import DifferentiableRenderer as DifferentiableRenderer
 from .lab.elastic.cfg import ElasticGelCfg as ElasticGelCfg
@@ -21,11 +21,11 @@ from .lab.soft.cfg import SoftGelCfg as SoftGelCfg
 from .lab.soft.engine import soft_engine as soft_engine
 from .markers.fots import FotsCfg as FotsCfg
 from .markers.surface import SurfaceMarkersCfg as SurfaceMarkersCfg
-from .optics.auto import AutoOpticsCfg as AutoOpticsCfg
-from .optics.lights import LightsCfg as LightsCfg
-from .optics.mlp import MlpOpticsCfg as MlpOpticsCfg
-from .optics.randomization import RandomizationCfg as RandomizationCfg
-from .optics.taxim import TaximCfg as TaximCfg
+from .optics.cfg import AutoOpticsCfg as AutoOpticsCfg
+from .optics.cfg import LightsCfg as LightsCfg
+from .optics.cfg import MlpOpticsCfg as MlpOpticsCfg
+from .optics.cfg import RandomizationCfg as RandomizationCfg
+from .optics.cfg import TaximCfg as TaximCfg
 from .outputs import TactileData as TactileData
 from .recording.dataset import TactileDataset as TactileDataset
 from .recording.reader import Recording as Recording

@@ -9,7 +9,8 @@ from tactlab.errors import TactLabError
 from tactlab.markers.base import Markers, MarkersCfg
 from tactlab.markers.dots import draw_dots
 from tactlab.optics.base import Optics, OpticsCfg
-from tactlab.optics.randomization import RandomizationCfg, Variation
+from tactlab.optics.cfg import RandomizationCfg
+from tactlab.optics.randomization import Variation
 
 OUT_OF_SIGHT = -1e4
 """Where lost markers are drawn [px]."""

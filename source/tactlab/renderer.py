@@ -20,9 +20,8 @@ from tactlab.geometry.touch import ImageTouch
 from tactlab.geometry.transforms import in_frame, rotated, undone
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
-from tactlab.optics.auto import AutoOpticsCfg
 from tactlab.optics.base import OpticsCfg
-from tactlab.optics.randomization import RandomizationCfg
+from tactlab.optics.cfg import AutoOpticsCfg, RandomizationCfg
 from tactlab.outputs import TactileData
 from tactlab.pipeline import Pipeline
 

@@ -21,6 +21,7 @@ from tactlab_tasks.quantities import Quantity
 
 DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
 RESOLUTION = (80, 60)
+GRAVITY = 9.81
 HAND: dict[str, Any] = {"body": "panda_hand", "offset": 0.1034}
 """The `ArmCfg` values that put the tool point midway between the two gels."""
 

@@ -14,7 +14,7 @@ from tactlab.lab import compat
 from tactlab.lab.threads import fit_library_threads, fit_physx_threads
 from tactlab_tasks.arm import Arm
 from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
-from tactlab_tasks.physics_presets import physics_of
+from tactlab_tasks.physics_presets import fit_replication, physics_of
 
 
 class TactileEnv(DirectRLEnv):
@@ -34,12 +34,14 @@ class TactileEnv(DirectRLEnv):
     _object_is_kinematic = False
 
     def __init__(self, cfg: TactileEnvCfg, render_mode: str | None = None, **kwargs: Any) -> None:
+        compat.check_names("task")
         self._seed = cfg.seed if cfg.seed is not None else int(torch.randint(2**31, ()))
         self._episodes = 0
         members = [member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg)]
         for index, sensor in enumerate(members):
             if cfg.randomization is not None and sensor.randomization is None:
                 sensor.randomization = replace(cfg.randomization, seed=self._seed * len(members) + index)
+        fit_replication(cfg)
         super().__init__(cfg, render_mode, **kwargs)
         self.arm = Arm(cfg.arm, self.scene["robot"], self.scene.env_origins)
         self.object = self.scene["object"]
@@ -147,13 +149,13 @@ class TactileEnv(DirectRLEnv):
 
     def _setup_scene(self) -> None:
         fit_physx_threads(self.sim)  # A sensor does so too, but a baseline has none.
-        if (
-            self.device == "cpu" and physics_of(self.cfg.scene) != "gipc"
-        ):  # That solver's jobs are long enough to share.
+        # GIPC's jobs are long enough to share between threads.
+        if self.device == "cpu" and physics_of(self.cfg.scene) != "gipc":
             fit_library_threads()
 
     def _reset_idx(self, env_ids: Any) -> None:
         super()._reset_idx(env_ids)
+        self.extras["log"] = {"Metrics/success_rate": self.succeeded[env_ids].float()}
         self.arm.reset(env_ids)
         self._start(env_ids)
         if not self._object_is_kinematic:  # PhysX refuses such a body a velocity.
@@ -174,8 +176,7 @@ class TactileEnv(DirectRLEnv):
     def _get_dones(self) -> tuple[Tensor, Tensor]:
         failed, out_of_time = self._failed(), self._finished()
         self.succeeded = out_of_time & ~failed & self._achieved()
-        ended = failed | out_of_time
-        self.extras["log"] = {"Metrics/success_rate": self.succeeded[ended].float()} if ended.any() else {}
+        self.extras["log"] = {}
         return failed, out_of_time
 
     def _get_observations(self) -> dict[str, Tensor]:

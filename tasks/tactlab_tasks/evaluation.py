@@ -69,7 +69,14 @@ def play_episodes(
 
 
 def evaluate(
-    task: Task, policy: str, episodes: int, seed: int, touch: bool, physics: str | None, presets: Sequence[str] = ()
+    task: Task,
+    policy: str,
+    episodes: int,
+    seed: int,
+    touch: bool,
+    physics: str | None,
+    presets: Sequence[str] = (),
+    device: str | None = None,
 ) -> dict[str, Any]:
     """Run a policy for some episodes, and return its success rate and other statistics.
 
@@ -80,7 +87,7 @@ def evaluate(
     trained = None if policy == "expert" else TrainedPolicy.find(task, policy, presets)
     touch = touch and has_touch(task, policy, presets)
     num_envs = ceil(episodes / ceil(episodes / MAX_ENVS))
-    with task.launch(task.configure(num_envs, seed, physics, presets, touch)) as env:
+    with task.launch(task.configure(num_envs, seed, physics, presets, touch, device)) as env:
         agent = make_agent(env)
         batches = [
             play_episodes(env, agent, f"Episodes {first + 1} to {min(first + num_envs, episodes)}", seed, first)

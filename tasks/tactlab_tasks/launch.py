@@ -12,6 +12,8 @@ from isaaclab.utils.string import string_to_callable
 from isaaclab_tasks.utils import resolve_presets
 from rich.console import Console
 
+from tactlab import soft_engine
+from tactlab.backends.device import checked_device
 from tactlab.errors import unknown
 from tactlab_tasks import DEFAULT_PHYSICS
 from tactlab_tasks.cfg import TactileEnvCfg
@@ -22,13 +24,25 @@ if TYPE_CHECKING:
 
 
 def configure(
-    cfg: TactileEnvCfg, num_envs: int, seed: int = 0, physics: str = DEFAULT_PHYSICS, presets: Sequence[str] = ()
+    cfg: TactileEnvCfg,
+    num_envs: int,
+    seed: int = 0,
+    physics: str = DEFAULT_PHYSICS,
+    presets: Sequence[str] = (),
+    device: str | None = None,
 ) -> TactileEnvCfg:
-    """Return a config with its presets resolved, its number of environments and seed set, and sensors all alike."""
+    """Return a config with its presets resolved, its number of environments and seed set, and sensors all alike.
+
+    A `device` replaces the config's own, and chooses the soft gel's engine.
+    """
     if physics not in PHYSICS:
         raise unknown("physics", physics, PHYSICS)
     cfg = resolve_presets(cfg, [physics, *presets])
     cfg.scene.num_envs, cfg.seed, cfg.randomization = num_envs, seed, None
+    if device is not None:
+        cfg.sim.device = str(checked_device(device))
+        if physics == "soft":
+            cfg.sim.physics = soft_engine(cfg.sim.device)
     return cfg
 
 

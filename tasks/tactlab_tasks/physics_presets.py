@@ -33,6 +33,12 @@ def physics_of(scene: Any) -> str:
     return next((names[base] for base in kind.__mro__ if base in names), kind.__name__)
 
 
+def fit_replication(cfg: Any) -> None:
+    """Switch `replicate_physics` off in an environment's config if PhysX deforms its gels. Newton needs it on."""
+    if physics_of(cfg.scene) == "soft" and cfg.sim.device.startswith("cuda"):
+        cfg.scene.replicate_physics = False
+
+
 def _gels(cell_size: float | None) -> dict[str, Any]:
     return {
         "elastic": ElasticGelCfg(gel=ElasticLayerCfg(cell_size=cell_size)),

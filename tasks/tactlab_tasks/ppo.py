@@ -35,7 +35,7 @@ class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
     fineness: dict[str, float] = {}
     """For actions that need fine steps just above zero, by index: how much finer, as `Perception.to_task` takes it."""
     limits: dict[str, int] = {}
-    """For actions with a limit that the policy isn't told, by index: which number of the group `unseen` is its logarithm.
+    """For actions with a hidden limit, by index: which number of the group `unseen` is that limit's logarithm.
 
     The controller then chooses a share of the estimated limit, so that its noise is in proportion too.
     """

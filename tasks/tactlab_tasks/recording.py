@@ -54,9 +54,10 @@ class TaskRecording:
         physics: str,
         presets: Sequence[str],
         resolution: tuple[int, int] | None,
+        device: str | None = None,
     ) -> None:
         self._task, self._seed, self._make_agent = task, seed, open_agent(task, policy, presets)
-        self._cfg = task.configure(num_envs, seed, physics, presets, has_touch(task, policy, presets))
+        self._cfg = task.configure(num_envs, seed, physics, presets, has_touch(task, policy, presets), device)
         self._sensors = show_images(self._cfg, resolution)
         self.config = {
             "source": "task",

@@ -55,7 +55,13 @@ class Task:
         return act(env)
 
     def configure(
-        self, num_envs: int, seed: int, physics: str = DEFAULT_PHYSICS, presets: Sequence[str] = (), touch: bool = True
+        self,
+        num_envs: int,
+        seed: int,
+        physics: str = DEFAULT_PHYSICS,
+        presets: Sequence[str] = (),
+        touch: bool = True,
+        device: str | None = None,
     ) -> "TactileEnvCfg":
         """Return this task's environment config, which may be edited before `launch`."""
         from isaaclab.utils.string import string_to_callable
@@ -65,7 +71,7 @@ class Task:
         cfg = string_to_callable(gym.spec(self.id).kwargs["env_cfg_entry_point"])(touch=touch)
         if "hidden" in presets:
             self._check_can_hide()
-        return configure(cfg, num_envs, seed, physics, presets)
+        return configure(cfg, num_envs, seed, physics, presets, device)
 
     def launch(self, cfg: "TactileEnvCfg") -> AbstractContextManager["TactileEnv"]:
         """Start the simulator with this task's environment."""

@@ -63,6 +63,11 @@ def add_physics_option(parser: argparse.ArgumentParser, default: str = "what the
     parser.add_argument("--physics", metavar="NAME", help=f"what simulates the gel; default: {default}")
 
 
+def add_device_option(parser: argparse.ArgumentParser, default: str = "the first GPU if there is one") -> None:
+    """Add `--device`. Without it the value is None, and the command chooses. `default` says how, in the help."""
+    parser.add_argument("--device", metavar="NAME", help=f"cpu, cuda or cuda:N; default: {default}")
+
+
 def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that choose a sensor and its gel, optics and marker models."""
     group = parser.add_argument_group("sensor")

@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from tactlab.cli._options import add_physics_option, count
+from tactlab.cli._options import add_device_option, add_physics_option, count
 
 DEMOS = ("roll", "lift", "twist", "insert")
 """The demos' names, which are modules of `tactlab_tasks.demos`."""
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab demo`."""
     parser.add_argument("demo", nargs="?", choices=DEMOS, default="roll", help="default: %(default)s")
     add_physics_option(parser, "the demo's own")
+    add_device_option(parser)
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="the first is filmed; default: 1")
     parser.add_argument("--out", type=Path, default=Path("outputs/demo"), metavar="DIR", help="default: %(default)s")
 
@@ -30,4 +31,4 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     args.out.mkdir(parents=True, exist_ok=True)
     from tactlab_tasks.demos.runner import run_demo
 
-    return run_demo(args.demo, args.physics, args.num_envs, args.out)
+    return run_demo(args.demo, args.physics, args.num_envs, args.out, args.device)

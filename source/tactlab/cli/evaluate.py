@@ -6,7 +6,7 @@ Each episode has its own seed, made from --seed and its number. The interval is 
 import argparse
 from typing import Any
 
-from tactlab.cli._options import add_physics_option, add_preset_option, count, seed
+from tactlab.cli._options import add_device_option, add_physics_option, add_preset_option, count, seed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-touch", action="store_true", help="zero the tactile observations")
     add_preset_option(parser)
     add_physics_option(parser)
+    add_device_option(parser)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
@@ -33,5 +34,5 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab_tasks.evaluation import evaluate
     from tactlab_tasks.task import Task
 
-    touch = not args.no_touch
-    return evaluate(Task.find(args.task), args.policy, args.episodes, args.seed, touch, args.physics, args.preset)
+    task, touch = Task.find(args.task), not args.no_touch
+    return evaluate(task, args.policy, args.episodes, args.seed, touch, args.physics, args.preset, args.device)

@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tactlab.cli._options import add_sensor_options, finite, non_negative, positive, sensor_models
+from tactlab.cli._options import add_device_option, add_sensor_options, finite, non_negative, positive, sensor_models
 from tactlab.errors import TactLabError
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--cell-mm", type=positive, metavar="C", help="the size of the cells that the gel is solved on")
     parser.add_argument("--out", type=Path, default=Path("outputs/press"), metavar="DIR", help="default: %(default)s")
+    add_device_option(parser, "cpu")
     add_sensor_options(parser)
 
 
@@ -75,7 +76,7 @@ def _press_layer(args: argparse.Namespace, spec: "SensorSpec", shape: "Shape", p
 
     models = sensor_models(args)
     models["gel"].cell_size = args.cell_mm and args.cell_mm / 1e3
-    renderer = TactileRenderer(spec, friction=args.friction, **models)
+    renderer = TactileRenderer(spec, device=args.device or "cpu", friction=args.friction, **models)
     renderer.set_bodies([shape])
     for pose in path:
         data = renderer.render_bodies(pose[None, None])
@@ -92,6 +93,8 @@ def _press_solid(args: argparse.Namespace, spec: "SensorSpec", shape: "Shape", p
 
     if args.gel != "elastic":
         raise TactLabError(f"--gel {args.gel} is a model for --physics rigid. GIPC simulates the gel itself.")
+    if args.device not in (None, "cpu"):
+        raise TactLabError("GIPC's solver runs on the CPU. Leave --device out.")
     cell_size = args.cell_mm / 1e3 if args.cell_mm else max(spec.gel.size) / FINE_CELLS
     press, models, console = GipcPress(spec, shape, args.friction, cell_size), sensor_models(args), Console(stderr=True)
     pipeline = Pipeline(press.batch, models["optics"], models["markers"])
@@ -118,7 +121,7 @@ def _write_pictures(data: "TactileData", spec: "SensorSpec", folder: Path) -> No
 
     from tactlab.ui import plots
 
-    Image.fromarray(data.rgb[0].numpy()).save(folder / "rgb.png")
+    Image.fromarray(data.rgb[0].cpu().numpy()).save(folder / "rgb.png")
     figure = Figure(figsize=(13, 3), layout="constrained")
     image, markers, height, pressure = figure.subplots(1, 4)
     plots.draw_image(image, data)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tactlab.cli._options import (
+    add_device_option,
     add_physics_option,
     add_preset_option,
     add_sensor_options,
@@ -59,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD",
         help=f"of {', '.join(FIELDS)}; default: the first five",
     )
+    add_device_option(parser, "the CPU for presses, and for a task the first GPU if there is one")
     _add_task_options(parser)
     _add_press_options(parser)
 
@@ -148,20 +150,21 @@ def _task(args: argparse.Namespace) -> Source:
     physics = args.physics
     if physics is None:
         physics = recorded_physics(args.out) or trained_physics(task, args.policy, args.preset)
-    job = TaskRecording(task, args.policy, args.num_envs, args.seed, physics, args.preset, args.resolution)
+    job = TaskRecording(task, args.policy, args.num_envs, args.seed, physics, args.preset, args.resolution, args.device)
     policy = _digest(Path(args.policy)) if Path(args.policy).is_file() else args.policy
     return Source(job.config | {"policy": policy}, partial(job.record, fields=args.fields), args.num_envs)
 
 
 def _presses(args: argparse.Namespace) -> Source:
     from tactlab import RandomizationCfg, SensorSpec, Shape, TactileRenderer
+    from tactlab.backends.device import checked_device
     from tactlab.io.schema import as_plain
     from tactlab.recording.random_presses import SENSOR, PressLimits, record_presses
 
     if args.physics in ("rigid", "elastic"):  # Presses use the elastic layer that both are built on.
         args.physics = None
     _refuse(args, _add_task_options, "presses")
-    spec = SensorSpec.load(args.sensor)
+    spec, device = SensorSpec.load(args.sensor), checked_device(args.device or "cpu")
     if args.depth_mm > (deepest := 0.75e3 * spec.gel.thickness):
         raise TactLabError(f"--depth-mm can be up to {deepest:g}, three quarters of the gel's thickness.")
     twist, tilt = math.radians(args.twist_deg), math.radians(min(args.tilt_deg, 180))
@@ -172,7 +175,7 @@ def _presses(args: argparse.Namespace) -> Source:
 
     def make_renderer(seed: int) -> TactileRenderer:
         randomization = RandomizationCfg(seed) if args.randomize else None
-        models = sensor_models(args)
+        models: dict[str, Any] = {"device": device, **sensor_models(args)}
         return TactileRenderer(spec, 1, args.resolution, friction=args.friction, randomization=randomization, **models)
 
     options = ("mesh_unit", "friction", "randomize", "gel", "optics", "markers", "draw_markers", "shadows")

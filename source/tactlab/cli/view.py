@@ -10,7 +10,15 @@ import time
 from contextlib import closing, suppress
 from typing import Any
 
-from tactlab.cli._options import add_physics_option, add_preset_option, add_server_options, count, positive, seed
+from tactlab.cli._options import (
+    add_device_option,
+    add_physics_option,
+    add_preset_option,
+    add_server_options,
+    count,
+    positive,
+    seed,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=seed, default=0, metavar="S", help="default: %(default)s")
     parser.add_argument("--seconds", type=positive, default=math.inf, metavar="T", help="stop at this simulated time")
     add_physics_option(parser)
+    add_device_option(parser)
     add_server_options(parser)
 
 
@@ -39,7 +48,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     task = Task.find(args.task)
     make_agent = open_agent(task, args.policy, args.preset)
     physics = trained_physics(task, args.policy, args.preset) if args.physics is None else args.physics
-    cfg = task.configure(args.num_envs, args.seed, physics, args.preset, has_touch(task, args.policy, args.preset))
+    touch = has_touch(task, args.policy, args.preset)
+    cfg = task.configure(args.num_envs, args.seed, physics, args.preset, touch, args.device)
     show_images(cfg)
     steps = episodes = successes = 0
     with task.launch(cfg) as env, torch.no_grad():

@@ -3,12 +3,10 @@
 See "Taxim: An Example-based Simulation Model for GelSight Tactile Sensors" (Si and Yuan, 2022).
 """
 
-from dataclasses import dataclass
-
 from torch import Tensor
 
 from tactlab.gel import surface_cpu, surface_torch
-from tactlab.gel.layer.cfg import ElasticLayerCfg
+from tactlab.gel.layer.cfg import PyramidCfg
 from tactlab.gel.layer.flat import FlatLayer
 from tactlab.gel.layer.model import LayerState
 from tactlab.gel.surface_detail import pixel_taps
@@ -20,23 +18,10 @@ class Pyramid(FlatLayer):
     That gives a surface and no mechanics, so forces, friction and the depth under a load are still the layer's.
     """
 
-    cfg: "PyramidCfg"
+    cfg: PyramidCfg
 
     def surface(self, state: LayerState, imprint: Tensor) -> Tensor:
         """Turn the penetration at each pixel [m], shape (N, H, W), into the height map."""
         backend = surface_cpu if self.batch.use_numba and not imprint.requires_grad else surface_torch
         levels = [pixel_taps(self.batch.pixels, sigma) for sigma in (*self.cfg.sigmas, self.cfg.softening)]
         return backend.pyramid(imprint, self.cfg.contact_share, levels[:-1], levels[-1])
-
-
-@dataclass
-class PyramidCfg(ElasticLayerCfg):
-    """Taxim's heuristic surface. The defaults are those of the `taxim` package for the GelSight Mini."""
-
-    class_type: type = Pyramid
-    sigmas: tuple[float, ...] = (0.9e-3, 0.46e-3, 0.24e-3, 0.1e-3, 0.06e-3, 0.03e-3)
-    """The standard deviation of each blur, in order [m]."""
-    contact_share: float = 0.4
-    """The object touches where it is deeper than this share of its deepest point."""
-    softening: float = 6e-5
-    """The standard deviation of a last blur, which also covers the contact [m]."""

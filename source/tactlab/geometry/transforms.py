@@ -22,3 +22,14 @@ def in_frame(frame: Tensor, poses: Tensor) -> Tensor:
     turn_axis = back[..., 3:] * axis + scalar * back[..., :3] + torch.linalg.cross(back[..., :3], axis)
     turn_scalar = back[..., 3:] * scalar - (back[..., :3] * axis).sum(-1, keepdim=True)
     return torch.cat([rotated(back, poses[..., :3] - frame[..., :3]), turn_axis, turn_scalar], dim=-1)
+
+
+def exact_product(left: Tensor, right: Tensor) -> Tensor:
+    """Return `left @ right` for a short inner axis, in full single precision.
+
+    Isaac Lab's trainer switches TF32 on, under which a GPU's matmul rounds its inputs to about three digits.
+    """
+    product = left[..., :1] * right[..., :1, :]
+    for inner in range(1, left.shape[-1]):
+        product.addcmul_(left[..., inner : inner + 1], right[..., inner : inner + 1, :])
+    return product

@@ -22,8 +22,8 @@ from tactlab.markers.surface import SurfaceMarkersCfg
 from tactlab.optics import shade_torch
 from tactlab.optics.base import OpticsCfg
 from tactlab.optics.calibrated import Calibrated
+from tactlab.optics.cfg import TaximCfg
 from tactlab.optics.table import BINS
-from tactlab.optics.taxim import TaximCfg
 from tactlab.pipeline import Pipeline
 from tactlab_gipc import TetMesh
 

@@ -9,15 +9,22 @@ from isaaclab.assets import BaseArticulation, BaseRigidObject, BaseRigidObjectCo
 from isaaclab.sim import SimulationContext
 
 
-def live_assets(num_envs: int) -> list[Any]:
-    """Find the simulation's articulations and rigid objects that have one instance in each environment.
+def live_objects(*kinds: type) -> list[Any]:
+    """Find the objects of some classes in memory.
 
-    A sensor isn't told its scene, and a direct environment may keep its assets outside any, so memory is searched.
+    A sensor isn't told its scene, and a direct environment may keep its assets outside any.
     """
-    kinds, stage = (BaseArticulation, BaseRigidObject, BaseRigidObjectCollection), SimulationContext.instance().stage
     objects = gc.get_objects()
     wanted = {cls for cls in set(map(type, objects)) if any(kind in cls.__mro__ for kind in kinds)}
-    found = [item for item in objects if type(item) in wanted]
+    return [item for item in objects if type(item) in wanted]
+
+
+def live_assets(num_envs: int) -> list[Any]:
+    """Find the simulation's articulations and rigid objects that have one instance in each environment."""
+    found, stage = (
+        live_objects(BaseArticulation, BaseRigidObject, BaseRigidObjectCollection),
+        SimulationContext.instance().stage,
+    )
     running = [asset for asset in found if getattr(asset, "is_initialized", False)]
     return [asset for asset in running if getattr(asset, "stage", stage) == stage and asset.num_instances == num_envs]
 

@@ -1,14 +1,69 @@
 """Every private name of Isaac Lab and Newton that TactLab uses, and every patch that it applies to their objects.
 
-These can change in any release, so check this file first after an upgrade. They are those of Isaac Lab 3.0.0.
+These can change in any release, so `check_names` looks for them when a sensor is made.
 Importing it loads neither library.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
+from importlib import metadata
+from inspect import isfunction, unwrap
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 import warp as wp
+
+from tactlab.errors import TactLabError
+from tactlab.lab.runtime import TESTED
+
+PRIVATE_NAMES = {
+    "sensor": {
+        "isaaclab.sensors:SensorBase": (
+            "_resolve_indices_and_mask _update_outdated_buffers _initialize_callback _initialize_impl "
+            "_update_buffers_impl _set_debug_vis_impl _debug_vis_callback _ALL_ENV_MASK _is_visualizing"
+        ),
+    },
+    "task": {"isaaclab.envs:DirectRLEnv": "_configure_gym_env_spaces"},
+    "elastic": {
+        "isaaclab_ov.assets.articulation.articulation_data:ArticulationData": "_reset_pose _reset_velocity",
+        "isaaclab_ov.assets.rigid_object.rigid_object_data:RigidObjectData": "_reset_pose _reset_velocity",
+        "isaaclab_ov.physics.ovphysx_manager:OvPhysxManager": "_scene_data_backend",
+    },
+    "soft": {
+        "isaaclab_newton.physics:NewtonManager": (
+            "_report_contacts _filter_solver_kwargs _solver _prepare_builder_for_finalize _create_solver "
+            "_initialize_contacts _step_solver _solver_specific_clear"
+        ),
+        "newton.solvers:SolverMuJoCo": "_apply_mjc_control _update_mjc_data _update_newton_state",
+        "newton:Model": "_shape_mesh_properties",
+        "newton._src.geometry.kernels": "create_soft_contacts",
+    },
+}
+"""For each part of TactLab, the classes and modules whose private names it uses or overrides."""
+
+
+@cache
+def check_names(part: str) -> None:
+    """Raise an error that names the tested version of Isaac Lab, if a private name that a part uses has gone."""
+    for path, names in PRIVATE_NAMES[part].items():
+        if missing := sorted(set(names.split()) - _names_of(path)):
+            raise TactLabError(
+                f"This Isaac Lab lacks {', '.join(missing)} of {path}, which TactLab uses. "
+                f"It is tested with Isaac Lab {TESTED}, and this is {metadata.version('isaaclab')}."
+            )
+
+
+def _names_of(path: str) -> set[str]:
+    """List the attributes of a class or module, with those that its methods give to an instance."""
+    try:
+        owner = resolve_name(path)
+    except (ImportError, AttributeError):
+        return set()
+    members = [member for base in getattr(owner, "__mro__", ()) for member in vars(base).values()]
+    functions = [unwrap(member) for member in members if isfunction(member)]
+    return {*dir(owner), *(name for function in functions for name in function.__code__.co_names)}
+
 
 # Sensors and environments.
 

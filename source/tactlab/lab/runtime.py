@@ -1,32 +1,40 @@
 """Checks that a supported Isaac Lab is installed, and starts a simulation with or without a GPU."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata, util
 from typing import TYPE_CHECKING
+
+from packaging.version import Version
 
 from tactlab.errors import TactLabError
 
 if TYPE_CHECKING:
     from isaaclab.sim import SimulationCfg, SimulationContext
 
-SUPPORTED = "3.0"
-"""The version of Isaac Lab that TactLab is written for."""
+TESTED = "3.0.0"
+"""The version of Isaac Lab that TactLab is tested with."""
 
 
 def require_isaac_lab() -> None:
     """Raise a clear error unless a supported Isaac Lab is installed."""
-    remedy = f"TactLab needs Isaac Lab {SUPPORTED}: use ./tactlab.sh, or install TactLab's `lab` extra."
+    remedy = f"TactLab needs Isaac Lab {TESTED}: use ./tactlab.sh, or install TactLab's `lab` extra."
     if util.find_spec("isaaclab") is None:
         raise TactLabError(f"Isaac Lab is not installed. {remedy}")
     check_version(metadata.version("isaaclab"), remedy)
 
 
 def check_version(found: str, remedy: str = "") -> None:
-    """Raise an error that ends with `remedy` if Isaac Lab's version, `found`, is too old."""
-    # A source checkout of Isaac Lab 3 numbers its core package on its own, and higher. Isaac Lab 2's is 0.x.
-    if int(found.split(".")[0]) < int(SUPPORTED.split(".")[0]):
+    """Raise an error that ends with `remedy` if Isaac Lab's version, `found`, is too old. Warn of a newer one."""
+    if Version(found) < Version(TESTED):
         raise TactLabError(f"Isaac Lab {found} is not supported. {remedy}".strip())
+    # A source checkout of Isaac Lab 3 numbers its core package on its own, and higher, so that can't be refused.
+    if Version(found).release[:2] != Version(TESTED).release[:2]:
+        warnings.warn(
+            f"TactLab is tested with Isaac Lab {TESTED}, and this is {found}. `tactlab doctor` checks that it works.",
+            stacklevel=1,
+        )
 
 
 @contextmanager

@@ -37,6 +37,7 @@ class TactileSensor(SensorBase):
     """What `debug_vis=True` calls with the sensor after each step. It is named, so that it loads only when used."""
 
     def __init__(self, cfg: TactileSensorCfg) -> None:
+        compat.check_names("sensor")
         self._dots: VisualizationMarkers | None = None
         super().__init__(cfg)
         if not isinstance(physics := self.cfg.physics, GelPhysicsCfg):
@@ -89,7 +90,7 @@ class TactileSensor(SensorBase):
 
     def _update_buffers_impl(self, env_mask: wp.array) -> None:
         due = wp.to_torch(env_mask) if self.cfg.update_period > 0 else None
-        if due is None or due.any():
+        if due is None or due.is_cuda or due.any():  # Asking a GPU would wait for it.
             self._data._show(self.physics.state, self.physics.pose, due)
 
     def _set_debug_vis_impl(self, debug_vis: bool) -> None:

@@ -13,9 +13,8 @@ from tactlab.lab.physics import GelPhysicsCfg
 from tactlab.lab.rigid.cfg import RigidGelCfg
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
-from tactlab.optics.auto import AutoOpticsCfg
 from tactlab.optics.base import OpticsCfg
-from tactlab.optics.randomization import RandomizationCfg
+from tactlab.optics.cfg import AutoOpticsCfg, RandomizationCfg
 
 # A config is made before the simulation, which cannot start on a CPU without this.
 start_warp()

@@ -1,8 +1,5 @@
 """The renderer that Taxim's and the MLP optics share: it looks colours up in a table of the sensor's calibration."""
 
-from dataclasses import dataclass
-from typing import ClassVar
-
 import torch
 from torch import Tensor
 
@@ -10,31 +7,21 @@ from tactlab.core.batch import Batch
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.optics import shade_cpu, shade_torch
-from tactlab.optics.base import Optics, OpticsCfg
+from tactlab.optics.base import Optics
 from tactlab.optics.calibration_file import Calibration
+from tactlab.optics.cfg import CalibratedCfg
 from tactlab.optics.shadows import plan_scan
 
 
-@dataclass
-class CalibratedCfg(OpticsCfg):
-    """The options of the optics that render from a calibration: `TaximCfg` and `MlpOpticsCfg`."""
-
-    shadows: bool = False
-    """Whether imprints cast shadows away from each colour's light."""
-
-
 class Calibrated(Optics):
-    """Renders images by looking up each pixel's slope in one of the calibration's colour tables."""
+    """Renders images by looking up each pixel's slope in the calibration's colour table of a `model`, taxim or mlp."""
 
-    model: ClassVar[str]
-    """Which of the calibration's tables to use."""
-
-    def __init__(self, cfg: CalibratedCfg, batch: Batch) -> None:
+    def __init__(self, cfg: CalibratedCfg, batch: Batch, model: str) -> None:
         super().__init__(cfg, batch)
         if batch.spec.camera.lenses:
             raise TactLabError(f"{type(cfg).__name__} needs a pad with a plain camera. With lenses, use LightsCfg().")
         calibration = Calibration.of(batch.spec)
-        self._shading = calibration.shading(self.model, batch.pixels)
+        self._shading = calibration.shading(model, batch.pixels)
         self.on_device = [batch.tensor(part) for part in self._shading]
         self.scan = plan_scan(calibration.lights, batch.pixels, batch.spec.gel.thickness) if cfg.shadows else None
 

@@ -1,6 +1,6 @@
 """Optics that shade the gel under lights at given places, with no calibration. `docs/sensors.md` has the model."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +8,13 @@ import torch
 from torch import Tensor
 
 from tactlab.core.batch import Batch
-from tactlab.core.spec import LightingSpec, LightSpec
+from tactlab.core.spec import LightingSpec
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.io.images import read_image, resized
 from tactlab.optics import lights_cpu, lights_torch
-from tactlab.optics.base import Optics, OpticsCfg
+from tactlab.optics.base import Optics
+from tactlab.optics.cfg import LightsCfg
 from tactlab.optics.image_variation import NOISE_STARTS, noise_bank
 from tactlab.optics.lights_layout import OFFSET, SCALE, LightLayout, light_layout, shadow_rays
 
@@ -21,7 +22,7 @@ from tactlab.optics.lights_layout import OFFSET, SCALE, LightLayout, light_layou
 class Lights(Optics):
     """Renders images by diffuse and specular shading of the gel under the sensor's coloured lights."""
 
-    def __init__(self, cfg: "LightsCfg", batch: Batch) -> None:
+    def __init__(self, cfg: LightsCfg, batch: Batch) -> None:
         super().__init__(cfg, batch)
         given = {field.name: getattr(cfg, field.name) for field in fields(LightingSpec)}
         lighting = replace(batch.spec.lighting, **{name: value for name, value in given.items() if value is not None})
@@ -94,23 +95,3 @@ class Lights(Optics):
             f"The background is {photo.shape[1]} × {photo.shape[0]} pixels, which is not the shape of the camera's "
             f"{camera.resolution[0]} × {camera.resolution[1]}. Is it turned?"
         )
-
-
-@dataclass
-class LightsCfg(OpticsCfg):
-    """Diffuse and specular shading under coloured lights. Each None is the sensor's own, from its `LightingSpec`."""
-
-    class_type: type = Lights
-    lights: list[LightSpec] | tuple[LightSpec, ...] | None = None
-    ambient: float | None = None
-    specular: float | None = None
-    shininess: float | None = None
-    brightness: float | None = None
-    noise: float | None = None
-    shadows: bool | None = None
-    background: str | Path | np.ndarray | None = None
-    """A real frame of the untouched gel, RGB. The image is then this, plus what the touch changes."""
-    contrast: float = 0.5
-    """A factor on the change that a touch makes to `background`."""
-    seed: int = 0
-    """The seed of the camera's noise."""

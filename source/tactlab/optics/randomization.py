@@ -1,43 +1,16 @@
 """Domain randomisation: differences between sensors, drawn at each reset, so that a policy fits more than one unit."""
 
-from dataclasses import dataclass
-from typing import Annotated
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from tactlab.core.batch import Batch, SensorIds
-from tactlab.io.schema import Checked, Range
+from tactlab.optics.cfg import RandomizationCfg
 from tactlab.optics.image_variation import NOISE_STARTS, noise_bank, vary_image
 from tactlab.optics.table import unit_positions
 
-Share = Annotated[float, Range(0.0, 0.9)]
-Levels = Annotated[float, Range(0.0, 128.0, "levels")]
 WAVES = 3
 """Cosines along each side of the image in the background's change."""
-
-
-@dataclass
-class RandomizationCfg(Checked):
-    """How much sensors differ. Each value is the most that a sensor is off, either way; zero leaves it alone."""
-
-    seed: Annotated[int, Range(0, 2**53)] = 0
-    """The seed of every draw."""
-    light_strength: Share = 0.15
-    """The change in the brightness of all lights together, as a share."""
-    light_colour: Share = 0.08
-    """The change in each of red, green and blue, as a share."""
-    background: Levels = 10.0
-    """A smooth change of colour across the image, of 255."""
-    camera_noise: Levels = 2.0
-    """The greatest standard deviation of a sensor's noise, which is new in every image."""
-    marker_jitter: Annotated[float, Range(0.0, 2e-3, "m")] = 1e-4
-    """How far each marker is printed from its place on the grid, along x and y [m]."""
-    marker_dropout: Annotated[float, Range(0.0, 1.0)] = 0.02
-    """The chance that a marker is lost: it isn't drawn, and reports no motion."""
-    gel_stiffness: Share = 0.2
-    """The change in the gel's modulus, as a share."""
 
 
 class Variation:

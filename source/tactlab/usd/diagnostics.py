@@ -3,18 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import usdex.core
 from pxr import UsdUtils
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
     """Drop USD's status lines and warnings, where the caller reports what matters in its own words."""
-    stream = usdex.core.getDiagnosticsOutputStream()
-    usdex.core.setDiagnosticsOutputStream(usdex.core.DiagnosticsOutputStream.eNone)
     collector = UsdUtils.CoalescingDiagnosticDelegate()
     try:
         yield
     finally:
         collector.TakeUncoalescedDiagnostics()
-        usdex.core.setDiagnosticsOutputStream(stream)

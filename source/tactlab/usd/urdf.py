@@ -1,19 +1,20 @@
 """Converting a URDF robot to USD, cached on first use, and making the result fit for Isaac Lab."""
 
+import os
 import re
+import subprocess
+import sys
 from collections.abc import Mapping
-from importlib.metadata import version
+from importlib.metadata import distribution, version
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-import urdf_usd_converter
-from pxr import Sdf, Tf, Usd, UsdPhysics
+from pxr import Sdf, Usd, UsdPhysics
 
 from tactlab.errors import TactLabError
 from tactlab.io.text import read_text
 from tactlab.usd.cache import cached_asset
-from tactlab.usd.diagnostics import quiet
 from tactlab.usd.links import identifier, joined_bodies, joint_limits, joints
 
 
@@ -33,14 +34,9 @@ def urdf_usd(urdf: str | Path, packages: Mapping[str, Path] | None = None) -> Pa
     def convert(file: Path) -> None:
         tidied = file.with_name(f"{identifier(urdf.stem)}.urdf")
         tidied.write_text(text, encoding="utf-8")
-        converter = urdf_usd_converter.Converter(layer_structure=False, scene=False)
-        try:
-            with quiet():
-                converted = converter.convert(str(tidied), str(file.parent))
-        except (ValueError, RuntimeError, Tf.ErrorException) as error:
-            reason = " ".join(str(error).replace(str(tidied), urdf.name).split())
-            raise TactLabError(f"Can't convert {urdf}: {reason}") from error
-        Path(converted.path).rename(file)
+        if (done := _run_converter(tidied, file)).returncode:
+            reason = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
+            raise TactLabError(f"Can't convert {urdf}: {reason.replace(str(tidied), urdf.name)}")
         tidied.unlink()
 
     return cached_asset(f"{urdf.stem}.usdc", [version("urdf-usd-converter"), text, *meshes], convert)
@@ -84,6 +80,19 @@ def filter_grandparent_collisions(stage: Usd.Stage) -> None:
     for child, parent in parents.items():
         if parent in parents:
             UsdPhysics.FilteredPairsAPI.Apply(child).CreateFilteredPairsRel().AddTarget(parents[parent].GetPath())
+
+
+def _run_converter(urdf: Path, file: Path) -> subprocess.CompletedProcess[str]:
+    """Convert in another process. The converter is built for pip's USD, and crashes beside Isaac Sim's own."""
+    folders = [str(distribution(name).locate_file("")) for name in ("usd-exchange", "urdf-usd-converter")]
+    variables = {name: value for name, value in os.environ.items() if name != "PXR_PLUGINPATH_NAME"}
+    if libraries := variables.get("LD_LIBRARY_PATH"):
+        others = (folder for folder in libraries.split(os.pathsep) if not any(Path(folder).glob("libusd*")))
+        variables["LD_LIBRARY_PATH"] = os.pathsep.join(others)
+    # Where Kit embeds Python, the executable is Kit itself.
+    python = sys.executable if "python" in Path(sys.executable).name else Path(sys.prefix, "bin/python3")
+    command = [python, "-P", Path(__file__).with_name("_urdf_worker.py"), urdf, file, *folders]
+    return subprocess.run(list(map(str, command)), env=variables, capture_output=True, text=True, errors="replace")
 
 
 def _parse(urdf: Path) -> ElementTree.Element:

@@ -8,10 +8,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tactlab_tasks.balance.cfg import POLE_LENGTH, POLE_RADIUS, BalanceEnvCfg
+from tactlab_tasks.cfg import GRAVITY
 from tactlab_tasks.env import TactileEnv
 
 TO_FOOT = POLE_LENGTH / 2 - POLE_RADIUS  # From the pole's centre to the centre of its round end [m].
-GRAVITY = 9.81
 PENDULUM = 2 * POLE_LENGTH / 3  # The length of the simple pendulum that falls like the pole [m].
 FALL_RATE = (GRAVITY / PENDULUM) ** 0.5  # [1/s]
 

@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 STEPS_PER_FRAME = 2
 
 
-def run_demo(name: str, physics: str | None, num_envs: int, folder: Path) -> dict[str, Any]:
+def run_demo(name: str, physics: str | None, num_envs: int, folder: Path, device: str | None = None) -> dict[str, Any]:
     """Start the simulator, play the demo `name`, write its GIF into `folder`, and return the command's result."""
     demo: Demo = import_module(f"tactlab_tasks.demos.{name}").DEMO
     physics = physics or demo.physics[0]
     if physics in PHYSICS and physics not in demo.physics:
         raise TactLabError(f"The {name} demo has a soft object, so it needs --physics {' or '.join(demo.physics)}.")
-    cfg = configure(demo.cfg(), num_envs, physics=physics)
+    cfg = configure(demo.cfg(), num_envs, physics=physics, device=device)
     filmed = next(member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg))
     filmed.optics, filmed.resolution = AutoOpticsCfg(), None
     cfg.touch = False  # Scripts read the scene, so observations need no images.

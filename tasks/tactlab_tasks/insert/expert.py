@@ -7,10 +7,10 @@ import torch
 from isaaclab.utils.math import quat_apply
 from torch import Tensor
 
+from tactlab_tasks.cfg import GRAVITY
 from tactlab_tasks.insert.cfg import FLOOR
 from tactlab_tasks.insert.env import InsertEnv
 
-GRAVITY = 9.81
 SIDEWAYS_FORCE = 0.8  # At which the hand gives way at full speed [N].
 UPWARD_FORCE = 2.0  # At which it stops descending [N].
 DESCENT = 0.6  # As an action.

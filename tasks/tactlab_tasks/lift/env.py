@@ -8,10 +8,10 @@ import torch
 from isaaclab.utils.math import quat_from_euler_xyz
 from torch import Tensor
 
+from tactlab_tasks.cfg import GRAVITY
 from tactlab_tasks.env import TactileEnv
 from tactlab_tasks.lift.cfg import CUBE, FULL_GRIP, LiftEnvCfg
 
-GRAVITY = 9.81
 LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
 MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
 SAFE_SHARE = 0.75  # Past this share of its limit a grip costs.

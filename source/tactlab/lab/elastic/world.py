@@ -55,6 +55,8 @@ class ElasticWorld:
     def __init__(self, sim: SimulationContext) -> None:
         if "physx" not in (engine := sim.physics_manager.__name__).lower():
             raise TactLabError(f"ElasticGelCfg needs PhysX (OvPhysxCfg or PhysxCfg), and the engine is {engine}.")
+        if compat.is_stand_alone_physx(sim):
+            compat.check_names("elastic")
         self.gels: list[Gel] = []
         self.started = self.any_pending = False
         self._sim, self._transforms = sim, SceneDataFormat.Transform()

@@ -1,7 +1,8 @@
 """Reads from PhysX which bodies press on a gel, where they are, how they moved and how hard they press."""
 
+from contextlib import suppress
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -99,10 +100,7 @@ class ContactReader:
         self._provider.get_transforms(self._transforms)
         by_body = (data.normal_force_matrix_w, data.friction_force_matrix_w)
         normals, frictions = (self._no_forces if matrix is None else matrix.warp for matrix in by_body)
-        try:
-            net_friction = data.net_friction_forces_w.warp
-        except NotImplementedError:  # Isaac Sim 6.1 reports friction only by body.
-            net_friction = wp.from_torch(wp.to_torch(frictions).sum(2), wp.vec3)
+        net_friction = self._net_friction(data, frictions)
         members, groups = self._slots + self._grouped, self._slots + 1
         out = Contacts(
             shape_ids=zeros(members, dtype=torch.int32),
@@ -132,6 +130,13 @@ class ContactReader:
         wp.to_torch(self._scene.last_poses).masked_fill_(mask[:, None, None], torch.nan)
         self._friction.reset()
 
+    def _net_friction(self, data: Any, by_body: wp.array) -> wp.array:
+        """Return all the friction on each gel. Isaac Sim 6.1 has only each body's, and none of fixed colliders."""
+        with suppress(NotImplementedError):
+            if self._sensor.cfg.track_friction_forces:
+                return data.net_friction_forces_w.warp
+        return wp.from_torch(wp.to_torch(by_body).sum(2), wp.vec3)
+
     def _start_sensor(self, moving: list[str], fixed: list[str]) -> None:
         """Start the contact sensor, whose own turn comes after ours, with these filters."""
         self._sensor.cfg.filter_prim_paths_expr = moving + fixed
@@ -141,6 +146,11 @@ class ContactReader:
             if not fixed:
                 raise
             self._start_sensor(moving, [])
+        except ValueError:  # Isaac Sim 6.1 reports friction only by filter, and refuses to track it without one.
+            if moving or fixed or not self._sensor.cfg.track_friction_forces:
+                raise
+            self._sensor.cfg.track_friction_forces = False
+            self._start_sensor([], [])
 
     def _upload(self, scene: SceneBodies, bodies: list[SceneBody], sources: list[Source], columns: np.ndarray) -> Scene:
         shape, index_of = (scene.num_envs, len(bodies)), {source: index for index, source in enumerate(sources)}

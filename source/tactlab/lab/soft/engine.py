@@ -1,5 +1,7 @@
 """Chooses a physics engine that has deformable bodies, as the soft gel needs, and refuses any other."""
 
+from typing import Any
+
 import torch
 from isaaclab.physics import PhysicsCfg, PhysxAutoCfg
 from isaaclab.utils import configclass
@@ -47,3 +49,9 @@ def check_engine(manager: str, device: str) -> None:
             f"CPU: set SimulationCfg.physics to tactlab.soft_engine('{device}'). RigidGelCfg and GipcGelCfg run on "
             "PhysX on either."
         )
+
+
+def check_replication(manager: str, scene: Any) -> None:
+    """Raise a `TactLabError` if a scene's config has Isaac Sim's PhysX replicate it, which leaves out deformables."""
+    if manager == "PhysxManager" and scene.replicate_physics and scene.num_envs > 1:
+        raise TactLabError("In Isaac Sim, SoftGelCfg needs replicate_physics=False in the scene's config.")

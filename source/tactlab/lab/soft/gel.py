@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 from isaaclab.assets import DeformableObject, DeformableObjectCfg
+from isaaclab.scene import InteractiveScene
 from isaaclab.sim import SimulationContext
 from isaaclab.utils.math import matrix_from_quat
 from torch import Tensor
@@ -10,11 +11,14 @@ from torch import Tensor
 from tactlab.core.batch import Batch
 from tactlab.core.spec import SensorSpec
 from tactlab.gel.fem.mesh_state import SolidState
+from tactlab.geometry.transforms import exact_product
+from tactlab.lab import compat
+from tactlab.lab.assets import live_objects
 from tactlab.lab.gel_prims import find_gels
 from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
 from tactlab.lab.soft.authoring import BODY, add_deformable, compensate_gravity, lame_parameters
 from tactlab.lab.soft.cfg import SoftGelCfg
-from tactlab.lab.soft.engine import check_engine
+from tactlab.lab.soft.engine import check_engine, check_replication
 from tactlab.lab.soft.nearby_bodies import NearbyBodies
 from tactlab.lab.soft.strain import Strain, vertex_stiffness
 from tactlab.usd.gel_mesh import SOLID, read_gel_solid
@@ -51,11 +55,15 @@ class SoftGel(MeshedGel):
         """The gel as an Isaac Lab asset. Read its data, and leave writing to the sensor."""
         self._newton = None if self._sim.device.startswith("cuda") else self._sim.physics_manager
         if self._newton:
+            compat.check_names("soft")
             compensate_gravity(self._sim.stage)
             self._newton.add_gel(self.body.cfg.prim_path, self.mesh, self.attached, self._friction, self._stiffness)
 
     def start(self, batch: Batch) -> None:
         """Allocate the buffers and find the bodies that may touch the gel, once the engine is ready."""
+        for scene in live_objects(InteractiveScene):
+            if getattr(scene, "sim", 0) is self._sim:
+                check_replication(self._sim.physics_manager.__name__, scene.cfg)
         self._start_at_rest(batch, self.mesh)
         self._strain = Strain(batch, self.mesh, *lame_parameters(self.spec.gel))
         self._batch = batch
@@ -91,7 +99,7 @@ class SoftGel(MeshedGel):
             return
         envs = self._unplaced.nonzero()[:, 0]
         pose = self._nearby.case_pose()[envs]
-        at_rest = pose[:, None, :3] + self._face.rest @ matrix_from_quat(pose[:, 3:]).mT
+        at_rest = pose[:, None, :3] + exact_product(self._face.rest, matrix_from_quat(pose[:, 3:]).mT)
         self.body.write_nodal_pos_to_sim_index(at_rest, env_ids=envs)
         self.body.write_nodal_velocity_to_sim_index(torch.zeros_like(at_rest), env_ids=envs)
 
@@ -102,7 +110,7 @@ class SoftGel(MeshedGel):
             self._place()
         self._stale, pose = False, self._nearby.case_pose()
         from_case = self.body.data.nodal_pos_w.torch - pose[:, None, :3]
-        moved = from_case @ matrix_from_quat(pose[:, 3:]) - self._face.rest
+        moved = exact_product(from_case, matrix_from_quat(pose[:, 3:])) - self._face.rest
         rounding = ROUNDING * pose[:, :3].abs().amax(1)
         pressed = (moved * self._free).abs().amax((1, 2)) > MIN_DISPLACEMENT + rounding
         moved *= pressed[:, None, None]

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from tactlab.core.batch import Batch
+from tactlab.geometry.transforms import exact_product
 from tactlab_gipc import TetMesh
 
 
@@ -38,9 +39,9 @@ class Strain:
 
     def forces(self, moved: Tensor) -> Tensor:
         """Return the external forces [N] that hold the vertices at these displacements [m], both of shape (N, V, 3)."""
-        strained = moved[:, self._tets].mT @ self._gradients + torch.eye(3, device=moved.device)
+        strained = exact_product(moved[:, self._tets].mT, self._gradients) + torch.eye(3, device=moved.device)
         cofactors = torch.linalg.cross(strained.roll(-1, 2), strained.roll(-2, 2))
         swelling = (strained[:, :, :1] * cofactors[:, :, :1]).sum(3, keepdim=True) - 1
         stress = self._shear * (strained - cofactors) + (self._first + self._shear) * swelling * cofactors
-        corners = self._volumes[:, None, None] * self._gradients @ stress.mT
+        corners = exact_product(self._volumes[:, None, None] * self._gradients, stress.mT)
         return torch.zeros_like(moved).index_add_(1, self._tets.flatten(), corners.flatten(1, 2))
