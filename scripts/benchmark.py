@@ -13,6 +13,7 @@ from rich.pretty import pprint
 
 PARTS = {
     "optics": ["optics", "lights"],
+    "cuda": ["cuda"],
     "sensor": ["sensor_overhead", "scaling"],
     "elastic": ["elastic"],
     "realism": ["realism"],

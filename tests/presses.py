@@ -1,13 +1,19 @@
 """Short ways to press things into a gel."""
 
+import os
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import trimesh
 
-from tactlab import SensorSpec, Shape, TactileRenderer
+from tactlab import ElasticLayerCfg, SensorSpec, Shape, TactileRenderer
+from tactlab.core.batch import Batch
 from tactlab.core.grid import Grid
+from tactlab.gel.layer.flat import FlatLayer
 
+DEVICE = os.environ["TACTLAB_TEST_DEVICE"]
 MINI = SensorSpec.load("gelsight_mini")
 
 
@@ -15,8 +21,25 @@ def with_gel(**changes):
     return replace(MINI, gel=replace(MINI.gel, **changes))
 
 
+class BackEnd(NamedTuple):
+    """Numba on the CPU, or Warp on the device of the test run."""
+
+    numba: bool
+
+    @property
+    def device(self):
+        return "cpu" if self.numba else DEVICE
+
+
+@cache
+def layer_of(back_end, cell_size):
+    batch = Batch(MINI, 1, (8, 6), back_end.device)
+    batch.use_numba = back_end.numba
+    return FlatLayer(ElasticLayerCfg(cell_size=cell_size), batch)
+
+
 def renderer_of(*shapes, spec=MINI, numba=True, **options):
-    renderer = TactileRenderer(spec, **{"optics": None, **options})
+    renderer = TactileRenderer(spec, **{"optics": None, "device": BackEnd(numba).device, **options})
     renderer._batch.use_numba = numba
     if shapes:
         renderer.set_bodies(shapes)

@@ -32,13 +32,13 @@ class TactileData:
     """
 
     def __init__(self, pipeline: Pipeline, state: GelState, pose: Tensor | None = None) -> None:
-        self._pipeline, self._state, self._pose = pipeline, state, pose
+        self._pipeline, self._state, self._pose, self._frame = pipeline, state, pose, pipeline.next_frame()
         self._values: dict[str, Tensor] = {}
 
     @output
     def rgb(self) -> Tensor:
         """The camera image, uint8, shape (N, H, W, 3)."""
-        return self._pipeline.image(self._state, self.marker_motion if self._pipeline.draws_dots else None)
+        return self._pipeline.image(self._state, self._dots(), self._frame)
 
     @output
     def height(self) -> Tensor:
@@ -48,12 +48,12 @@ class TactileData:
     @output
     def marker_rest(self) -> Tensor:
         """Each marker's position in the image at rest [px], x then y, shape (N, rows, columns, 2)."""
-        return self._pipeline.marker_rest()
+        return self._pipeline.marker_rest(self._frame.draw)
 
     @output
     def marker_motion(self) -> Tensor:
         """Each marker's displacement in the image [px], x then y, shape (N, rows, columns, 2)."""
-        return self._pipeline.marker_motion(self._state)
+        return self._pipeline.marker_motion(self._state, self._frame.draw)
 
     @output
     def force(self) -> Tensor:
@@ -116,6 +116,21 @@ class TactileData:
         """Split an image or a marker field, whose C cameras lie side by side, to shape (N, C, rows, columns, ...)."""
         return field.unflatten(2, (self._pipeline.batch.spec.camera.count, -1)).movedim(2, 1)
 
+    def rgb_of(self, sensor: int) -> Tensor:
+        """Return `rgb[sensor]`, shape (H, W, 3), without rendering the other sensors' images."""
+        sensor = range(self._pipeline.batch.num_sensors)[sensor]
+        if "rgb" in self._values:
+            return self.rgb[sensor]
+        return self._pipeline.image(self._state, self._dots(), self._frame, slice(sensor, sensor + 1))[0]
+
+    @property
+    def image_size(self) -> tuple[int, int]:
+        """The rows and columns of an image, H and W."""
+        return self._pipeline.batch.pixels.shape
+
+    def _dots(self) -> Tensor | None:
+        return self.marker_motion if self._pipeline.draws_dots else None
+
     def _keep(self, name: str, value: Tensor) -> None:
         # Isaac Lab's own sensors are read through `.torch`. A view carries it, so that nothing refers to itself.
         self._values[name] = value.view_as(value)
@@ -124,7 +139,7 @@ class TactileData:
     def _show(self, state: GelState, pose: Tensor, only: Tensor | None = None) -> None:
         """Move on to a new state: for every sensor, or for those of a mask while the others hold their readings."""
         held, self._values = self._values, {}
-        self._state, self._pose = state, pose
+        self._state, self._pose, self._frame = state, pose, self._pipeline.next_frame()
         if only is not None:
             fresh = {name: getattr(self, name) for name in held}
             for name, value in fresh.items():

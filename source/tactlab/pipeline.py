@@ -1,5 +1,8 @@
 """The stages after physics, from a gel's state to its image and markers. The renderers and the sensor share them."""
 
+from typing import TYPE_CHECKING, NamedTuple
+
+import torch
 from torch import Tensor
 
 from tactlab.core.batch import Batch, SensorIds
@@ -10,10 +13,21 @@ from tactlab.markers.base import Markers, MarkersCfg
 from tactlab.markers.dots import draw_dots
 from tactlab.optics.base import Optics, OpticsCfg
 from tactlab.optics.cfg import RandomizationCfg
-from tactlab.optics.randomization import Variation
+
+if TYPE_CHECKING:
+    from tactlab.optics.randomization import Draw, Variation
 
 OUT_OF_SIGHT = -1e4
 """Where lost markers are drawn [px]."""
+
+
+class Frame(NamedTuple):
+    """What one step's readings depend on besides the gel, so that they are the same whenever they are read."""
+
+    number: Tensor
+    """It picks the cameras' noise; int32, shape (1,)."""
+    draw: "Draw | None"
+    """The sensors' random values, if they have any."""
 
 
 class Pipeline:
@@ -31,10 +45,14 @@ class Pipeline:
         self._markers: Markers | None = build("markers", markers, MarkersCfg, batch)
         self.draws_dots = markers is not None and (batch.spec.markers.printed if markers.draw is None else markers.draw)
         self.variation: Variation | None = None
+        self._frames = torch.zeros(1, dtype=torch.int32, device=batch.device)
         if randomization is not None:
             if not isinstance(randomization, RandomizationCfg):
                 raise TactLabError(f"randomization must be a RandomizationCfg() or None, got {randomization!r}.")
-            self.variation = Variation(randomization, batch, self._markers.rest.shape[:2] if self._markers else (0, 0))
+            from tactlab.optics import randomization as module  # It loads Warp, which takes a second.
+
+            shape = self._markers.rest.shape[:2] if self._markers else (0, 0)
+            self.variation = module.Variation(randomization, batch, shape, self._frames)
 
     @property
     def optics(self) -> Optics:
@@ -56,26 +74,32 @@ class Pipeline:
     def reset(self, ids: SensorIds) -> None:
         """Draw some sensors' random variation again."""
         if self.variation:
-            self.variation.redraw(ids)
+            self.variation.redraw(self.batch.mask(ids))
 
-    def marker_rest(self) -> Tensor:
+    def next_frame(self) -> Frame:
+        """Begin the readings of a new step."""
+        return Frame(self._frames.add_(1).clone(), self.variation.latest() if self.variation else None)
+
+    def marker_rest(self, draw: "Draw | None" = None) -> Tensor:
         """Return the markers' positions at rest [px], with any random offsets, shape (N, rows, columns, 2)."""
-        rest = self.markers.rest.repeat(self.batch.num_sensors, 1, 1, 1)
-        return rest + self.variation.jitter if self.variation else rest
+        return self.markers.rest + draw.jitter if draw else self.markers.rest.repeat(self.batch.num_sensors, 1, 1, 1)
 
-    def marker_motion(self, state: GelState) -> Tensor:
+    def marker_motion(self, state: GelState, draw: "Draw | None" = None) -> Tensor:
         """Return the markers' displacement [px], zero for any that is lost, shape (N, rows, columns, 2)."""
         motion = self.markers.motion(state)
-        return motion * self.variation.seen if self.variation else motion
+        return motion * draw.seen if draw else motion
 
-    def image(self, state: GelState, marker_motion: Tensor | None) -> Tensor:
-        """Render the camera image, with the markers drawn in if their motion is given; shape (N, H, W, 3)."""
-        image = self.optics.render(state)
+    def image(
+        self, state: GelState, marker_motion: Tensor | None, frame: Frame, sensors: slice | None = None
+    ) -> Tensor:
+        """Render the camera images of all sensors or of some, with the markers drawn in if their motion is given."""
+        optics, draw, part = self.optics, frame.draw, sensors or slice(None)
+        optics.frame = frame.number
+        image = optics.render(state) if sensors is None else optics.render_part(state, sensors)
         if marker_motion is not None:
-            centres = self.marker_rest() + marker_motion
-            if self.variation:
-                centres = centres.where(self.variation.seen > 0, OUT_OF_SIGHT)
-            draw_dots(self.batch, image, centres.flatten(1, 2), self.markers.layout.radius)
-        if self.variation:
-            self.variation.vary_image(image)
+            centres = marker_motion + (self.marker_rest(draw) if draw else self.markers.rest)
+            centres = centres.masked_fill(draw.seen == 0, OUT_OF_SIGHT) if draw else centres
+            draw_dots(self.batch, image, centres[part].flatten(1, 2), self.markers.layout.radius)
+        if self.variation and draw:
+            self.variation.vary_image(image, draw.part(part), frame.number)
         return image

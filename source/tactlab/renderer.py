@@ -8,6 +8,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from tactlab.backends.mailbox import Mailbox
 from tactlab.core.batch import Batch, SensorIds
 from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
@@ -16,8 +17,7 @@ from tactlab.gel.base import GelModel, GelModelCfg
 from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
-from tactlab.geometry.touch import ImageTouch
-from tactlab.geometry.transforms import in_frame, rotated, undone
+from tactlab.geometry.touch import ImageTouch, Touch
 from tactlab.markers.base import MarkersCfg
 from tactlab.markers.surface import SurfaceMarkersCfg
 from tactlab.optics.base import OpticsCfg
@@ -31,7 +31,8 @@ _OPTICS, _MARKERS, _GEL = AutoOpticsCfg(), SurfaceMarkersCfg(), ElasticLayerCfg(
 class TactileRenderer:
     """Turns what presses on a batch of gels into images, markers and forces.
 
-    Each call to `render` or `render_bodies` is one step: friction remembers the last, until `reset`.
+    Each call to `render` or `render_bodies` is one step: friction remembers the last, until `reset`. Given tensors
+    that are on a GPU, it never waits for that GPU, so a NaN among them raises its error at a later call.
 
     Args:
         spec: The sensor, or a preset's name or a folder.
@@ -60,9 +61,10 @@ class TactileRenderer:
         self._batch = Batch(self.spec, num_sensors, resolution, device)
         self._layer: GelModel = build("gel", gel, GelModelCfg, self._batch)
         self._pipeline = Pipeline(self._batch, optics, markers, randomization)
-        self._vary_gels()
         self._shapes: ShapeSet | None = None
         self._poses = self._batch.zeros(0, 7)
+        self._faults = torch.zeros(8, dtype=torch.int32, device=self._batch.device)
+        self._fault_mail, self._depth_mail, self._motion_mail = Mailbox(), Mailbox(), Mailbox()
 
     def render(self, penetration: ArrayLike | Tensor, motion: ArrayLike | Tensor | None = None) -> TactileData:
         """Press the gels with a map of the object's penetration, and return the sensors' readings.
@@ -73,21 +75,24 @@ class TactileRenderer:
             motion: The object's slide along x and y [m] and its turn about the sensor's z axis [rad] since the last
                 call, shape (N, 3).
         """
-        batch = self._batch
-        penetration = self._checked("penetration", penetration, "N, H, W", *batch.pixels.shape, finite=False)
-        self._check_depth(float(penetration.amax()))
+        batch, wait = self._batch, self._from_host(penetration, motion)
+        touch = ImageTouch(batch, self._checked("penetration", penetration, "N, H, W", *batch.pixels.shape))
+        self._check_depth(touch.deepest, wait)
         moved = batch.zeros(1, 6)
         if motion is not None:
-            moved[:, 0, [0, 1, 5]] = self._checked("motion", motion, "N, 3", 3)
-        state = self._layer.step(ImageTouch(batch, penetration), moved, batch.zeros(1) + self._friction)
-        return TactileData(self._pipeline, state)
+            motion = self._checked("motion", motion, "N, 3", 3)
+            if not np.isfinite(self._motion_mail.post(motion, wait)).all():
+                raise TactLabError("motion contains NaN or infinity.")
+            moved[:, 0, :2], moved[:, 0, 5] = motion[:, :2], motion[:, 2]
+        return self._step(touch, moved, batch.zeros(1) + self._friction)
 
     def set_bodies(self, shapes: Sequence[Shape]) -> None:
         """Give the B rigid bodies that `render_bodies` places, and reset every gel."""
         if not len(shapes) or not all(isinstance(shape, Shape) for shape in shapes):
             raise TactLabError("set_bodies takes a list of Shape objects, such as Shape.ball(r) or Shape.mesh(v, f).")
         self._shapes = ShapeSet(self._batch, shapes)
-        self._poses = self._batch.zeros(len(shapes), 7)
+        with torch.inference_mode(False):
+            self._poses = self._batch.zeros(len(shapes), 7)
         self.reset()
 
     def render_bodies(
@@ -106,47 +111,51 @@ class TactileRenderer:
             sensor_poses: Of each sensor's link in the world, shape (N, 7). If given, `poses` and `forces` are in the
                 world too.
         """
-        from tactlab.geometry.motion import motion_between  # Warp is slow to import, and `render` needs none.
+        import warp as wp  # It is slow to import, and `render` needs none.
+
+        from tactlab.backends.warp_runtime import launch
+        from tactlab.geometry.placement_warp import FAULTS, place_bodies
 
         if self._shapes is None:
             raise TactLabError("Call set_bodies before render_bodies.")
-        batch, bodies = self._batch, self._poses.shape[1]
-        poses = self._checked_poses("poses", poses, "N, B, 7", bodies)
-        force = None if forces is None else self._checked("forces", forces, "N, B, 3", bodies, 3)
-        if sensor_poses is not None:
-            frames = [self._checked_poses("sensor_poses", sensor_poses, "N, 7")[:, None]]
-            for frame in frames + ([batch.tensor(self.spec.link_pose)] if self.spec.link_pose else []):
-                poses = in_frame(frame, poses)
-                force = None if force is None else rotated(undone(frame[..., 3:]), force)
-        ids = torch.arange(bodies, dtype=torch.int32, device=batch.device).repeat(batch.num_sensors, 1)
-        friction = batch.zeros(bodies) + self._friction
-        load = None if force is None else force * batch.tensor([1, 1, -1])
-        if load is not None and self.spec.gel.capsule:  # It is pressed from any side, and sees to friction itself.
-            ids[load.eq(0).all(-1)] = -1
-        elif load is not None:
-            ids[load[..., 2] <= 0] = -1
-            # The engine's forces are the truth: if it holds more than our friction could, friction was higher.
-            friction = friction.maximum(load[..., :2].norm(dim=-1) / load[..., 2].clamp(min=1e-9))
-        touch = BodyTouch(self._shapes, ids, poses)
-        if load is None:
-            self._check_depth(float(touch.sample(self._layer.cells)[0].amax()))
-        state = self._layer.step(touch, motion_between(self._poses, poses), friction, load)
-        self._poses = poses.clone()
-        return TactileData(self._pipeline, state)
+        batch, bodies, wait = self._batch, self._poses.shape[1], self._from_host(poses, forces, sensor_poses)
+        given = [
+            self._checked("poses", poses, "N, B, 7", bodies, 7),
+            None if forces is None else self._checked("forces", forces, "N, B, 3", bodies, 3),
+            None if sensor_poses is None else self._checked("sensor_poses", sensor_poses, "N, 7", 7),
+        ]
+        gel = [wp.transform(*self.spec.link_pose or (0, 0, 0, 0, 0, 0, 1)), bool(self.spec.gel.capsule), self._friction]
+        ids = batch.empty(bodies, dtype=torch.int32)
+        placed, motion, friction, load = (batch.empty(bodies, *shape) for shape in ((7,), (6,), (), (3,)))
+        inputs = [*given, *gel, self._poses, self._faults, ids, placed, motion, friction, load]
+        launch(place_bodies, tuple(ids.shape), inputs, batch.device)
+        if (faults := self._fault_mail.post(self._faults, wait)).any():
+            message = FAULTS[faults.argmax()]
+            self._fault_mail.post(self._faults.zero_(), wait=True)
+            raise TactLabError(message)
+        touch = BodyTouch(self._shapes, ids, placed)
+        if forces is None:
+            self._check_depth(touch.sample(self._layer.cells)[0].amax((1, 2)), wait)
+        self._poses.copy_(placed)
+        return self._step(touch, motion, friction, None if forces is None else load)
 
     def reset(self, sensor_ids: SensorIds | None = None) -> None:
         """Forget the friction history of some sensors, or of all, and draw their randomization again."""
-        ids = slice(None) if sensor_ids is None else sensor_ids
-        self._layer.reset(ids)
-        self._poses[ids] = torch.nan
-        self._pipeline.reset(ids)
-        self._vary_gels()
+        mask = self._batch.mask(slice(None) if sensor_ids is None else sensor_ids)
+        self._layer.reset(slice(None) if sensor_ids is None else sensor_ids)
+        self._poses.masked_fill_(mask[:, None, None], torch.nan)
+        self._pipeline.reset(mask)
 
-    def _vary_gels(self) -> None:
+    def _step(self, touch: Touch, motion: Tensor, friction: Tensor, load: Tensor | None = None) -> TactileData:
         if self._pipeline.variation:
             self._layer.stiffness = self._pipeline.variation.stiffness
+        return TactileData(self._pipeline, self._layer.step(touch, motion, friction, load))
 
-    def _checked(self, name: str, values: object, axes: str, *shape: int, finite: bool = True) -> Tensor:
+    def _from_host(self, *inputs: object) -> bool:
+        """Tell whether any input must be uploaded. That waits for a GPU anyway, so its checks may too."""
+        return any(part is not None and getattr(part, "device", None) != self._batch.device for part in inputs)
+
+    def _checked(self, name: str, values: object, axes: str, *shape: int) -> Tensor:
         try:
             tensor = self._batch.tensor(values).detach()
         except (TypeError, ValueError):
@@ -156,20 +165,14 @@ class TactileRenderer:
             tensor = tensor[None]
         if tensor.shape != expected:
             raise TactLabError(f"{name} must have shape ({axes}) = {expected}, got {tuple(tensor.shape)}.")
-        if finite and not tensor.isfinite().all():
-            raise TactLabError(f"{name} contains NaN or infinity.")
         return tensor
 
-    def _checked_poses(self, name: str, values: object, axes: str, *shape: int) -> Tensor:
-        poses = self._checked(name, values, axes, *shape, 7).clone()
-        norm = poses[..., 3:].norm(dim=-1, keepdim=True)
-        if ((norm - 1).abs() > 0.01).any():
-            raise TactLabError(f"Each of {name} must end in a unit quaternion, xyzw; (0, 0, 0, 1) is no rotation.")
-        poses[..., 3:] /= norm
-        return poses
-
-    def _check_depth(self, deepest: float) -> None:
+    def _check_depth(self, depths: Tensor, wait: bool) -> None:
+        arrived = self._depth_mail.post(depths, wait)
+        deepest = float(arrived.max())
         thickness = self.spec.gel.thickness
+        if not deepest <= thickness:
+            arrived[:] = 0  # Or a GPU's next call would find it still there.
         if np.isnan(deepest):
             raise TactLabError("penetration contains NaN. Use 0 where there is no object.")
         if deepest > thickness:

@@ -32,6 +32,8 @@ class TactileAlgorithmCfg(RslRlPpoAlgorithmCfg):
 
     Under a flat face, markers tell the shear alike on every gel, and the rest only roughly.
     """
+    wrench_noise: list[float] | None = None
+    """The greatest deviation of the noise on each number of those wrenches [N, N m]. Each episode has its own."""
     fineness: dict[str, float] = {}
     """For actions that need fine steps just above zero, by index: how much finer, as `Perception.to_task` takes it."""
     limits: dict[str, int] = {}

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 import trimesh
+import warp as wp
 from hypothesis import given
 from hypothesis import strategies as st
 from presses import MINI, block, pose
@@ -10,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from tactlab import Shape, TactLabError
 from tactlab.core.batch import Batch
 from tactlab.geometry.body_touch import ShapeSet
-from tactlab.geometry.motion import motion_between
+from tactlab.geometry.motion import step_motion
 from tactlab.geometry.touch import NOTHING
 
 
@@ -55,8 +56,7 @@ def test_a_surface_behind_the_case_is_not_felt(numba):
 
 def test_a_rolling_wheel_stands_still_where_it_touches():
     before, after = (pose(x, z=0.01, turn=x / 0.01, axis=(0, 1, 0)) for x in (-1e-3, 1e-3))
-    motion = motion_between(*torch.tensor(np.array([[[before]], [[after]]])).float())
-    assert motion[0, 0].tolist() == pytest.approx([0, 0, 0, 0, 0.2, 0], abs=1e-6)
+    assert list(step_motion(wp.transform(*before), wp.transform(*after))) == pytest.approx([0, 0, 0, 0, 0.2, 0], abs=1e-6)
 
 
 @pytest.mark.parametrize("faces", [[[0, 1, 3]], [[0, 1, -1]], [[0.0, 1.0, 2.0]], [[0, 1]]])

@@ -94,7 +94,8 @@ def test_both_back_ends_disturb_alike():
         renderer = make(RandomizationCfg())
         renderer._batch.use_numba = use_numba
         images.append(press(make(None)).rgb)
-        renderer._pipeline.variation.vary_image(images[-1])
+        frame = renderer._pipeline.next_frame()
+        renderer._pipeline.variation.vary_image(images[-1], frame.draw, frame.number)
     assert (images[0].int() - images[1]).abs().max() <= 1
     assert (images[0] != images[1]).float().mean() < 1e-3
 

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
@@ -22,6 +23,7 @@ kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True))
 intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
 inner_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True)  # Cached as part of its caller.
 inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
+strict_kernel: Any = cached(njit(error_model="numpy", nogil=True))  # It can tell a NaN.
 parallel_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, parallel=True))
 
 _INT = ir.IntType(32)
@@ -185,6 +187,57 @@ def _square_root(typer: Any, pack: Any) -> Any:
     return _pack(_pack), lambda context, builder, _, values: _call(builder, "llvm.sqrt.v16f32", _FLOATS, values[0])
 
 
+def _floor(typer: Any, pack: Any) -> Any:
+    return _pack(_pack), lambda context, builder, _, values: _call(builder, "llvm.floor.v16f32", _FLOATS, values[0])
+
+
+def _where_above(typer: Any, pack: Any, limit: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes that exceed the limit, and `other` in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, c, d = (_as_pack(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
+        return builder.select(builder.fcmp_ordered(">", a, b), c, d)
+
+    return _pack(pack, limit, chosen, other), emit
+
+
+def _gather(typer: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """The floats at `start` plus each lane's offset, whose fraction is dropped. An offset must be below 2²⁴."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, indices = (
+            _address(context, builder, signature, arguments, ir.FloatType()),
+            builder.fptosi(arguments[2], _INTS),
+        )
+        pack = _FLOATS(ir.Undefined)
+        for lane in map(_INT, range(LANES)):
+            value = builder.load(builder.gep(first, [builder.extract_element(indices, lane)]))
+            pack = builder.insert_element(pack, value, lane)
+        return pack
+
+    return (_pack(array, types.intp, _pack), emit) if _is_flat(array) else None
+
+
+def _transpose(typer: Any, array: Any, source: Any, target: Any, stride: Any) -> Any:
+    """Write the transpose of the sixteen packs from `source` on, which are `stride` apart, likewise from `target` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def rows(first: Any) -> list[Any]:
+            starts = (builder.add(first, builder.mul(arguments[3], first.type(row))) for row in range(LANES))
+            return [_address(context, builder, signature, (arguments[0], start)) for start in starts]
+
+        packs, half = [builder.load(address, align=4) for address in rows(arguments[1])], LANES // 2
+        zips = [_INTS([first + lane // 2 + lane % 2 * LANES for lane in range(LANES)]) for first in (0, half)]
+        for _ in range(4):  # Each round moves one bit of the row into the lane.
+            packs = [
+                builder.shuffle_vector(packs[row], packs[row + half], order) for row in range(half) for order in zips
+            ]
+        for pack, address in zip(packs, rows(arguments[2]), strict=True):
+            builder.store(pack, address, align=4)
+
+    return (types.void(array, types.intp, types.intp, types.intp), emit) if _is_flat(array) else None
+
+
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(typer: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -213,3 +266,23 @@ splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb 
     intrinsic, (_splat, _load, _store, _load_first, _store_first, _any_above, _sum_quarters, _store_rgb)
 )
 load_quarters, square_root, store_interleaved = map(intrinsic, (_load_quarters, _square_root, _store_interleaved))
+floor, where_above, gather, transpose = map(intrinsic, (_floor, _where_above, _gather, _transpose))
+
+
+@kernel
+def aligned_floats(count: int) -> np.ndarray:
+    """Return an unfilled array that starts on a cache line, so that no pack of it lies in two."""
+    memory = np.empty(count + LANES, np.float32)
+    first = (LANES - np.int64(memory.ctypes.data) // 4 % LANES) % LANES
+    return memory[first : first + count]
+
+
+@inline
+def bilinear(image: np.ndarray, start: int, column: Pack, row: Pack) -> Pack:
+    """Interpolate an image, from its flat index `start` on, at columns and rows that lie short of its last ones."""
+    left, top, width = floor(column), floor(row), image.shape[1]
+    at, across = top * width + left, column - left
+    upper, lower = gather(image, start, at), gather(image, start + width, at)
+    upper += across * (gather(image, start + 1, at) - upper)
+    lower += across * (gather(image, start + width + 1, at) - lower)
+    return upper + (row - top) * (lower - upper)

@@ -30,20 +30,27 @@ def start_warp() -> None:
 def launch(kernel: Any, dim: int | tuple[int, ...], inputs: list, device: torch.device, block: int = 0) -> None:
     """Launch a Warp kernel on torch tensors, on torch's stream, so that neither library waits for the other.
 
-    With `block`, each index of `dim` gets that many cooperating threads on CUDA, and one on the CPU.
+    With `block`, each index of `dim` gets that many cooperating threads on CUDA, and one on the CPU. A struct may be given
+    as a tuple of its fields.
     """
     start_warp()
-    arguments = [
-        wp.from_torch(value, getattr(parameter.type, "dtype", None), return_ctype=True)
-        if isinstance(value, torch.Tensor)
-        else value
-        for value, parameter in zip(inputs, kernel.adj.args, strict=True)
-    ]
+    arguments = [_packed(value, parameter.type) for value, parameter in zip(inputs, kernel.adj.args, strict=True)]
     where = {"stream": wp.stream_from_torch(device)} if device.type == "cuda" else {"device": "cpu"}
     if block:
         wp.launch_tiled(kernel, dim=dim, inputs=arguments, block_dim=block, **where)
     else:
         wp.launch(kernel, dim=dim, inputs=arguments, **where)
+
+
+def _packed(value: Any, kind: Any, in_struct: bool = False) -> Any:
+    if isinstance(value, torch.Tensor):
+        return wp.from_torch(value, getattr(kind, "dtype", None), requires_grad=False, return_ctype=not in_struct)
+    if not isinstance(value, tuple):
+        return value
+    struct = kind()
+    for (name, field), part in zip(kind.vars.items(), value, strict=True):
+        setattr(struct, name, _packed(part, field.type, in_struct=True))
+    return struct
 
 
 class BoundKernel:

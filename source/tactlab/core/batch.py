@@ -2,7 +2,8 @@
 
 import weakref
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from math import prod
 from numbers import Integral
 
 import numpy as np
@@ -16,6 +17,8 @@ from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 
 SensorIds = Sequence[int] | Tensor | slice
+SMALL = 2**15
+"""The C library's allocator keeps the memory of a tensor with fewer entries than this."""
 
 
 class Batch:
@@ -41,8 +44,10 @@ class Batch:
         self.camera_rays: CameraRays = CameraRays(spec, self.pixels)
         self.device: torch.device = checked_device(device)
         self.use_numba: bool = self.device.type == "cpu"
-        """Which back end runs the hot loops: Numba, or else Warp and torch, which run on any device."""
+        """Which back end runs the hot loops: Numba, or else Warp, which runs on any device."""
         self._spare: dict[tuple, list[Tensor]] = defaultdict(list)
+        self._constants: dict[Hashable, Tensor] = {}
+        self._scratch: Tensor = torch.empty(0, dtype=torch.uint8)
 
     def tensor(self, values: object, dtype: torch.dtype = torch.float32) -> Tensor:
         """Convert values to a contiguous tensor on this batch's device."""
@@ -54,12 +59,48 @@ class Batch:
         """Return zeros of shape (N, *shape) on this batch's device."""
         return torch.zeros(self.num_sensors, *shape, dtype=dtype, device=self.device)
 
-    def empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
-        """Return an unfilled tensor of shape (N, *shape). It reuses the memory of one that nobody holds any more."""
+    def constant(self, key: Hashable, make: Callable[[], object], dtype: torch.dtype = torch.float32) -> Tensor:
+        """Return the tensor of `make()`, which is uploaded only the first time that its key is asked for."""
+        if key not in self._constants:
+            with torch.inference_mode(False):
+                self._constants[key] = self.tensor(make(), dtype)
+        return self._constants[key]
+
+    def mask(self, ids: SensorIds) -> Tensor:
+        """Turn some sensors' indices, or a mask of them, into a mask on this batch's device, shape (N,)."""
+        if isinstance(ids, Tensor) and ids.dtype == torch.bool and ids.shape == (self.num_sensors,):
+            return ids.to(self.device)
+        mask = self.zeros(dtype=torch.bool)
+        mask[ids] = True
+        return mask
+
+    def scratch(self, *parts: tuple[tuple[int, ...], torch.dtype]) -> list[Tensor]:
+        """Return working memory of shape (N, *shape) for each shape and type, widest type first.
+
+        Every stage of the pipeline gets the same memory, so it holds only until the next call.
+        """
+        sizes = [self.num_sensors * prod(shape) * dtype.itemsize for shape, dtype in parts]
+        if len(self._scratch) < sum(sizes):
+            self._scratch = torch.empty(0)  # Freed first, or both would count towards the peak.
+            self._scratch = torch.empty(sum(sizes), dtype=torch.uint8, device=self.device)
+        pieces = zip(self._scratch[: sum(sizes)].split(sizes), parts, strict=True)
+        return [piece.view(dtype).view(self.num_sensors, *shape) for piece, (shape, dtype) in pieces]
+
+    def split(self, memory: Tensor, *shapes: tuple[int, ...]) -> list[Tensor]:
+        """View one tensor as several of shape (N, *shape), so that a single operation clears or copies them all."""
+        pieces = memory.view(-1).split_with_sizes([self.num_sensors * prod(shape) for shape in shapes])
+        return [piece.view(self.num_sensors, *shape) for piece, shape in zip(pieces, shapes, strict=True)]
+
+    def empty(self, *shape: int, dtype: torch.dtype = torch.float32, count: int | None = None) -> Tensor:
+        """Return an unfilled tensor of shape (N, *shape). It reuses the memory of one that nobody holds any more.
+
+        With `count`, it is for only that many sensors.
+        """
+        shape = self.num_sensors if count is None else count, *shape
+        if not self.use_numba or prod(shape) < SMALL:
+            return torch.empty(shape, dtype=dtype, device=self.device)  # The allocator recycles these by itself.
         spare = self._spare[shape, dtype]
-        memory = spare.pop() if spare else torch.empty(self.num_sensors, *shape, dtype=dtype, device=self.device)
-        if self.device.type != "cpu":
-            return memory  # CUDA's allocator recycles by itself.
+        memory = spare.pop() if spare else torch.empty(shape, dtype=dtype)
         # Faulting in the pages of a new image takes longer than shading it.
         lease = memory.numpy()
         weakref.finalize(lease, _keep_spare, spare, memory)

@@ -23,6 +23,7 @@ class CameraRays:
         """The width of one camera's image [px]."""
         self.eyes = np.array([lens.position for lens in self.lenses] or [(0, 0, -spec.camera.distance)])
         """Where the lenses are [m], shape (cameras, 3)."""
+        self._uploaded: dict[tuple, list[Tensor]] = {}
 
     @cached_property
     def on_map(self) -> np.ndarray:
@@ -61,8 +62,13 @@ class CameraRays:
     def project(self, points: Tensor, camera: int) -> Tensor:
         """Project points of the sensor frame, shape (..., 3), through a camera's lens to columns and rows."""
         lens = self.lenses[camera]
-        focal, centre = (points.new_tensor(part) for part in self._intrinsics(camera))
-        sideways, ahead = ((points - points.new_tensor(lens.position)) @ points.new_tensor(lens.axes.T)).split(2, -1)
+        if (key := (camera, points.device, points.dtype)) not in self._uploaded:
+            self._uploaded[key] = [
+                points.new_tensor(part) for part in (*self._intrinsics(camera), lens.position, lens.axes)
+            ]
+        focal, centre, position, axes = self._uploaded[key]
+        # No matmul: under TF32 it would round away a marker's small motion.
+        sideways, ahead = ((points - position)[..., None, :] * axes).sum(-1).split(2, -1)
         if lens.projection == "pinhole":
             return centre + focal * sideways / ahead.clamp(min=1e-9)
         off_axis = (sideways.square().sum(-1, keepdim=True) + 1e-20).sqrt()

@@ -48,6 +48,14 @@ class Grid:
         """Convert points [m], shape (..., 2), to fractional (column, row). Cell centres are whole numbers."""
         return points / np.array(self.pitch) + (np.array([self.columns, self.rows]) - 1) / 2
 
+    def around(self, points: np.ndarray, reach: int) -> np.ndarray:
+        """Return a mask of the cells within `reach` cells of any point [m] along both axes, shape (rows, columns)."""
+        corners = np.unique(np.floor(self.index(points.reshape(-1, 2))).astype(int), axis=0)
+        mask, steps = np.zeros(self.shape, bool), np.arange(1 - reach, reach + 1)
+        column, row = corners.T[..., None, None]
+        mask[(row + steps[:, None]).clip(0, self.rows - 1), (column + steps).clip(0, self.columns - 1)] = True
+        return mask
+
     def point(self, indices: np.ndarray) -> np.ndarray:
         """Convert fractional (column, row), shape (..., 2), to points [m]."""
         return (indices - self.index(np.zeros(2))) * self.pitch

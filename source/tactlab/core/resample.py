@@ -23,13 +23,26 @@ def spline_matrices(coarse: Grid, fine: Grid) -> tuple[np.ndarray, np.ndarray]:
     return down, across
 
 
+@lru_cache(maxsize=16)
+def spline_tensors(coarse: Grid, fine: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Return `spline_matrices` on a device."""
+    with torch.inference_mode(False):
+        down, across = (torch.tensor(matrix, device=device) for matrix in spline_matrices(coarse, fine))
+    return down, across
+
+
+def finer(cells: Grid) -> Grid:
+    """Return the grid on which a field is smooth enough for a lens's pixels to interpolate it linearly."""
+    return Grid(cells.size, 4 * cells.columns, 4 * cells.rows)
+
+
 def at_pixels(batch: Batch, field: Tensor) -> Tensor:
     """Resample a field on cells over the whole gel, shape (N, h, w), to the cameras' pixels, shape (N, H, W)."""
     cells = Grid(batch.spec.gel.size, field.shape[2], field.shape[1])
     if not batch.spec.camera.lenses:
-        down, across = (batch.tensor(matrix) for matrix in spline_matrices(cells, batch.pixels))
+        down, across = spline_tensors(cells, batch.pixels, batch.device)
         return down @ field @ across.T
-    down, across = map(batch.tensor, spline_matrices(cells, Grid(cells.size, 4 * cells.columns, 4 * cells.rows)))
+    down, across = spline_tensors(cells, finer(cells), batch.device)
     where, seen = _lookup(batch.camera_rays, batch.device)
     fine = (down @ field @ across.T)[None]
     return functional.grid_sample(fine, where, padding_mode="border", align_corners=False)[0] * seen

@@ -1,10 +1,12 @@
 """`GelState`, the record of a gel's deformation and traction that every physics hands to the optics and markers."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from tactlab.core.batch import Batch
 from tactlab.core.face import rest_cells
@@ -43,6 +45,14 @@ class GelState:
         """How far the face is pushed in at each pixel [m], shape (N, H, W)."""
         return at_pixels(self.batch, self.displacement[:, 2])
 
+    def height_of(self, sensors: slice) -> Tensor:
+        """Return the height map of some sensors. A subclass can spare itself the others'."""
+        return self.height[sensors]
+
+    def displacement_at(self, where: Tensor) -> Tensor:
+        """Return a displacement that is right at a mask of cells, shape (h, w). A subclass can skip the rest."""
+        return self.displacement
+
     @cached_property
     def overlap(self) -> Tensor:
         """How far objects reach past the face at rest [m], shape (N, h, w)."""
@@ -64,7 +74,7 @@ class GelState:
         """The total contact force on the gel, in the sensor frame [N], shape (N, 3)."""
         if self.batch.spec.gel.capsule:
             return self.in_sensor_frame(self.traction).sum((2, 3)) * self.cells.cell_area
-        return self.traction.sum((2, 3)) * self.batch.tensor(np.array([1, 1, -1]) * self.cells.cell_area)
+        return self.traction.sum((2, 3)) * self._constant("area", lambda: np.array([1, 1, -1]) * self.cells.cell_area)
 
     @cached_property
     def torque(self) -> Tensor:
@@ -80,25 +90,24 @@ class GelState:
     @cached_property
     def rest_surface(self) -> Tensor:
         """The position of each cell of the face at rest, in the sensor frame [m], shape (3, h, w)."""
-        return self.batch.tensor(np.moveaxis(rest_cells(self.batch.spec.gel, self.cells)[0], -1, 0))
+        return self._constant("points", lambda: np.moveaxis(rest_cells(self.batch.spec.gel, self.cells)[0], -1, 0))
 
     def under_face(self, depth: Tensor) -> Tensor:
         """Return the points at a depth [m], shape (N, h, w), under the face at rest, shape (N, 3, h, w)."""
-        return self.rest_surface + self.in_sensor_frame(depth[:, None] * self.batch.tensor([0, 0, 1])[:, None, None])
+        return self.rest_surface + self.in_sensor_frame(functional.pad(depth[:, None], (0, 0, 0, 0, 2, 0)))
 
     def in_sensor_frame(self, field: Tensor) -> Tensor:
         """Rotate a field of vectors along x, y and inward, shape (N, 3, h, w), to the sensor's axes."""
         gel = self.batch.spec.gel
         if gel.capsule is None:
             return torch.cat([field[:, :2], -field[:, 2:]], dim=1)
-        frames = self.batch.tensor(rest_cells(gel, self.cells)[1]).permute(2, 3, 0, 1)
+        frames = self._constant("frames", lambda: rest_cells(gel, self.cells)[1]).permute(2, 3, 0, 1)
         return field[:, 0, None] * frames[0] + field[:, 1, None] * frames[1] + field[:, 2, None] * frames[2]
 
     @cached_property
     def pressure_centre(self) -> Tensor:
         """The x and y of the centre of pressure [m], shape (N, 2); zero without contact."""
-        pressure = self.traction[:, 2].flatten(1)
-        return pressure @ self.rest_surface[:2].flatten(1).T / pressure.sum(1, keepdim=True).clamp(min=1e-20)
+        return self._pressure_mean(self.rest_surface[:2])
 
     @cached_property
     def drag(self) -> Tensor:
@@ -108,7 +117,17 @@ class GelState:
         """
         weight, moved = self.traction[:, 2:], self.displacement[:, :2]
         arm = self.rest_surface[:2] - self.pressure_centre[:, :, None, None]
-        slide = (weight * moved).sum((2, 3)) / weight.sum((2, 3)).clamp(min=1e-20)
         swirl = arm[:, :1] * moved[:, 1:] - arm[:, 1:] * moved[:, :1]
         inertia = (weight * arm.square().sum(1, keepdim=True)).sum((2, 3))
-        return torch.cat([slide, (weight * swirl).sum((2, 3)) / inertia.clamp(min=1e-20)], dim=1)
+        return torch.cat([self._pressure_mean(moved), (weight * swirl).sum((2, 3)) / inertia.clamp(min=1e-20)], dim=1)
+
+    def _pressure_mean(self, field: Tensor) -> Tensor:
+        """Average a field of C channels over each gel, weighted by pressure, to shape (N, C)."""
+        return (self.traction[:, 2:] * field).sum((2, 3)) / self._pressure_sum
+
+    @cached_property
+    def _pressure_sum(self) -> Tensor:
+        return self.traction[:, 2:].sum((2, 3)).clamp(min=1e-20)
+
+    def _constant(self, name: str, make: Callable[[], np.ndarray]) -> Tensor:
+        return self.batch.constant((name, self.cells), make)

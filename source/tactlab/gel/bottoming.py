@@ -5,7 +5,8 @@ from copy import copy
 
 import torch
 
-from tactlab.gel.layer.model import MAX_STRAIN, WARNING_PERIOD, LayerState
+from tactlab.backends.mailbox import Mailbox
+from tactlab.gel.layer.model import MAX_STRAIN, LayerState
 
 BOTTOM_STRAIN = 0.85
 """The share of its thickness at which a gel bottoms out."""
@@ -21,17 +22,17 @@ class Bottoming:
     """
 
     def __init__(self, name: str) -> None:
-        self._name, self._steps, self._warned = name, 0, False
+        self._name, self._depths, self._warned = name, Mailbox(), False
 
     def step(self, state: LayerState) -> LayerState:
         """Return the state with that pressure. The first time that there is any, warn."""
         gel, depth = state.batch.spec.gel, state.solution.depth
-        limit, self._steps = BOTTOM_STRAIN * gel.thickness, self._steps + 1
-        if not depth.is_cuda and depth.numpy().max() <= limit:
+        limit, arrived = BOTTOM_STRAIN * gel.thickness, self._depths.post(depth)
+        if arrived.max() <= limit and not depth.is_cuda:
             return state
-        if not (self._warned or (depth.is_cuda and self._steps % WARNING_PERIOD)) and depth.max() > limit:
+        if not self._warned and arrived.max() > limit:
             self._warned = True
-            warn_over_pressed(self._name, int(depth.amax(1).argmax()))
+            warn_over_pressed(self._name, int(arrived.max(1).argmax()))
         modulus = BOTTOM_STIFFENING * gel.shear_modulus / gel.thickness * state.problem.stiffness[:, None, None]
         pressure = state.traction[:, 2] + modulus * (state.touch.sample(state.cells)[0] - limit).clamp(min=0)
         bottomed = copy(state)

@@ -22,12 +22,12 @@ class DomedLayer(FlatLayer):
         radii = np.array(batch.spec.gel.dome_radii)[:, None, None]
         self._downhill = batch.tensor(np.stack(np.meshgrid(self.cells.x, self.cells.y)) / radii)
 
-    def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
+    def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0, where: Tensor | None = None) -> Tensor:
         """Compute the face's motion [m] under a traction. The tilt changes only that along x and y."""
         if first == 2:
-            return super().displace(traction, stiffness, first)
+            return super().displace(traction, stiffness, first, where)
         on_face = traction.clone()
         on_face[:, :2].addcmul_(traction[:, 2:], self._downhill)
-        moved = super().displace(on_face, stiffness)
+        moved = super().displace(on_face, stiffness, 0, where)
         moved[:, :2].addcmul_(moved[:, 2:], self._downhill, value=-1)
         return moved[:, first:]

@@ -8,7 +8,6 @@ from torch import Tensor
 from tactlab.gel import surface_cpu, surface_torch
 from tactlab.gel.layer.cfg import PyramidCfg
 from tactlab.gel.layer.flat import FlatLayer
-from tactlab.gel.layer.model import LayerState
 from tactlab.gel.surface_detail import pixel_taps
 
 
@@ -20,7 +19,7 @@ class Pyramid(FlatLayer):
 
     cfg: PyramidCfg
 
-    def surface(self, state: LayerState, imprint: Tensor) -> Tensor:
+    def surface(self, traction: Tensor, stiffness: Tensor, imprint: Tensor) -> Tensor:
         """Turn the penetration at each pixel [m], shape (N, H, W), into the height map."""
         backend = surface_cpu if self.batch.use_numba and not imprint.requires_grad else surface_torch
         levels = [pixel_taps(self.batch.pixels, sigma) for sigma in (*self.cfg.sigmas, self.cfg.softening)]

@@ -10,6 +10,7 @@ from torch import Tensor
 from tactlab.backends.simd import (
     LANES,
     any_above,
+    bilinear,
     kernel,
     load,
     load_first,
@@ -28,6 +29,15 @@ def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], 
     """Overwrite the penetration `imprint` with the height map, as `surface_torch.add_detail` computes it."""
     down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
     _add_detail_all(imprint.numpy(), relaxed.numpy(), down, across, *softening)
+    return imprint
+
+
+def add_detail_through_lenses(
+    imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], places: Tensor, softening: Taps
+) -> Tensor:
+    """Do likewise for cameras side by side. `spline` leads to a finer grid, on which the pixels have `places`."""
+    down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
+    _add_detail_through_lenses(imprint.numpy(), relaxed.numpy(), down, across, places.numpy(), *softening)
     return imprint
 
 
@@ -54,6 +64,67 @@ def _add_detail_all(
         excess = np.empty(images.shape[1:], np.float32)
         box = _split(images[sensor], widened, down, row_bands, excess)
         _blur(excess, images[sensor], along_x, along_y, box, True)
+
+
+@parallel_kernel
+def _add_detail_through_lenses(
+    images: np.ndarray,
+    relaxed: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    places: np.ndarray,
+    along_x: np.ndarray,
+    along_y: np.ndarray,
+) -> None:
+    row_bands, column_bands, width = _bands(down, 1), _bands(across.T, LANES), places.shape[3]
+    for sensor in prange(len(images)):
+        fine = _lengthen(_widen(relaxed[sensor], across, column_bands), down, row_bands)
+        view, excess = np.empty(places.shape[2:], np.float32), np.empty(places.shape[2:], np.float32)
+        for camera in range(len(places)):
+            box = _split_view(images[sensor], camera * width, fine, places[camera], view, excess)
+            _blur(excess, view, along_x, along_y, box, True)
+            _paste(view, images[sensor], camera * width)
+
+
+@kernel
+def _lengthen(widened: np.ndarray, down: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    width = widened.shape[1]
+    fine = np.empty((len(down), width), np.float32)
+    for y in range(len(down)):
+        for x in range(0, width, LANES):
+            total = splat(0)
+            for row in range(bands[y, 0], bands[y, 1]):
+                total += down[y, row] * load(widened, row * width + x)
+            store(fine, y * width + x, total)
+    return fine
+
+
+@kernel
+def _split_view(
+    image: np.ndarray, first: int, fine: np.ndarray, places: np.ndarray, base: np.ndarray, excess: np.ndarray
+) -> Box:
+    """Write one camera's coarse surface and how much deeper the imprint is, and return the box around that."""
+    height, width = base.shape
+    top, bottom, left, right = height, 0, width, 0
+    for y in range(height):
+        for x in range(0, width, LANES):
+            at, count = y * width + x, width - x
+            column, row = load_first(places, at, count), load_first(places, base.size + at, count)
+            surface = bilinear(fine, 0, column, row) * load_first(places, 2 * base.size + at, count)
+            deeper = maximum(load_first(image, y * image.shape[1] + first + x, count) - surface, 0)
+            store_first(base, at, surface, count)
+            store_first(excess, at, deeper, count)
+            if any_above(deeper, 0):
+                top, bottom, left, right = min(top, y), y + 1, min(left, x), max(right, x + LANES)
+    return top, bottom, left, right
+
+
+@kernel
+def _paste(view: np.ndarray, image: np.ndarray, first: int) -> None:
+    height, width = view.shape
+    for y in range(height):
+        for x in range(0, width, LANES):
+            store_first(image, y * image.shape[1] + first + x, load_first(view, y * width + x, width - x), width - x)
 
 
 @kernel

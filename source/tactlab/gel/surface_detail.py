@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-import torch
+import numpy as np
 from torch import Tensor
 
 from tactlab.core.batch import Batch
 from tactlab.core.grid import Grid
-from tactlab.core.resample import at_pixels, gaussian_taps, spline_matrices
+from tactlab.core.resample import finer, gaussian_taps, spline_tensors
 from tactlab.gel import surface_cpu, surface_torch
 
 
@@ -17,14 +17,19 @@ def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, softening: float)
     `relaxed` is the coarse surface, shape (N, h, w). `imprint` is the object's penetration at each pixel, shape (N, H,
     W), and may be overwritten. The detail is blurred by a Gaussian whose sigma is `softening` [m].
     """
-    taps = pixel_taps(batch.pixels, softening)
-    if batch.spec.camera.lenses:
-        base = at_pixels(batch, relaxed)
-        views = (imprint - base).clamp(min=0).split(batch.camera_rays.width, dim=2)
-        return base + torch.cat([surface_torch.blur(view, taps) for view in views], dim=2)
-    backend = surface_cpu if batch.use_numba and not relaxed.requires_grad else surface_torch
-    cells = Grid(batch.spec.gel.size, relaxed.shape[2], relaxed.shape[1])
-    return backend.add_detail(imprint, relaxed, _spline(cells, batch.pixels, batch.device), taps)
+    taps, cells = pixel_taps(batch.pixels, softening), Grid(batch.spec.gel.size, relaxed.shape[2], relaxed.shape[1])
+    if relaxed.requires_grad or imprint.requires_grad:
+        return surface_torch.add_detail(imprint, relaxed, spline_tensors(cells, batch.pixels, batch.device), taps)
+    if not batch.use_numba:
+        from tactlab.gel import surface_warp
+
+        return surface_warp.add_detail(batch, imprint, relaxed, taps)
+    if not batch.spec.camera.lenses:
+        return surface_cpu.add_detail(imprint, relaxed, spline_tensors(cells, batch.pixels, batch.device), taps)
+    places = batch.constant(("pixels on finer cells", cells), lambda: _places(batch, finer(cells)))
+    return surface_cpu.add_detail_through_lenses(
+        imprint, relaxed, spline_tensors(cells, finer(cells), batch.device), places, taps
+    )
 
 
 @lru_cache(maxsize=64)
@@ -34,7 +39,8 @@ def pixel_taps(pixels: Grid, sigma: float) -> surface_torch.Taps:
     return along, across
 
 
-@lru_cache(maxsize=16)
-def _spline(cells: Grid, pixels: Grid, device: torch.device) -> tuple[Tensor, Tensor]:
-    down, across = (torch.tensor(matrix, device=device) for matrix in spline_matrices(cells, pixels))
-    return down, across
+def _places(batch: Batch, grid: Grid) -> np.ndarray:
+    """Return each pixel's column and row on a grid, and whether it sees the gel; shape (cameras, 3, H, width)."""
+    rays = batch.camera_rays
+    index = grid.index(np.moveaxis(rays.on_map, 0, -1)).clip(0, np.array([grid.columns, grid.rows]) - 1.001)
+    return np.stack(np.split(np.stack([index[..., 0], index[..., 1], rays.sees_gel]), len(rays.eyes), axis=2))

@@ -1,4 +1,6 @@
-"""The height map at the camera's resolution, in torch, for CUDA and gradients. Maps have shape (N, H, W) [m]."""
+"""The height map at the camera's resolution, in torch, for gradients. Maps have shape (N, H, W) [m]."""
+
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -25,6 +27,12 @@ def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening
 
 def blur(image: Tensor, taps: Taps) -> Tensor:
     """Filter images with weights along x and along y, repeating their border."""
-    along, down = (torch.as_tensor(row, dtype=image.dtype, device=image.device) for row in taps)
+    along, down = (_on_device(row.tobytes(), image.device).to(image.dtype) for row in taps)
     padded = functional.pad(image[:, None], [len(along) // 2] * 2 + [len(down) // 2] * 2, mode="replicate")
     return functional.conv2d(functional.conv2d(padded, down.view(1, 1, -1, 1)), along.view(1, 1, 1, -1))[:, 0]
+
+
+@lru_cache(maxsize=64)
+def _on_device(taps: bytes, device: torch.device) -> Tensor:
+    with torch.inference_mode(False):
+        return torch.tensor(np.frombuffer(taps, np.float32), device=device)

@@ -13,7 +13,7 @@ from tactlab.core.face import face_frames, face_points, on_gel
 from tactlab.core.grid import Grid
 from tactlab.errors import TactLabError
 from tactlab.geometry import raster_cpu, thin_cpu
-from tactlab.geometry.rays import Rays, View
+from tactlab.geometry.rays import Rays, View, run_bounds
 from tactlab.geometry.shapes import Shape, pack
 from tactlab.geometry.thin_parts import thin_parts
 from tactlab.geometry.touch import Touch
@@ -59,7 +59,7 @@ class ShapeSet:
             sink: How much deeper than its pose to draw each body [m], shape (N, B).
             owner: If given, it is filled with the nearest body's index, or -1; int8, shape (N, rows, columns).
         """
-        spec, out = self.batch.spec, self.batch.empty(*grid.shape)
+        spec, out = self.batch.spec, self.batch.empty(*grid.shape, count=len(poses))
         owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device) if owner is None else owner
         if spec.camera.lenses:
             self._raster.cast_rays(self._shapes, shape_ids, poses, sink, self._rays_of(grid), out, owner)
@@ -69,9 +69,9 @@ class ShapeSet:
 
     def sample(self, cells: Grid, shape_ids: Tensor, poses: Tensor) -> tuple[Tensor, Tensor]:
         """Compute the penetration and the owner of cells as `cast` does, and add what lies between their centres."""
-        batch, view = self.batch, self._view_of(cells)
+        batch, view, shape = self.batch, self._view_of(cells), poses.shape[:2]
         owner = batch.empty(*cells.shape, dtype=torch.int8)
-        out = self.cast(cells, shape_ids, poses, batch.zeros(poses.shape[1]), owner)
+        out = self.cast(cells, shape_ids, poses, batch.constant(("no sink", shape), lambda: np.zeros(shape)), owner)
         if cells not in self._thin:
             self._thin[cells] = self._thin_adder(max(cells.pitch))
         if add_thin := self._thin[cells]:
@@ -107,9 +107,9 @@ class ShapeSet:
             x, y = batch.camera_rays.on_map if grid is batch.pixels else np.meshgrid(grid.x, grid.y)
             normals = -face_frames(gel, x, y)[..., 2, :] * on_gel(gel, x, y)[..., None]
             inside = gel.capsule.radius if gel.capsule else gel.thickness + batch.spec.case.size[2]
-            self._rays[grid] = Rays(
-                batch.tensor(face_points(gel, x, y)), batch.tensor(normals), inside, self._far(grid)
-            )
+            points, far = face_points(gel, x, y), self._far(grid)
+            parts = points, normals, run_bounds(points - inside * normals, points + far * normals)
+            self._rays[grid] = Rays._make([*map(batch.tensor, parts), inside, far])
         return self._rays[grid]
 
 
@@ -127,25 +127,33 @@ class BodyTouch(Touch):
             raise TactLabError(f"A gel can follow at most {MAX_BODIES} bodies, got {shape_ids.shape[1]}.")
         self.shapes, self.shape_ids, self.poses = shapes, shape_ids, poses
         self._last_group = (groups or shape_ids.shape[1]) - 1
+        self._grouped = self._last_group + 1 < shape_ids.shape[1]
         self._samples: dict[Grid, tuple[Tensor, Tensor]] = {}
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
         """Cast a ray through each cell for its penetration [m] and its body. The result is kept for each grid."""
         if cells not in self._samples:
             penetration, owner = self.shapes.sample(cells, self.shape_ids, self.poses)
-            self._samples[cells] = penetration, owner.clamp_(max=self._last_group)
+            self._samples[cells] = penetration, owner.clamp_(max=self._last_group) if self._grouped else owner
         return self._samples[cells]
 
     def moved(self, shift: Tensor) -> "BodyTouch":
         """Return the same bodies, each shifted [m] in the sensor frame, shape (N, B, 3)."""
         poses = self.poses.clone()
-        poses[..., :3] += shift.index_select(1, self._groups()) / self.shapes.shares[self.shape_ids, None]
+        poses[..., :3] += self._by_body(shift) / self.shapes.shares[self.shape_ids, None]
         return BodyTouch(self.shapes, self.shape_ids, poses, self._last_group + 1)
 
-    def _groups(self) -> Tensor:
-        return torch.arange(self.poses.shape[1], device=self.poses.device).clamp(max=self._last_group)
+    def part(self, sensors: slice) -> "BodyTouch":
+        """Return the same bodies on only some of the gels."""
+        return BodyTouch(self.shapes, self.shape_ids[sensors], self.poses[sensors], self._last_group + 1)
 
     def imprint(self, sink: Tensor) -> Tensor:
         """Cast a ray through each pixel for its penetration [m], with each body deeper by `sink` [m], shape (N, B)."""
-        sink = sink.index_select(1, self._groups())
-        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, sink)
+        return self.shapes.cast(self.shapes.batch.pixels, self.shape_ids, self.poses, self._by_body(sink))
+
+    def _by_body(self, by_group: Tensor) -> Tensor:
+        bodies = self.poses.shape[1]
+        if by_group.shape[1] == bodies and not self._grouped:
+            return by_group.contiguous()
+        groups = np.minimum(np.arange(bodies), self._last_group)
+        return by_group.index_select(1, self.shapes.batch.constant(("groups", *groups), groups.copy, torch.int64))

@@ -1,9 +1,6 @@
 """Computes how a body moved relative to a gel in one step, which is what drives friction in the gel models."""
 
 import warp as wp
-from torch import Tensor
-
-from tactlab.backends.warp_runtime import launch
 
 wp.set_module_options({"enable_backward": False})
 
@@ -20,19 +17,3 @@ def step_motion(before: wp.transform, after: wp.transform) -> wp.spatial_vector:
     rotation = axis * wp.where(sine > 1e-6, 2.0 * wp.atan2(sine, wp.abs(turn[3])) / wp.max(sine, 1e-6), 2.0)
     start, end = wp.transform_get_translation(before), wp.transform_get_translation(after)
     return wp.spatial_vector(end - start - wp.cross(rotation, (start + end) / 2.0), rotation)
-
-
-@wp.kernel
-def _motion(
-    before: wp.array2d[wp.transform], after: wp.array2d[wp.transform], out: wp.array2d[wp.spatial_vector]
-) -> None:
-    n, body = wp.tid()
-    if not wp.isnan(before[n, body][0]):
-        out[n, body] = step_motion(before[n, body], after[n, body])
-
-
-def motion_between(before: Tensor, after: Tensor) -> Tensor:
-    """Apply `step_motion` to poses of shape (N, B, 7), giving shape (N, B, 6). It is zero where `before` is NaN."""
-    out = after.new_zeros(*after.shape[:2], 6)
-    launch(_motion, tuple(after.shape[:2]), [before, after, out], after.device)
-    return out

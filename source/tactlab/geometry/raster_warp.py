@@ -9,7 +9,7 @@ import warp as wp
 from torch import Tensor
 
 from tactlab.backends.warp_runtime import launch, start_warp
-from tactlab.geometry.rays import Rays, View
+from tactlab.geometry.rays import RUN, Rays, View
 from tactlab.geometry.shapes import Shape, pack
 from tactlab.geometry.touch import NOTHING
 
@@ -24,6 +24,8 @@ class DeviceShapes(NamedTuple):
     spheres: wp.array
     sphere_starts: wp.array
     shares: wp.array
+    balls: wp.array
+    """The centre and radius of a ball around each shape."""
     meshes: list[wp.Mesh | None]
     """The meshes themselves, which Warp would free if only their ids were kept."""
 
@@ -36,7 +38,16 @@ def upload(shapes: Sequence[Shape], shares: Sequence[float], device: torch.devic
         balls = pack([Shape(spheres=shape.spheres) for shape in shapes])
         ids = wp.array([mesh.id if mesh else 0 for mesh in meshes], wp.uint64)
         spheres, starts = wp.array(balls.spheres, wp.vec4), wp.array(balls.sphere_starts, int)
-        return DeviceShapes(ids, spheres, starts, wp.array(np.array(shares), float), meshes)
+        around = wp.array(np.array([_ball_around(shape) for shape in shapes]).reshape(-1, 4), wp.vec4)
+        return DeviceShapes(ids, spheres, starts, wp.array(np.array(shares), float), around, meshes)
+
+
+def _ball_around(shape: Shape) -> list[float]:
+    if not len(shape.triangles) + len(shape.spheres):
+        return [0.0] * 4
+    centre = shape.bounds.mean(0)
+    corners = np.linalg.norm(shape.triangles.reshape(-1, 3) - centre, axis=1)
+    return [*centre, np.r_[corners, np.linalg.norm(shape.spheres[:, :3] - centre, axis=1) + shape.spheres[:, 3]].max()]
 
 
 def _mesh(triangles: np.ndarray) -> wp.Mesh:
@@ -54,7 +65,12 @@ def cast_rays(
     shapes: DeviceShapes, shape_ids: Tensor, poses: Tensor, sink: Tensor, rays: Rays, out: Tensor, owner: Tensor
 ) -> None:
     """Fill `out` and `owner` for a curved gel, along its normals. `ShapeSet.cast` has the arguments."""
-    launch(_cast_rays, tuple(out.shape), [*shapes[:4], shape_ids, poses, sink, *rays, out, owner], out.device)
+    launch(
+        _cast_rays,
+        (len(out), *rays.runs.shape[:2]),
+        [*shapes[:5], shape_ids, poses, sink, *rays, out, owner],
+        out.device,
+    )
 
 
 @wp.func
@@ -78,40 +94,57 @@ def _first_hit(
     return nearest
 
 
+@wp.func
+def _distance_to_run(run: wp.mat33, point: wp.vec3) -> float:
+    span, offset = run[1] - run[0], point - run[0]
+    along = wp.clamp(wp.dot(offset, span) / wp.max(wp.length_sq(span), 1e-20), 0.0, 1.0)
+    return wp.length(offset - along * span) - run[2, 0]
+
+
 @wp.kernel
 def _cast_rays(
     mesh_ids: wp.array[wp.uint64],
     spheres: wp.array[wp.vec4],
     sphere_starts: wp.array[int],
     shares: wp.array[float],
+    balls: wp.array[wp.vec4],
     shape_ids: wp.array2d[int],
     poses: wp.array2d[wp.transform],
     sink: wp.array2d[float],
     points: wp.array2d[wp.vec3],
     normals: wp.array2d[wp.vec3],
+    runs: wp.array2d[wp.mat33],
     inside: float,
     outside: float,
     out: wp.array3d[float],
     owner: wp.array3d[wp.int8],
 ) -> None:
-    n, row, column = wp.tid()
-    normal = normals[row, column]
-    deepest, hit = float(NOTHING), int(-1)
+    n, row, run = wp.tid()
+    left, right = run * RUN, wp.min((run + 1) * RUN, out.shape[2])
+    for column in range(left, right):
+        out[n, row, column] = NOTHING
+        if owner.shape[1] > 0:
+            owner[n, row, column] = wp.int8(-1)
     for body in range(shape_ids.shape[1]):
         shape = shape_ids[n, body]
-        if shape < 0 or wp.length_sq(normal) == 0.0:
+        if shape < 0:
             continue
-        to_body = wp.transform_inverse(poses[n, body])
-        start = wp.transform_point(to_body, points[row, column] + (sink[n, body] / shares[shape] - inside) * normal)
-        direction = wp.transform_vector(to_body, normal)
-        first, last = sphere_starts[shape], sphere_starts[shape + 1]
-        distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, inside + outside)
-        depth = shares[shape] * (inside - distance)
-        if distance < inside + outside and depth > deepest:
-            deepest, hit = depth, body
-    out[n, row, column] = deepest
-    if owner.shape[1] > 0:
-        owner[n, row, column] = wp.int8(hit)
+        ball, lift = balls[shape], sink[n, body] / shares[shape]
+        centre = wp.transform_point(poses[n, body], wp.vec3(ball[0], ball[1], ball[2]))
+        if _distance_to_run(runs[row, run], centre) > 1.001 * ball[3] + wp.abs(lift):
+            continue
+        to_body, first, last = wp.transform_inverse(poses[n, body]), sphere_starts[shape], sphere_starts[shape + 1]
+        for column in range(left, right):
+            normal = normals[row, column]
+            if wp.length_sq(normal) > 0.0:
+                start = wp.transform_point(to_body, points[row, column] + (lift - inside) * normal)
+                direction = wp.transform_vector(to_body, normal)
+                distance = _first_hit(mesh_ids[shape], spheres, first, last, start, direction, inside + outside)
+                depth = shares[shape] * (inside - distance)
+                if distance < inside + outside and depth > out[n, row, column]:
+                    out[n, row, column] = depth
+                    if owner.shape[1] > 0:
+                        owner[n, row, column] = wp.int8(body)
 
 
 @wp.kernel

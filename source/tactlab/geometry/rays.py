@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from torch import Tensor
+
+RUN = 8
+"""How many neighbouring rays of a curved gel are tested together for whether a body is near."""
 
 
 class View(NamedTuple):
@@ -26,5 +30,16 @@ class Rays(NamedTuple):
     """Where the rays cross the face, sensor frame [m], shape (rows, columns, 3)."""
     normals: Tensor
     """The face's outward normals there, or zero where there is no gel."""
+    runs: Tensor
+    """What `run_bounds` returns for them."""
     inside: float
     outside: float
+
+
+def run_bounds(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Bound each run of rays along a row by a capsule: its two ends, then its radius; shape (rows, runs, 3, 3)."""
+    rays = np.pad(np.stack([starts, ends], axis=2), [(0, 0), (0, -starts.shape[1] % RUN), (0, 0), (0, 0)], mode="edge")
+    rays = rays.reshape(len(rays), -1, RUN, 2, 3)
+    middle = rays.mean(2)
+    radius = np.linalg.norm(rays - middle[:, :, None], axis=-1).max((2, 3))
+    return np.concatenate([middle, np.broadcast_to(radius[..., None, None], (*radius.shape, 1, 3))], axis=2)

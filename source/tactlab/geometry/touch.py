@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import torch
@@ -33,6 +35,10 @@ class Touch(ABC):
         It is asked for once, and the caller overwrites it.
         """
 
+    def part(self, sensors: slice) -> "Touch | None":
+        """Return the same bodies on only some of the gels, or None if that would save no work."""
+        return None
+
     def moved(self, shift: Tensor) -> "Touch":
         """Return the same bodies, each shifted [m], shape (N, B, 3). A curved gel needs this to follow a load."""
         raise TactLabError("A sensor with lenses needs the bodies' shapes to follow a force: an image won't do.")
@@ -47,11 +53,28 @@ class ImageTouch(Touch):
 
     def __init__(self, batch: Batch, penetration: Tensor, floor: float = 0.0) -> None:
         self.batch = batch
-        self.image = torch.threshold(penetration, floor, NOTHING, out=batch.empty(*batch.pixels.shape))
+        self.image, self.deepest = batch.empty(*batch.pixels.shape), batch.empty()
+        """`deepest` is each image's greatest penetration [m], or NaN if it has one, shape (N,)."""
+        if batch.use_numba:
+            arrays = penetration.contiguous().numpy(), floor, NOTHING, self.image.numpy(), self.deepest.numpy()
+            _kernels().copy_above(*arrays)
+        else:
+            torch.threshold(penetration, floor, NOTHING, out=self.image)
+            torch.amax(penetration, (1, 2), out=self.deepest)
+        self._samples: dict[Grid, tuple[Tensor, Tensor]] = {}
 
     def sample(self, cells: Grid) -> tuple[Tensor, Tensor]:
         """Interpolate the image at each cell's centre. The body's index is 0 wherever there is one."""
-        corners, weights = _bilinear(self.batch.camera_rays, cells, self.batch.device)
+        if cells not in self._samples:  # Kept, since `imprint` gives the image away.
+            self._samples[cells] = self._interpolated(*_bilinear(self.batch.camera_rays, cells, self.batch.device))
+        return self._samples[cells]
+
+    def _interpolated(self, corners: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+        if self.batch.use_numba:
+            out, owner = (self.batch.empty(*weights.shape[1:], dtype=dtype) for dtype in (torch.float32, torch.int8))
+            given = (tensor.flatten(1).numpy() for tensor in (self.image, corners.view(4, -1), weights))
+            _kernels().sample(*given, NOTHING, out.flatten(1).numpy(), owner.flatten(1).numpy())
+            return out, owner
         values = self.image.flatten(1).index_select(1, corners).view(-1, *weights.shape)
         weights = weights * (values > NOTHING)
         # Blending with empty pixels would bevel a sharp edge, so only the others count.
@@ -61,7 +84,11 @@ class ImageTouch(Touch):
 
     def imprint(self, sink: Tensor) -> Tensor:
         """Return the image, deepened in place by `sink` [m], shape (N, 1)."""
-        return self.image.add_(sink[:, :, None])
+        return self.image if self.batch.use_numba and not sink.any() else self.image.add_(sink[:, :, None])
+
+
+def _kernels() -> Any:
+    return import_module("tactlab.geometry.image_cpu")  # Configs import this module, and must not load Numba.
 
 
 @lru_cache(maxsize=16)

@@ -16,7 +16,6 @@ from tactlab.core.plugin import build
 from tactlab.core.state import GelState
 from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.gel.layer.flat import FlatLayer
-from tactlab.gel.layer.model import LayerState
 from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.geometry.touch import NOTHING
@@ -50,8 +49,7 @@ class PosedPress:
         pressure = self._pressure(solved.traction[:, 2], motion.deepening(solved.problem.penetration, cells))
         traction = torch.cat([solved.traction[:, :2], pressure[:, None]], dim=1)
         imprint = touch.imprint(solved.sink)
-        varied = LayerState(layer, touch, solved.problem, solved.solution._replace(traction=traction), by_load=False)
-        height = layer.surface(varied, imprint + motion.deepening(imprint, batch.pixels))
+        height = layer.surface(traction, layer.stiffness, imprint + motion.deepening(imprint, batch.pixels))
 
         displacement = layer.displace(traction, layer.stiffness)
         turned = torch.stack([-displacement[:, 1], displacement[:, 0], 0 * displacement[:, 2]], dim=1)

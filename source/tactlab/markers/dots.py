@@ -20,7 +20,10 @@ def draw_dots(batch: Batch, image: Tensor, centres: Tensor, radius: float) -> No
     if batch.use_numba:
         _draw_cpu(image.numpy(), centres.contiguous().numpy(), *_dot_size(batch, radius))
     else:
-        image.copy_(image * transmittance(batch, centres, radius) + 0.5)
+        from tactlab.backends.warp_runtime import launch
+        from tactlab.markers.markers_warp import draw
+
+        launch(draw, tuple(image.shape[:2]), [centres, *_dot_size(batch, radius), OPACITY, image], image.device)
 
 
 def _dot_size(batch: Batch, radius: float) -> tuple[float, float, float]:

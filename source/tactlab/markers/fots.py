@@ -29,6 +29,8 @@ class Fots(Markers):
     def motion(self, state: GelState) -> Tensor:
         """Return how far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""
         fots = self.layout.fots
+        if not (self.batch.use_numba or state.overlap.requires_grad or state.drag.requires_grad):
+            return self._fused(state)
         arm = self.points - state.pressure_centre[:, None, None]
         moved = (
             fots.dilate_gain * dilate_motion(state.overlap, state.cells, self.x, self.y, fots.dilate_decay)
@@ -36,6 +38,29 @@ class Fots(Markers):
             + twist_motion(arm, state.drag[:, 2].clamp(-fots.max_twist, fots.max_twist), fots.twist_decay)
         )
         return moved / self.pixel_size
+
+    def _fused(self, state: GelState) -> Tensor:
+        """Compute the same in one Warp kernel."""
+        import warp as wp
+
+        from tactlab.backends.warp_runtime import launch
+        from tactlab.markers.markers_warp import fots_motion
+
+        fots, batch, cells, out = self.layout.fots, self.batch, state.cells, self.batch.empty(*self.rest.shape)
+        coefficients = (
+            fots.dilate_gain * cells.cell_area,
+            fots.max_shear,
+            fots.shear_decay,
+            fots.max_twist,
+            fots.twist_decay,
+        )
+        pairs = (self.x, cells.x), (self.y, cells.y)
+        tables = [
+            _gaussians(tuple(markers), tuple(centres), fots.dilate_decay, batch.device) for markers, centres in pairs
+        ]
+        given = [self.points, wp.vec2(*batch.pixels.pitch), state.overlap, state.pressure_centre, state.drag]
+        launch(fots_motion, tuple(out.shape[:3]), [coefficients, *tables, *given, out], batch.device)
+        return out
 
 
 def dilate_motion(depth: Tensor, cells: Grid, x: np.ndarray, y: np.ndarray, decay: float) -> Tensor:

@@ -19,13 +19,19 @@ class SurfaceMarkers(Markers):
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         super().__init__(cfg, batch)
         gel, (x, y) = batch.spec.gel, batch.camera_rays.trace(*np.moveaxis(self.rest.double().cpu().numpy(), -1, 0))
-        self._on_gel = batch.tensor(2 * np.stack([x, y], axis=-1) / gel.size).expand(batch.num_sensors, -1, -1, -1)
+        self._on_map = np.stack([x, y], axis=-1)
+        self._on_gel = batch.tensor(2 * self._on_map / gel.size).expand(batch.num_sensors, -1, -1, -1)
         self._places = batch.tensor(face_points(gel, x, y))
         self._frames = batch.tensor(face_frames(gel, x, y) * on_gel(gel, x, y)[..., None, None])
 
     def motion(self, state: GelState) -> Tensor:
         """Return how far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""
-        moved = functional.grid_sample(state.displacement, self._on_gel, padding_mode="border", align_corners=False)
+        near = self.batch.constant(
+            ("markers", self.layout, state.cells), lambda: state.cells.around(self._on_map, 1), torch.bool
+        )
+        moved = functional.grid_sample(
+            state.displacement_at(near), self._on_gel, padding_mode="border", align_corners=False
+        )
         if self.batch.spec.camera.lenses:
             shift = (moved.permute(0, 2, 3, 1)[..., None] * self._frames).sum(-2)
             return self._project(self._places + shift) - self._project(self._places)

@@ -1,12 +1,16 @@
 """The renderer that Taxim's and the MLP optics share: it looks colours up in a table of the sensor's calibration."""
 
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
 import torch
 from torch import Tensor
 
 from tactlab.core.batch import Batch
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
-from tactlab.optics import shade_cpu, shade_torch
+from tactlab.optics import shade_cpu
 from tactlab.optics.base import Optics
 from tactlab.optics.calibration_file import Calibration
 from tactlab.optics.cfg import CalibratedCfg
@@ -27,12 +31,30 @@ class Calibrated(Optics):
 
     def render(self, state: GelState) -> Tensor:
         """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""
-        pixels, height = self.batch.pixels, state.height.contiguous()
-        image = self.batch.empty(*pixels.shape, 3, dtype=torch.uint8)
-        if self.batch.use_numba:
-            shade_cpu.shade(height.numpy(), pixels.pitch, self._shading, image.numpy())
-            if self.scan:
-                shade_cpu.cast_shadows(height.numpy(), self.scan, self._shading.background, image.numpy())
-        else:
-            shade_torch.shade(height, pixels.pitch, self.on_device, self.scan, image)
+        return self._shaded(state.height.contiguous())
+
+    def render_part(self, state: GelState, sensors: slice) -> Tensor:
+        """Render the images of some sensors, and no other's."""
+        return self._shaded(state.height_of(sensors).contiguous())
+
+    def _shaded(self, height: Tensor) -> Tensor:
+        image = self.batch.empty(*height.shape[1:], 3, dtype=torch.uint8, count=len(height))
+        if not self.batch.use_numba:
+            self._shade_warp(height, image)
+            return image
+        shade_cpu.shade(height.numpy(), self.batch.pixels.pitch, self._shading, *self._plain, image.numpy())
+        if self.scan:
+            shade_cpu.cast_shadows(height.numpy(), self.scan, self._shading.background, image.numpy())
         return image
+
+    @cached_property
+    def _plain(self) -> tuple[np.ndarray, float]:
+        """The background's bytes, and the height below which a flat pixel rounds to them [m]."""
+        background, tint = self._shading.background[..., :3], float(abs(self._shading.tint).max())
+        return background.clip(0, 255).astype(np.uint8), 0.49 / max(tint, 1.0)
+
+    @cached_property
+    def _shade_warp(self) -> Callable[[Tensor, Tensor], None]:
+        from tactlab.optics.shade_warp import Shader
+
+        return Shader(self.batch, self.on_device, self._shading.layer_step, self.scan)

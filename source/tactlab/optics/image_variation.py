@@ -1,57 +1,48 @@
-"""Randomising finished images (brightness, background and camera noise), so that it works with any optics."""
+"""The Numba kernel that randomises finished images (brightness, background and noise), whatever their optics."""
 
 import numpy as np
-import torch
 from numba import prange
-from torch import Tensor
 
-from tactlab.backends.simd import parallel_kernel
-from tactlab.core.batch import Batch
-
-NOISE_STARTS = 2**16
-"""Drawing noise takes longer than shading, so each row copies its own from a random place in a bank."""
-
-
-def noise_bank(columns: int, seed: int) -> np.ndarray:
-    """Draw the standard normal noise that each row of an image, `columns` wide, copies a stretch of."""
-    return np.random.default_rng(seed).standard_normal(NOISE_STARTS + 3 * columns, np.float32)
-
-
-def vary_image(
-    batch: Batch, image: Tensor, gain: Tensor, down: Tensor, across: Tensor, noise: Tensor, bank: Tensor, starts: Tensor
-) -> None:
-    """Change an image, shape (N, H, W, 3), in place to gain · image + down @ across + noise · bank[start:].
-
-    Args:
-        gain: Shape (N, 3).
-        down, across: The background's change as three products, shapes (H, 3) and (N, 3, 3 W).
-        noise: Standard deviations, shape (N,).
-        starts: Where each row's noise begins in the bank, shape (N, H).
-    """
-    rows, gain = image.view(*image.shape[:2], -1), gain.repeat(1, image.shape[2])
-    if batch.use_numba:
-        _vary_cpu(*(tensor.numpy() for tensor in (rows, gain, down, across, noise, bank, starts)))
-        return
-    windows = bank.unfold(0, rows.shape[2], 1)
-    for part in torch.arange(len(rows), device=rows.device).split(64):
-        change = down @ across[part] + noise[part, None, None] * windows[starts[part]]
-        rows[part] = (gain[part, None] * rows[part] + change + 0.5).clamp(0, 255).to(torch.uint8)
+from tactlab.backends.simd import kernel, parallel_kernel
+from tactlab.optics.noise import noise_start
 
 
 @parallel_kernel
-def _vary_cpu(
-    rows: np.ndarray,
-    gain: np.ndarray,
-    down: np.ndarray,
-    across: np.ndarray,
-    noise: np.ndarray,
-    bank: np.ndarray,
-    starts: np.ndarray,
+def vary_cpu(
+    down: np.ndarray, across: np.ndarray, bank: np.ndarray, frame: np.ndarray, draw: tuple, images: np.ndarray
 ) -> None:
-    for n in prange(len(rows)):
-        factor, first, second, third, deviation = gain[n], across[n, 0], across[n, 1], across[n, 2], noise[n]
-        for y in range(rows.shape[1]):
-            row, grain, a, b, c = rows[n, y], bank[starts[n, y] :], down[y, 0], down[y, 1], down[y, 2]
-            for x in range(len(row)):
-                value = factor[x] * row[x] + a * first[x] + b * second[x] + c * third[x] + deviation * grain[x]
-                row[x] = np.int32(min(max(value + np.float32(0.5), np.float32(0)), np.float32(255)))
+    """Change images, shape (N, H, W, 3), in place to gain × image + the background's waves + noise.
+
+    Args:
+        down, across: Three cosines at each row and column, shapes (H, 3) and (W, 3).
+        draw: The first four parts of a `Draw`.
+    """
+    gain, waves, noise, key = draw
+    for n in prange(len(images)):
+        rows = images[n].reshape(len(down), -1)
+        _vary_one(down, _along_a_row(across, gain[n], waves[n]), bank, noise[n], key[n], frame[0], rows)
+
+
+@kernel
+def _along_a_row(across: np.ndarray, gain: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """Return the factor of each of the three cosines down the image, and then the gain, at each byte of a row."""
+    lines = np.empty((4, 3 * len(across)), np.float32)
+    for x in range(len(across)):
+        for channel in range(3):
+            lines[3, 3 * x + channel] = gain[channel]
+            for j in range(3):
+                own = waves[j, :, channel]
+                lines[j, 3 * x + channel] = across[x, 0] * own[0] + across[x, 1] * own[1] + across[x, 2] * own[2]
+    return lines
+
+
+@kernel
+def _vary_one(
+    down: np.ndarray, lines: np.ndarray, bank: np.ndarray, deviation: float, key: int, frame: int, rows: np.ndarray
+) -> None:
+    first, second, third, factor = lines[0], lines[1], lines[2], lines[3]
+    for y in range(len(rows)):
+        row, grain, a, b, c = rows[y], bank[noise_start(key, frame, y) :], down[y, 0], down[y, 1], down[y, 2]
+        for x in range(len(row)):
+            value = factor[x] * row[x] + a * first[x] + b * second[x] + c * third[x] + deviation * grain[x]
+            row[x] = np.int32(min(max(value + np.float32(0.5), np.float32(0)), np.float32(255)))

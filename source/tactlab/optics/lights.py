@@ -1,6 +1,7 @@
 """Optics that shade the gel under lights at given places, with no calibration. `docs/sensors.md` has the model."""
 
 from dataclasses import fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,11 @@ from tactlab.core.spec import LightingSpec
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
 from tactlab.io.images import read_image, resized
-from tactlab.optics import lights_cpu, lights_torch
+from tactlab.optics import lights_cpu
 from tactlab.optics.base import Optics
 from tactlab.optics.cfg import LightsCfg
-from tactlab.optics.image_variation import NOISE_STARTS, noise_bank
 from tactlab.optics.lights_layout import OFFSET, SCALE, LightLayout, light_layout, shadow_rays
+from tactlab.optics.noise import noise_bank
 
 
 class Lights(Optics):
@@ -37,36 +38,39 @@ class Lights(Optics):
         no_rays = np.zeros((batch.spec.camera.count, 0, 3, 0, 0), np.float32)
         self._rays = np.ascontiguousarray(shadow_rays(self._layout)) if lighting.shadows else no_rays
         self._noise = lighting.noise * noise_bank(batch.pixels.columns, cfg.seed)
-        self._random = np.random.default_rng(cfg.seed) if lighting.noise else None
-        self._on_device: tuple[LightLayout, Tensor, Tensor] | None = None
+        self._keys = batch.tensor(np.random.default_rng(cfg.seed).integers(2**31, size=batch.num_sensors), torch.int32)
+        self.frame = torch.zeros(1, dtype=torch.int32, device=batch.device)
 
     def render(self, state: GelState) -> Tensor:
         """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""
-        batch, height = self.batch, state.height.contiguous()
-        image = batch.empty(*batch.pixels.shape, 3, dtype=torch.uint8)
-        rows = (batch.num_sensors, batch.pixels.rows)
-        starts = np.zeros(rows, int) if self._random is None else self._random.integers(NOISE_STARTS, size=rows)
-        if batch.use_numba:
-            lights_cpu.shade(height.numpy(), self._layout, self._rays, self._noise, starts, image.numpy())
-            return image
-        if self._on_device is None:
-            self._on_device = (
-                LightLayout(*map(batch.tensor, self._layout)),
-                batch.tensor(self._rays),
-                batch.tensor(self._noise),
-            )
-        lights_torch.shade(height, *self._on_device, batch.tensor(starts, torch.long), image)
+        return self._shaded(state.height.contiguous(), self._keys)
+
+    def render_part(self, state: GelState, sensors: slice) -> Tensor:
+        """Render the images of some sensors, and no other's."""
+        return self._shaded(state.height_of(sensors).contiguous(), self._keys[sensors])
+
+    def _shaded(self, height: Tensor, keys: Tensor) -> Tensor:
+        image = self.batch.empty(*height.shape[1:], 3, dtype=torch.uint8, count=len(height))
+        if self.batch.use_numba:
+            noise = self._noise, keys.numpy(), int(self.frame)
+            lights_cpu.shade(height.numpy(), self._layout, self._rays, noise, image.numpy())
+        else:
+            from tactlab.optics import lights_warp
+
+            layout, rays, bank = self._on_device
+            lights_warp.shade(height, layout, rays, (bank, keys, self.frame), image)
         return image
+
+    @cached_property
+    def _on_device(self) -> tuple[LightLayout, Tensor, Tensor]:
+        upload = self.batch.tensor
+        return LightLayout(*map(upload, self._layout)), upload(self._rays), upload(self._noise)
 
     def _exposed(self, layout: LightLayout, brightness: float) -> LightLayout:
         """Scale the untouched gel's image to the brightness, or cancel it against a photograph."""
         cfg, camera_rays = self.cfg, self.batch.camera_rays
         assert isinstance(cfg, LightsCfg)
-        on_cpu, flat = (
-            LightLayout(*map(torch.tensor, layout)),
-            torch.zeros(1, self.batch.pixels.rows, camera_rays.width),
-        )
-        rest = np.stack([lights_torch.response(flat, on_cpu, camera)[0] for camera in range(len(camera_rays.eyes))])
+        rest = lights_cpu.at_rest(layout)[:, :, : camera_rays.width]
         pixels = layout.pixels[..., : camera_rays.width]
         seen = pixels[:, :, SCALE]
         if not (mean := (rest.mean(-1) * seen).sum() / max(seen.sum(), 1)) > 0:

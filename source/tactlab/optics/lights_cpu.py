@@ -1,4 +1,4 @@
-"""The Numba kernels of the `Lights` optics, for the CPU. `lights_torch.py` is the readable version."""
+"""The Numba kernels of the `Lights` optics, for the CPU. `lights_warp.py` is the readable version."""
 
 import numpy as np
 from numba import prange
@@ -7,14 +7,17 @@ from tactlab.backends.simd import (
     LANES,
     Pack,
     any_above,
+    bilinear,
     inline,
     kernel,
     load,
+    load_first,
     maximum,
     minimum,
     parallel_kernel,
     splat,
     square_root,
+    store,
     store_interleaved,
 )
 from tactlab.optics.lights_layout import (
@@ -33,16 +36,21 @@ from tactlab.optics.lights_layout import (
     SPREAD,
     LightLayout,
 )
+from tactlab.optics.noise import noise_start
 from tactlab.optics.shade_cpu import BAND
 
 Vector = tuple[Pack, Pack, Pack]
+MARGIN = 8
+"""How far beyond the steep part of the surface a ray is still tested [px]."""
+_COUNTING = np.arange(LANES, dtype=np.float32)
 
 
 @parallel_kernel
-def shade(
-    heights: np.ndarray, layout: LightLayout, rays: np.ndarray, noise: np.ndarray, starts: np.ndarray, out: np.ndarray
-) -> None:
-    """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
+def shade(heights: np.ndarray, layout: LightLayout, rays: np.ndarray, noise: tuple, out: np.ndarray) -> None:
+    """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W).
+
+    `noise` is its bank, the sensors' keys and the frame's number.
+    """
     count, (cameras, rows, _, padded) = len(heights), layout.pixels.shape
     width, bands = heights.shape[2] // cameras, (rows + BAND - 1) // BAND
     peaks, boxes = np.zeros((cameras, count), np.float32), np.zeros((cameras, count, rays.shape[1], 4), np.int64)
@@ -54,7 +62,19 @@ def shade(
     for job in prange(cameras * bands):
         camera, band = divmod(np.int64(job), bands)
         shadows = rays[camera], boxes[camera], peaks[camera]
-        _shade_band(heights, layout, camera, band * BAND, shadows, noise, starts, out)
+        _shade_band(heights, layout, camera, band * BAND, shadows, noise, out)
+
+
+@kernel
+def at_rest(layout: LightLayout) -> np.ndarray:
+    """Return the untouched gel's images, unrounded, shape (cameras, H, W padded to LANES, 3)."""
+    cameras, rows, _, padded = layout.pixels.shape
+    colours = np.empty((cameras, rows, 3 * padded), np.float32)
+    flat, lit = np.zeros((3, padded), np.float32), np.ones((layout.lights.shape[1], padded), np.float32)
+    for camera in range(cameras):
+        for y in range(rows):
+            _shade_row(layout.pixels[camera, y], flat, layout.lights[camera], layout.coating, lit, colours[camera, y])
+    return colours.reshape(cameras, rows, padded, 3)
 
 
 @kernel
@@ -64,8 +84,7 @@ def _shade_band(
     camera: int,
     top: int,
     shadows: tuple,
-    noise: np.ndarray,
-    starts: np.ndarray,
+    noise: tuple,
     out: np.ndarray,
 ) -> None:
     pixels, lights, (rays, boxes, peaks) = layout.pixels[camera], layout.lights[camera], shadows
@@ -80,7 +99,7 @@ def _shade_band(
                 _shadow_row(height, y, left, width, rays[light], boxes[sensor, light], peaks[sensor], lit[light])
             _shade_row(pixels[y], surface, lights, layout.coating, lit, colours)
             row = out[sensor, y].reshape(-1)[3 * left : 3 * (left + width)]
-            _write_row(colours, noise[starts[sensor, y] + 3 * left :], row)
+            _write_row(colours, noise[0][noise_start(noise[1][sensor], noise[2], y) + 3 * left :], row)
 
 
 @kernel
@@ -180,30 +199,26 @@ def _shadow_row(
     if top >= bottom:
         lit[:] = 1
         return
-    row, per_x, per_y, ceiling, fy = height[y, left:], ray[0, y], ray[1, y], ray[2, y], np.float32(y)
-    for x in range(width):
-        climb, fx = min(highest - row[x], ceiling[x]), np.float32(np.int32(x))
-        to_x, to_y = fx + climb * per_x[x], fy + climb * per_y[x]
-        crosses = (max(fx, to_x) >= start) & (min(fx, to_x) <= end) & (max(fy, to_y) >= top) & (min(fy, to_y) <= bottom)
-        lit[x] = np.float32(0) if crosses else np.float32(1)
-    last_x, last_y, flat = np.float32(width - 1.001), np.float32(len(height) - 1.001), height.reshape(-1)
-    for x in range(width):
-        if lit[x] == 0:
-            climb, blocked = min(highest - row[x], ceiling[x]), np.float32(0)
+    (rows, columns), padded = height.shape, len(lit)
+    last_x, last_y, fy = np.float32(width - 1.001), np.float32(rows - 1.001), splat(y)
+    for x in range(0, padded, LANES):
+        at, here, fx = y * padded + x, load_first(height, y * columns + left + x, width - x), load(_COUNTING, 0) + x
+        per_x, per_y = load(ray, at), load(ray, rows * padded + at)
+        climb = minimum(highest - here, load(ray, 2 * rows * padded + at))
+        to_x, to_y = fx + climb * per_x, fy + climb * per_y
+        across = minimum(maximum(fx, to_x) - start, end - minimum(fx, to_x))
+        overlap = minimum(across, minimum(maximum(fy, to_y) - top, bottom - minimum(fy, to_y)))
+        blocked = splat(0)
+        if any_above(overlap, 0):
             for share in SHADOW_STEPS:
                 rise = climb * share
-                u = min(max(np.float32(x) + rise * per_x[x], np.float32(0)), last_x)
-                v = min(max(fy + rise * per_y[x], np.float32(0)), last_y)
-                i, j = np.int32(u), np.int32(v)
-                upper, lower = (
-                    np.uint32(j * height.shape[1] + left + i),
-                    np.uint32((j + 1) * height.shape[1] + left + i),
-                )
-                a, b, c, d = flat[upper], flat[upper + np.uint32(1)], flat[lower], flat[lower + np.uint32(1)]
-                a, c = a + (u - np.float32(i)) * (b - a), c + (u - np.float32(i)) * (d - c)
-                under = a + (v - np.float32(j)) * (c - a) - row[x] - rise
-                blocked = max(blocked, under / (np.float32(PENUMBRA) + np.float32(SPREAD) * rise))
-            lit[x] = 1 - min(blocked, np.float32(1))
+                u, v = minimum(maximum(fx + rise * per_x, 0), last_x), minimum(maximum(fy + rise * per_y, 0), last_y)
+                # The surface can first rise above a ray only where it is steep.
+                if any_above(minimum(minimum(u - start, end - u), minimum(v - top, bottom - v)), -MARGIN):
+                    blocked = maximum(
+                        blocked, (bilinear(height, left, u, v) - here - rise) / (PENUMBRA + SPREAD * rise)
+                    )
+        store(lit, x, 1 - minimum(blocked, 1))
 
 
 @inline

@@ -1,95 +1,101 @@
 """Domain randomisation: differences between sensors, drawn at each reset, so that a policy fits more than one unit."""
 
+from math import prod
+from typing import NamedTuple
+
 import numpy as np
 import torch
+import warp as wp
 from torch import Tensor
 
-from tactlab.core.batch import Batch, SensorIds
+from tactlab.backends.warp_runtime import launch
+from tactlab.core.batch import Batch
+from tactlab.optics import randomization_warp
 from tactlab.optics.cfg import RandomizationCfg
-from tactlab.optics.image_variation import NOISE_STARTS, noise_bank, vary_image
+from tactlab.optics.image_variation import vary_cpu
+from tactlab.optics.noise import noise_bank
 from tactlab.optics.table import unit_positions
 
 WAVES = 3
 """Cosines along each side of the image in the background's change."""
 
 
-class Variation:
-    """Each sensor's random lights, noise, markers and stiffness, drawn as a `RandomizationCfg` says.
+class Draw(NamedTuple):
+    """The random values of N sensors."""
 
-    A redraw replaces the tensors, since earlier gel states still hold `stiffness`.
+    gain: Tensor
+    """The factor on each colour, shape (N, 3)."""
+    waves: Tensor
+    """The background's change, by the cosine down and the one across [levels], shape (N, 3, 3, 3)."""
+    noise: Tensor
+    """The noise's standard deviation [levels], shape (N,)."""
+    key: Tensor
+    """What picks the noise; int32, shape (N,)."""
+    stiffness: Tensor
+    """The factor on the gel's modulus, shape (N,)."""
+    jitter: Tensor
+    """Each marker's offset from its place on the grid [px], shape (N, rows, columns, 2)."""
+    seen: Tensor
+    """One for each marker, or zero if it is lost, shape (N, rows, columns, 1)."""
+
+    def part(self, sensors: slice) -> "Draw":
+        """Return the values of some sensors."""
+        return Draw(*(values[sensors] for values in self))
+
+    def for_warp(self) -> tuple[Tensor, ...]:
+        """Return the fields of a `Draws`."""
+        return self.gain, self.waves.flatten(1, 2), *self[2:5], self.jitter.flatten(1, 2), self.seen.flatten(1)
+
+
+class Variation:
+    """Each sensor's random lights, noise, markers and stiffness, drawn on its device as a `RandomizationCfg` says.
 
     A sensor's values depend only on the seed, its index and how often it has been reset.
+
+    Args:
+        frame: The number of the latest frame, which the pipeline advances; int32, shape (1,).
     """
 
-    def __init__(self, cfg: RandomizationCfg, batch: Batch, marker_shape: tuple[int, ...]) -> None:
+    def __init__(self, cfg: RandomizationCfg, batch: Batch, marker_shape: tuple[int, ...], frame: Tensor) -> None:
         cfg.__post_init__()  # Isaac Lab's configs are edited after they are made.
-        self.cfg, self._batch, self._marker_shape = cfg, batch, marker_shape
-        self._resets = np.zeros(batch.num_sensors, int)
-        self._images = np.zeros(batch.num_sensors, int)
-        self._across, self._down = (
-            batch.tensor(np.cos(np.outer((at + 1) / 2, np.pi * np.arange(WAVES))))
-            for at in unit_positions(batch.pixels)
-        )
-        self._bank = batch.tensor(noise_bank(batch.pixels.columns, cfg.seed))
-        self.gain, self.noise, self.stiffness = batch.zeros(3), batch.zeros(), batch.zeros()
-        self.waves = batch.zeros(WAVES, WAVES, 3)
-        self.jitter = batch.zeros(*marker_shape, 2)
-        """Each marker's offset from its place on the grid [px]."""
-        self.seen = batch.zeros(*marker_shape, 1)
-        """One for each marker, or zero if it is lost."""
-        self._draw(np.arange(batch.num_sensors))
+        self.cfg, self._batch, self._frame = cfg, batch, frame
+        across, down = (np.cos(np.outer((at + 1) / 2, np.pi * np.arange(WAVES))) for at in unit_positions(batch.pixels))
+        self._tables = [batch.tensor(table) for table in (down, across, noise_bank(batch.pixels.columns, cfg.seed))]
+        self._shapes = (3,), (WAVES, WAVES, 3), (), (), (), (*marker_shape, 2), (*marker_shape, 1)
+        self._memory, self._draws = batch.zeros(sum(map(prod, self._shapes))), batch.zeros(dtype=torch.int32)
+        self._latest = self._as_draw(self._memory)
+        self.redraw(batch.mask(slice(None)))
 
-    def redraw(self, sensor_ids: SensorIds) -> None:
-        """Draw new values for these sensors, as at a reset."""
-        ids = sensor_ids.cpu().numpy() if isinstance(sensor_ids, Tensor) else sensor_ids
-        chosen = np.atleast_1d(np.arange(self._batch.num_sensors)[ids])
-        self._resets[chosen] += 1
-        self._images[chosen] = 0
-        if len(chosen):
-            self._draw(chosen)
+    @property
+    def stiffness(self) -> Tensor:
+        """A copy of the factor on each gel's modulus, shape (N,)."""
+        return self._latest.stiffness.clone()
 
-    def vary_image(self, image: Tensor) -> None:
-        """Change the lights and the background of an image, shape (N, H, W, 3), and add noise."""
-        cfg, (count, rows, columns, _) = self.cfg, image.shape
+    def latest(self) -> Draw:
+        """Return a copy of the sensors' values, which later resets leave alone."""
+        return self._as_draw(self._memory.clone())
+
+    def redraw(self, mask: Tensor) -> None:
+        """Draw new values for the sensors of a mask, shape (N,), as at a reset."""
+        cfg, batch = self.cfg, self._batch
+        seed, jitter = wp.vec2i(*divmod(cfg.seed, 2**31)), wp.vec2(*np.divide(cfg.marker_jitter, batch.pixels.pitch))
+        lights = cfg.light_strength, cfg.light_colour, cfg.background, cfg.camera_noise
+        limits = seed, *lights, jitter, cfg.marker_dropout, cfg.gel_stiffness
+        inputs = [limits, mask, self._frame, self._draws, self._latest.for_warp()]
+        launch(randomization_warp.redraw, batch.num_sensors, inputs, batch.device)
+
+    def vary_image(self, image: Tensor, draw: Draw, frame: Tensor) -> None:
+        """Change the lights and the background of one frame's images, shape (N, H, W, 3), and add noise."""
+        cfg = self.cfg
         if not (cfg.light_strength or cfg.light_colour or cfg.background or cfg.camera_noise):
             return
-        self._images += 1
-        keys = np.array([np.full(count, cfg.seed), np.arange(count), self._resets, self._images], np.uint64)
-        starts = self._batch.tensor(
-            _hash(keys[..., None], np.arange(rows, dtype=np.uint64)) % NOISE_STARTS, torch.int64
-        )
-        patterns = torch.einsum("xi,njic->njxc", self._across, self.waves).reshape(count, WAVES, 3 * columns)
-        vary_image(self._batch, image, self.gain, self._down, patterns.contiguous(), self.noise, self._bank, starts)
+        if self._batch.use_numba:
+            tables, drawn = ([part.numpy() for part in parts] for parts in ([*self._tables, frame], draw[:4]))
+            vary_cpu(*tables, tuple(drawn), image.numpy())
+        else:
+            inputs = [*self._tables, frame, draw.for_warp(), image]
+            launch(randomization_warp.vary, tuple(image.shape[:3]), inputs, image.device)
 
-    def _draw(self, ids: np.ndarray) -> None:
-        drawn = [self._draw_one(np.random.default_rng([self.cfg.seed, i, int(self._resets[i])])) for i in ids.tolist()]
-        index = self._batch.tensor(ids, torch.int64)
-        for name in drawn[0]:
-            values = self._batch.tensor(np.stack([sensor[name] for sensor in drawn]))
-            setattr(self, name, getattr(self, name).index_copy(0, index, values))
-
-    def _draw_one(self, random: np.random.Generator) -> dict[str, np.ndarray]:
-        cfg = self.cfg
-
-        def within(limit: float, *shape: int) -> np.ndarray:
-            return limit * random.uniform(-1, 1, shape)
-
-        waves = within(1, WAVES, WAVES, 3)
-        return {
-            "gain": (1 + within(cfg.light_strength)) * (1 + within(cfg.light_colour, 3)),
-            "waves": cfg.background * waves / abs(waves).sum((0, 1)),
-            "noise": abs(within(cfg.camera_noise)),
-            "stiffness": 1 + within(cfg.gel_stiffness),
-            "jitter": within(cfg.marker_jitter, *self._marker_shape, 2) / self._batch.pixels.pitch,
-            "seen": random.random((*self._marker_shape, 1)) >= cfg.marker_dropout,
-        }
-
-
-def _hash(keys: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """Random bits from keys, for a whole batch at once; the steps are SplitMix64's."""
-    for key in keys:
-        value = value + key + np.uint64(0x9E3779B97F4A7C15)
-        value = (value ^ value >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-        value = (value ^ value >> 27) * np.uint64(0x94D049BB133111EB)
-        value ^= value >> 31
-    return (value >> 1).astype(np.int64)
+    def _as_draw(self, memory: Tensor) -> Draw:
+        draw = Draw(*self._batch.split(memory, *self._shapes))
+        return draw._replace(key=draw.key.view(torch.int32))

@@ -22,22 +22,77 @@ from tactlab.backends.simd import (
 from tactlab.optics.shadows import PENUMBRA, Scan
 from tactlab.optics.table import BINS, FLAT, KNEE, Shading
 
+FLAT_SLOPE = 0.49 * KNEE / (BINS // 2)
+"""A slope below this falls in the table's flat bin."""
 BAND = 4
 """Rows that are shaded for every sensor in turn, while their part of the basis is in the cache."""
 
 
 @parallel_kernel
-def shade(heights: np.ndarray, pitch: tuple[float, float], shading: Shading, out: np.ndarray) -> None:
-    """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
+def shade(
+    heights: np.ndarray, pitch: tuple[float, float], shading: Shading, plain: np.ndarray, faint: float, out: np.ndarray
+) -> None:
+    """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W).
+
+    A pixel that is flat and within `faint` [m] of rest is that of the image `plain`.
+    """
+    for band in prange((heights.shape[1] + BAND - 1) // BAND):
+        _shade_band(heights, band * BAND, pitch, shading, plain, np.float32(faint), out)
+
+
+@kernel
+def _shade_band(
+    heights: np.ndarray,
+    top: int,
+    pitch: tuple[float, float],
+    shading: Shading,
+    plain: np.ndarray,
+    faint: float,
+    out: np.ndarray,
+) -> None:
     count, rows, columns = heights.shape
-    for band in prange((rows + BAND - 1) // BAND):
-        bins, shares = np.empty(columns, np.uint32), np.ones((2, columns), np.float32)
-        for sensor in range(count):
-            for y in range(band * BAND, min((band + 1) * BAND, rows)):
-                _bin_row(heights[sensor], y, pitch, bins)
+    bins, shares = np.empty(columns, np.uint32), np.ones((2, columns), np.float32)
+    for sensor in range(count):
+        height, image = heights[sensor], out[sensor]
+        for y in range(top, min(top + BAND, rows)):
+            left, right = _changed_span(height, y, pitch, faint)
+            if right - left < columns:
+                source, target = plain[y].reshape(-1), image[y].reshape(-1)
+                for at in range(len(target)):
+                    target[at] = source[at]
+            if left < right:
+                _bin_row(height, y, pitch, left, right, bins)
                 if len(shading.table) > 1:
-                    _choose_layers(heights[sensor, y], shading.layer_step, len(shading.table), bins, shares)
-                _shade_row(heights[sensor], y, shading, bins, shares, out[sensor])
+                    _choose_layers(height[y], shading.layer_step, len(shading.table), left, right, bins, shares)
+                _shade_row(height, y, shading, left, right, bins, shares, image)
+
+
+@kernel
+def _changed_span(height: np.ndarray, y: int, pitch: tuple[float, float], faint: float) -> tuple[int, int]:
+    """Return the columns of a row between which a pixel may differ from the background, at least four apart."""
+    rows, columns = height.shape
+    if columns < LANES + 2:
+        return 0, columns
+    first, last = max(y - 1, 0), min(y + 1, rows - 1)
+    per_x, per_y = np.float32(1 / (pitch[0] * FLAT_SLOPE)), np.float32(1 / (pitch[1] * (last - first) * FLAT_SLOPE))
+
+    def changed(x: int) -> bool:
+        """Test sixteen pixels and the next one."""
+        here, after = load(height, y * columns + x), load(height, y * columns + x + 1)
+        down = load(height, last * columns + x) - load(height, first * columns + x)
+        across, down, here = (after - here) * per_x, down * per_y, here * (1 / faint)
+        return any_above(maximum(maximum(across * across, down * down), here * here), 1)
+
+    end = columns - LANES - 1
+    left, right = 0, end
+    while left < end and not changed(left):
+        left += LANES
+    corner = height[last, -1] - height[first, -1]
+    if abs(corner * per_y) > 1 or abs(height[y, -1]) > faint:
+        return max(min(left, end) - 1, 0), columns
+    while right > left - LANES and right > -LANES and not changed(max(right, 0)):
+        right -= LANES
+    return (max(min(left, end) - 1, 0), max(right, 0) + LANES + 1) if right > left - LANES else (0, 0)
 
 
 @parallel_kernel
@@ -50,13 +105,20 @@ def cast_shadows(heights: np.ndarray, scan: Scan, background: np.ndarray, out: n
 
 @kernel
 def _shade_row(
-    height: np.ndarray, y: int, shading: Shading, bins: np.ndarray, shares: np.ndarray, out: np.ndarray
+    height: np.ndarray,
+    y: int,
+    shading: Shading,
+    left: int,
+    right: int,
+    bins: np.ndarray,
+    shares: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     table, basis, tint, background, _ = shading
     columns, terms = height.shape[1], table.shape[2] * 4
     simple = len(table) == 1 and terms == LANES
-    for start in range(0, columns, 4):
-        x = np.uint32(min(start, columns - 4))  # Unsigned, so that Numba skips its check for negative indices.
+    for start in range(left, right, 4):
+        x = np.uint32(min(start, right - 4))  # Unsigned, so that Numba skips its check for negative indices.
         pixel = y * columns + x
         colour = load(background, 4 * pixel) + load(tint, 4 * pixel) * load_quarters(height, pixel)
         rows = bins[x], bins[x + np.uint32(1)], bins[x + np.uint32(2)], bins[x + np.uint32(3)]
@@ -84,10 +146,12 @@ def _four_terms(table: np.ndarray, first: int, rows: tuple, basis: np.ndarray, h
 
 
 @kernel
-def _choose_layers(height: np.ndarray, step: float, layers: int, bins: np.ndarray, shares: np.ndarray) -> None:
+def _choose_layers(
+    height: np.ndarray, step: float, layers: int, left: int, right: int, bins: np.ndarray, shares: np.ndarray
+) -> None:
     """Move each pixel's row into the layer below its height, and give the shares of that layer and the next."""
     per_metre, top = np.float32(1 / step), np.float32(layers - 1)
-    for x in range(len(height)):
+    for x in range(np.uint64(left), np.uint64(right)):
         level = min(max(height[x] * per_metre, np.float32(0)), top)
         layer = min(np.uint32(np.int32(level)), np.uint32(layers - 2))
         shares[1, x] = level - np.float32(layer)
@@ -96,15 +160,18 @@ def _choose_layers(height: np.ndarray, step: float, layers: int, bins: np.ndarra
 
 
 @kernel
-def _bin_row(height: np.ndarray, y: int, pitch: tuple[float, float], bins: np.ndarray) -> None:
-    """The table's row for each pixel of an image row, by central differences, one-sided at the border."""
+def _bin_row(height: np.ndarray, y: int, pitch: tuple[float, float], start: int, end: int, bins: np.ndarray) -> None:
+    """The table's row for some pixels of an image row, by central differences, one-sided at the border."""
     rows, columns = height.shape
     first, last = max(y - 1, 0), min(y + 1, rows - 1)
     above, row, below = height[first], height[y], height[last]
     per_x, per_y = np.float32(0.5 / pitch[0]), np.float32(1 / (pitch[1] * (last - first)))
-    for left in range(columns - 2):
-        x = left + 1
-        bins[x] = _bin(per_x * (row[left + 2] - row[left]), per_y * (below[x] - above[x]))
+    # Whole vectors, since the few pixels after the last one would take as long as all the rest.
+    count = min((end - start + 2 * LANES - 1) // (2 * LANES) * 2 * LANES, columns - 2)
+    first = min(max(start - 1, 0), columns - 2 - count)
+    line, upper, lower, inner = row[first:], above[first + 1 :], below[first + 1 :], bins[first + 1 :]
+    for x in range(count):
+        inner[x] = _bin(per_x * (line[x + 2] - line[x]), per_y * (lower[x] - upper[x]))
     bins[0] = _bin((per_x + per_x) * (row[1] - row[0]), per_y * (below[0] - above[0]))
     bins[-1] = _bin((per_x + per_x) * (row[-1] - row[-2]), per_y * (below[-1] - above[-1]))
 

@@ -1,4 +1,4 @@
-"""The calibrated optics in batched torch, for CUDA and gradients: table lookup and shadows."""
+"""The calibrated optics in batched torch, for gradients and as a reference: table lookup and shadows."""
 
 import torch
 from torch import Tensor
@@ -6,19 +6,6 @@ from torch.nn import functional
 
 from tactlab.optics.shadows import PENUMBRA, Scan
 from tactlab.optics.table import BINS, KNEE
-
-PIXELS_AT_ONCE = 2**20
-"""Bounds the memory of the looked-up coefficients."""
-
-
-def shade(height: Tensor, pitch: tuple[float, float], shading: list[Tensor], scan: Scan | None, out: Tensor) -> None:
-    """Write the image of a height map [m], shape (N, H, W). `shading` holds a `Shading`'s parts on the device."""
-    count = max(PIXELS_AT_ONCE // height[0].numel(), 1)
-    for part, image in zip(height.split(count), out.split(count), strict=True):
-        down, across = slope_bins(part, pitch)
-        image.copy_((colour(part, down.long() * BINS + across.long(), shading) + 0.5).clamp(0, 255))
-        if scan:
-            image.copy_(shadowed(image.float(), part, shading, scan) + 0.5)
 
 
 def slope_bins(height: Tensor, pitch: tuple[float, float]) -> list[Tensor]:

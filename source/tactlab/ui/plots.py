@@ -14,14 +14,14 @@ ARROW_GAIN = 2
 def draw_image(axes: Axes, data: TactileData, sensor: int = 0) -> None:
     """Show the camera image of one sensor of a batch."""
     _start(axes, "Tactile image")
-    axes.imshow(data.rgb[sensor].cpu().numpy())
+    axes.imshow(data.rgb_of(sensor).cpu().numpy())
 
 
 def draw_markers(axes: Axes, data: TactileData, sensor: int = 0) -> None:
     """Plot one sensor's markers at rest, with a magnified arrow for the motion of each."""
     _start(axes, f"Marker motion (×{ARROW_GAIN})")
     rest, motion = (field[sensor].flatten(0, 1).T.cpu().numpy() for field in (data.marker_rest, data.marker_motion))
-    rows, columns = data.height.shape[1:]
+    rows, columns = data.image_size
     axes.scatter(rest[0], rest[1], s=5, color="0.3")
     axes.quiver(*rest, *motion, color="crimson", angles="xy", scale_units="xy", scale=1 / ARROW_GAIN, width=0.005)
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="equal")

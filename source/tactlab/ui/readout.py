@@ -16,11 +16,11 @@ LEAST_PRESSURE = 1e3
 
 def touch_picture(data: TactileData, sensor: int = 0, image: bool = True, markers: bool = True) -> np.ndarray:
     """Draw the camera's image with an arrow on each marker. `image` and `markers` say which the sensor has."""
-    rows, columns = (data.rgb if image else data.height).shape[1:3]
+    rows, columns = data.image_size
     scale, size = HEIGHT / rows, (round(columns * HEIGHT / rows), HEIGHT)
     picture = Image.new("RGB", size, PAPER)
     if image:
-        picture = Image.fromarray(data.rgb[sensor].cpu().numpy()).resize(size, Image.Resampling.BICUBIC)
+        picture = Image.fromarray(data.rgb_of(sensor).cpu().numpy()).resize(size, Image.Resampling.BICUBIC)
     if markers:
         starts = (data.marker_rest[sensor].reshape(-1, 2).cpu().numpy() + 0.5) * scale
         arrows = data.marker_motion[sensor].reshape(-1, 2).cpu().numpy() * scale * ARROW_GAIN

@@ -63,5 +63,8 @@ class BalancePpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Balance task."""
 
     experiment_name = "tactlab_balance"
-    max_iterations = 300
-    algorithm = TactileAlgorithmCfg(gain_errors=(1.15, 1.15, 1.15), lever_error=0.0)  # Gels agree under a round foot.
+    max_iterations = 400
+    # Gels agree under a round foot, but a meshed one jitters as the foot rolls from vertex to vertex.
+    algorithm = TactileAlgorithmCfg(
+        gain_errors=(1.15, 1.15, 1.15), lever_error=0.0, wrench_noise=[0.012, 0.012, 0.08, 3e-4, 3e-4, 1e-5]
+    )

@@ -36,6 +36,7 @@ class TactilePPO(PPO):
         *args: Any,
         gain_errors: Any = (1, 1, 1),
         lever_error: float = 0.0,
+        wrench_noise: Any = None,
         fineness: Any = None,
         limits: Any = None,
         overshoot_cost: float = 0.0,
@@ -48,7 +49,7 @@ class TactilePPO(PPO):
         if critic_learning_rate is not None:
             self._critic_optimizer = torch.optim.Adam(self.critic.parameters(), critic_learning_rate, fused=True)
             self.optimizer.register_step_pre_hook(self._step_critic)
-        self._errors, self._fineness, self._limits = (gain_errors, lever_error), fineness, limits
+        self._errors, self._fineness, self._limits = (gain_errors, lever_error, wrench_noise), fineness, limits
         self._overshoot_cost = overshoot_cost
         self._curve: list[list[float]] = []
         self._steps, self._seconds, self._clock, self._outcomes = 0, 0.0, time.monotonic(), list[Tensor]()

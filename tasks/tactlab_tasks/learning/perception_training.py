@@ -26,13 +26,15 @@ class PerceptionTraining:
         gel_of: The gel that each number of a touch reading comes from, shape (reading,).
         gain_errors: The factors by which an episode's shear, normal force and torques may be too large or small.
         lever_error: How much of the shear an episode's tilting torques may have, as a lever [m].
+        noise: The greatest deviation of an episode's noise on each number of a wrench [N, N m].
     """
 
     def __init__(
-        self, perception: Perception, gel_of: Tensor, gain_errors: Sequence[float], lever_error: float
+        self, perception: Perception, gel_of: Tensor, gain_errors: Sequence[float], lever_error: float, noise: Sequence[float] | None = None
     ) -> None:
         self.perception, self._lever_error = perception, lever_error
         self._gain_errors = perception.readout.new_tensor(gain_errors)[[0, 0, 1, 2, 2, 2]]
+        self._noise = perception.readout.new_tensor(noise) if noise else None
         sizes, zeros = perception.sizes, perception.readout.new_zeros
         # Each gel's wrench is read from its own markers alone.
         self._same_gel = gel_of[:, None] == gel_of
@@ -92,6 +94,8 @@ class PerceptionTraining:
         gain, leak, lever = errors[:, None, None].unbind(3)
         wrenches = misread(wrenches, self._gain_errors**gain, leak)
         wrenches[..., 3:5] += self._lever_error * lever[..., :2] * wrenches[..., :2].flip(-1)
+        if self._noise is not None:  # A lever's error has numbers to spare.
+            wrenches += self._noise * lever[..., 2:3] * torch.randn_like(wrenches)
         return self.perception.features(state, wrenches)
 
     def _scaled(self, unseen: Tensor) -> Tensor:

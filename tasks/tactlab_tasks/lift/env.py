@@ -16,9 +16,10 @@ LIFTED = 0.01  # How far above the table the cube counts as lifted [m].
 MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
 SAFE_SHARE = 0.75  # Past this share of its limit a grip costs.
 CRUSH_COST = 20.0  # Each second, for each factor of e beyond that share.
+KNOCK_COST = 20.0  # Each second, for more force than the fingers can exert.
 CRUSH_STEPS = (100_000, 300_000)
-"""The steps of training over which that cost comes in. A policy that meets it before it can carry the cube learns to
-hold it just off the table."""
+"""The steps of training over which those costs come in. A policy that meets them before it can carry the cube learns
+to hold it just off the table."""
 
 
 class LiftEnv(TactileEnv):
@@ -88,6 +89,10 @@ class LiftEnv(TactileEnv):
         around = ((0.022 - reach) / 0.01).clamp(0, 1)
         fingers = torch.lerp(opening - 1, 1 - opening.abs(), around)
         askew = (self.object_yaw - self.arm.travel[:, 3]).abs().clamp(max=1)
+        if self.cfg.hide_pose:  # A cube that is knocked away is lost, so the hand should come down from above it.
+            to_cube = self.object_position - self.arm.position
+            aside = to_cube[:, :2].norm(dim=1) + CUBE / 2 * askew
+            reach = reach + 2 * ((3 * (aside - 0.008)).clamp(0, 0.06) + to_cube[:, 2]).clamp(min=0) * (1 - self._holding())
         return -30 * reach - 1.5 * askew + 0.7 * fingers + self._holding() / 2 - 30 * self.goal_distance
 
     def _get_rewards(self) -> Tensor:
@@ -98,6 +103,7 @@ class LiftEnv(TactileEnv):
         if self.cfg.max_grip is not None:
             phase = float(np.interp(self.training_steps or CRUSH_STEPS[1], CRUSH_STEPS, (0, 1)))
             rate = rate - phase * CRUSH_COST * lifted * self._grip_excess().clamp(0, 1.5)
+            rate = rate - phase * KNOCK_COST * (self.grip > FULL_GRIP)
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:

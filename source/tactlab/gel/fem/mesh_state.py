@@ -1,6 +1,6 @@
 """`SolidState`, the `GelState` of a meshed gel. The soft and the GIPC physics both make theirs from it."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
@@ -85,6 +85,12 @@ class SolidState(GelState):
             return at_pixels(self.batch, self._indentation)
         return add_detail(self.batch, self.touch.imprint(self.batch.zeros(1)), self._relaxed, SOFTENING)
 
+    def height_of(self, sensors: slice) -> Tensor:
+        """Return the height map of some sensors. Where the bodies' shapes are known, it computes no other's."""
+        if "height" in vars(self) or self.touch is None or (touch := self.touch.part(sensors)) is None:
+            return self.height[sensors]
+        return add_detail(self.batch, touch.imprint(self.batch.zeros(1)[sensors]), self._relaxed[sensors], SOFTENING)
+
     @cached_property
     def slip(self) -> Tensor:
         """A mask of the cells whose shear along the dented face is near the friction limit, shape (N, h, w)."""
@@ -147,6 +153,14 @@ class SolidState(GelState):
 
 def _sample(field: Tensor, cells: Grid, offset: Tensor, mode: str = "bilinear") -> Tensor:
     """A field of shape (N, C, h, w), at each cell's centre plus an offset [m] of shape (N, 2, h, w)."""
-    centres = offset.new_tensor(np.stack(np.meshgrid(cells.x, cells.y), axis=-1))
-    points = (centres + offset.permute(0, 2, 3, 1)) * offset.new_tensor(2 / np.array(cells.size))
+    centres, scale = _centres(cells, offset.device, offset.dtype)
+    points = (centres + offset.permute(0, 2, 3, 1)) * scale
     return functional.grid_sample(field, points, mode, padding_mode="border", align_corners=False)
+
+
+@lru_cache(maxsize=16)
+def _centres(cells: Grid, device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """The cells' centres [m], and the factors that bring the gel's edges to ±1."""
+    with torch.inference_mode(False):
+        centres = torch.tensor(np.stack(np.meshgrid(cells.x, cells.y), axis=-1), device=device, dtype=dtype)
+        return centres, centres.new_tensor(2 / np.array(cells.size))

@@ -8,105 +8,96 @@ import warp as wp
 from torch import Tensor
 
 from tactlab.backends.warp_runtime import launch
+from tactlab.core.batch import Batch
 from tactlab.core.grid import Grid
 from tactlab.gel.layer import patch_warp
-from tactlab.gel.layer.flat_contact import compile_contact
+from tactlab.gel.layer.block_warp import THREADS
+from tactlab.gel.layer.fft_warp import DeviceSpectra
+from tactlab.gel.layer.flat_contact import compile_contact, compile_displacement
+from tactlab.gel.layer.gel_warp import Problems, Solutions, on_flat_cells, problem_of, solution_of
 from tactlab.gel.layer.problem import SCRATCH_FIELDS, Problem, Solution
+from tactlab.gel.layer.spectra import COLUMNS, ROWS, Spectra
 
 wp.set_module_options({"enable_backward": False})
 
-THREADS = 128
-
-_solve_gel = compile_contact(patch_warp)
+_solve_gel, _displace_gel = compile_contact(patch_warp), compile_displacement(patch_warp)
 
 
-def solve(table: Tensor, cells: Grid, problem: Problem, by_load: bool, before: Solution, after: Solution) -> None:
-    """Fill `after`, which holds zeros but for its traction, with the solution that follows `before`."""
-    sensors, size, device = len(problem.penetration), cells.rows * cells.columns, table.device
-    given = [problem.penetration.flatten(1), problem.owner.flatten(1), *problem[2:]]
-    old = [before.traction.flatten(2), before.depth, before.sink, before.drag]
-    new = [after.traction.flatten(2), after.depth, after.sink, after.drag, after.capped]
-    lists = [torch.empty(sensors, size, dtype=dtype, device=device) for dtype in (torch.bool, torch.int32)]
-    fields = torch.empty(sensors, 1 + SCRATCH_FIELDS, 3, size, device=device)
-    inputs = [table, cells.columns, wp.vec2(*cells.pitch), by_load, *given, *old, *new, *lists, fields]
-    launch(_solve, sensors, inputs, device, block=THREADS)
+class Kernels:
+    """Solves and displaces a batch's gels, given their `compliance_table` and its `Spectra`."""
+
+    def __init__(self, batch: Batch, cells: Grid, table: Tensor, spectra: Spectra) -> None:
+        self._batch, self._cells = batch, cells
+        self._tables = table, (batch.tensor(spectra.plans, torch.int32), *map(batch.tensor, spectra[1:]))
+        self._plane = int(spectra.plans[-1, ROWS] * spectra.plans[-1, COLUMNS])
+
+    def solve(self, problem: Problem, by_load: bool, before: Solution, after: Solution) -> None:
+        """Fill `after`, which holds zeros, with the solution that follows `before`."""
+        inputs = [self._workspaces(), wp.vec2(*self._cells.pitch), by_load, *on_flat_cells(problem, before, after)]
+        launch(_solve, self._batch.num_sensors, inputs, self._batch.device, block=THREADS)
+
+    def displace(self, traction: Tensor, stiffness: Tensor, targets: Tensor, out: Tensor) -> None:
+        """Write the last channels of the displacement at a mask of cells. `Layer.displace` has the shapes."""
+        inputs = [self._workspaces(), traction.flatten(2), stiffness, targets.flatten(), out.flatten(2)]
+        launch(_displace, len(out), inputs, out.device, block=THREADS)
+
+    def _workspaces(self) -> tuple:
+        size = self._cells.rows * self._cells.columns
+        shapes = {"planes": (2, self._plane, 2), "fields": (1 + SCRATCH_FIELDS, 3, size)}
+        parts = [(shape, torch.float32) for shape in shapes.values()] + [
+            ((2, size), torch.int32),
+            ((size,), torch.bool),
+        ]
+        return *self._tables, self._cells.columns, *self._batch.scratch(*parts)
 
 
-def displace(table: Tensor, traction: Tensor, stiffness: Tensor, first: int, out: Tensor) -> None:
-    """Write every cell's displacement from channel `first` on. Shapes are (N, 3, h, w) and (N, 3 - first, h, w)."""
-    launch(_displace, (len(out), *out.shape[2:]), [table, traction, stiffness, first, out], table.device)
+@wp.struct
+class _Workspaces:
+    """What every gel's `Patch` is made of."""
+
+    table: wp.array4d[float]
+    spectra: DeviceSpectra
+    columns: int
+    planes: wp.array3d[wp.vec2]
+    fields: wp.array4d[float]
+    lists: wp.array3d[int]
+    wanted: wp.array2d[wp.bool]
+
+
+@wp.func
+def _space(work: _Workspaces, n: int, thread: int) -> patch_warp.Patch:
+    return patch_warp.Patch(
+        work.table,
+        work.spectra,
+        work.columns,
+        thread,
+        work.wanted[n],
+        work.lists[n, 0],
+        work.lists[n, 1],
+        work.fields[n, SCRATCH_FIELDS],
+        work.fields[n],
+        work.planes[n],
+        0,
+        wp.vec3i(),
+        0,
+    )
+
+
+@wp.kernel
+def _solve(work: _Workspaces, pitch: wp.vec2, by_load: bool, given: Problems, old: Solutions, out: Solutions) -> None:
+    n, thread = wp.tid()
+    grid = (work.wanted.shape[1] // work.columns, work.columns, pitch[0], pitch[1])
+    space, before, after = _space(work, n, thread), solution_of(old, n), solution_of(out, n)
+    out.capped[n] = _solve_gel(space, grid, by_load, problem_of(given, n), before, after)
 
 
 @wp.kernel
 def _displace(
-    table: wp.array4d[float],
-    traction: wp.array4d[float],
-    stiffness: wp.array[float],
-    first: int,
-    out: wp.array4d[float],
-) -> None:
-    n, row, column = wp.tid()
-    moved = wp.vec3()
-    for j in range(traction.shape[2]):
-        for i in range(traction.shape[3]):
-            if traction[n, 2, j, i] > 0.0:
-                source = wp.vec3(traction[n, 0, j, i], traction[n, 1, j, i], traction[n, 2, j, i])
-                moved += patch_warp.influence(table, row - j, column - i, source)
-    for channel in range(first, 3):
-        out[n, channel - first, row, column] = moved[channel] / stiffness[n]
-
-
-@wp.struct
-class _GelProblem:
-    """One gel's part of a `Problem`."""
-
-    penetration: wp.array[float]
-    owner: wp.array[wp.int8]
-    motion: wp.array2d[float]
-    friction: wp.array[float]
-    load: wp.array2d[float]
-    stiffness: float
-
-
-@wp.struct
-class _GelSolution:
-    """One gel's part of a `Solution`."""
-
-    traction: wp.array2d[float]
-    depth: wp.array[float]
-    sink: wp.array[float]
-    drag: wp.array[float]
-
-
-@wp.kernel
-def _solve(
-    table: wp.array4d[float],
-    columns: int,
-    pitch: wp.vec2,
-    by_load: bool,
-    penetration: wp.array2d[float],
-    owner: wp.array2d[wp.int8],
-    motion: wp.array3d[float],
-    friction: wp.array2d[float],
-    load: wp.array3d[float],
-    stiffness: wp.array[float],
-    old_traction: wp.array3d[float],
-    old_depth: wp.array2d[float],
-    old_sink: wp.array2d[float],
-    old_drag: wp.array2d[float],
+    work: _Workspaces,
     traction: wp.array3d[float],
-    depth: wp.array2d[float],
-    sink: wp.array2d[float],
-    drag: wp.array2d[float],
-    capped: wp.array[int],
-    wanted: wp.array2d[wp.bool],
-    listed: wp.array2d[int],
-    fields: wp.array4d[float],
+    stiffness: wp.array[float],
+    targets: wp.array[wp.bool],
+    out: wp.array3d[float],
 ) -> None:
     n, thread = wp.tid()
-    space = patch_warp.Patch(table, wanted[n], columns, thread, listed[n], 0, fields[n, SCRATCH_FIELDS], fields[n])
-    grid = (owner.shape[1] // columns, columns, pitch[0], pitch[1])
-    problem = _GelProblem(penetration[n], owner[n], motion[n], friction[n], load[n], stiffness[n])
-    before = _GelSolution(old_traction[n], old_depth[n], old_sink[n], old_drag[n])
-    after = _GelSolution(traction[n], depth[n], sink[n], drag[n])
-    capped[n] = _solve_gel(space, grid, by_load, problem, before, after)
+    _displace_gel(_space(work, n, thread), traction[n], stiffness[n], targets, out[n])

@@ -1,90 +1,279 @@
-"""The contact problem of `problem.py` on cells that are scattered in space, in batched torch.
+"""One step of the contact problem of `problem.py` on one curved gel, for `curved_cpu.py` and `curved_warp.py`.
 
-Each row of a batch is one body on one gel, with the K cells nearest to it. Unknowns are forces on cells [N].
+Like `descent.py`, it is written once and compiled by either back end. Two changes of variables let that descent, which
+knows only a flat face, solve a curved one:
+
+- A body that sinks along one way presses each cell by the cosine between that way and the cell's normal. Pressure is
+  multiplied by that cosine and gaps are divided by it, so that all cells sink alike and the load is a plain sum.
+- Shear is taken along two tangents that are carried from the middle of the patch to each cell by the least rotation.
 """
 
-import torch
-from torch import Tensor
+from types import SimpleNamespace
+from typing import Any
 
-from tactlab.gel.layer.problem import GROSS_SLIP
+from tactlab.gel.layer.descent import Field, compile_descent
+from tactlab.gel.layer.problem import GROSS_SLIP, MAX_WIDENINGS, SCRATCH_FIELDS
+from tactlab.geometry.touch import NOTHING
 
-MAX_SET_CHANGES = 30
-"""A cap on how often the pressure solve changes its set of touching cells."""
-SHEAR_ITERATIONS = 40
-"""The shear solve always takes this many iterations, since a test of convergence would wait for the device."""
-SHIFT_ITERATIONS = 2
-"""In each of those, how often the body is shifted so that the shear sums to its load."""
-
-
-def press(
-    compliance: Tensor, penetration: Tensor, allowed: Tensor, active: Tensor, facing: Tensor, load: Tensor | None
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Find the normal forces [N], shape (P, K), by the active-set method.
-
-    Also return how much deeper each body sinks [m], and whether its set was still changing at the cap, shape (P,).
-
-    Args:
-        compliance: How far each cell sinks under a force on each other [m/N], shape (P, K, K).
-        allowed: The cells that may touch. `active` is a guess of those that do.
-        facing: Cosine between each cell's normal and the way that the body sinks.
-        load: The force along that way [N], shape (P,). None leaves each body where it is.
-    """
-    diagonal = torch.diag_embed(compliance.diagonal(dim1=1, dim2=2))
-    sink = torch.zeros_like(penetration[:, 0])
-    for _ in range(MAX_SET_CHANGES):
-        system = torch.where(active[:, :, None] & active[:, None], compliance, diagonal)
-        given = torch.stack([penetration, facing], dim=-1) * active[..., None]
-        forces, per_metre = torch.linalg.solve(system, given).unbind(-1)
-        if load is not None:
-            sink = (load - (forces * facing).sum(1)) / (per_metre * facing).sum(1).clamp(min=1e-20)
-            forces = forces + sink[:, None] * per_metre
-        overlap = penetration + sink[:, None] * facing - (compliance @ forces[..., None])[..., 0]
-        touching = allowed & torch.where(active, forces > 0, overlap > 1e-9)
-        if not (changing := (touching != active).any(1)).any():
-            break
-        active = touching
-    return forces.clamp(min=0), sink, changing
+Vector = Any
+"""A back end's three numbers."""
+FIRST_REACH = 2e-4
+"""Cells within this distance [m] of the body's deepest point are tried first, and set the way that it sinks."""
+LEAST_FACING = 0.1
+"""A cell whose normal has a smaller cosine with that way carries no load."""
+# Rows of the compliance tables, as `radial_compliance` gives them.
+NORMAL, SHEAR, SPREAD = range(3)
+# Fields of the gel's face: each cell's position, then its axes.
+POINT, ALONG_X, ALONG_Y, INWARD = range(4)
+# Fields on a patch, after those of the flat solver.
+GIVEN, RESULT, FIRST_TANGENT, SECOND_TANGENT, CURVED_FIELDS = range(SCRATCH_FIELDS, SCRATCH_FIELDS + 5)
 
 
-def rub(compliance: Tensor, inward: Tensor, was: Tensor, lead: Tensor, limit: Tensor, total: Tensor | None) -> Tensor:
-    """Find the shear forces [N] as vectors in space, shape (P, K, 3), by projected gradients with Nesterov's momentum.
+def compile_curved(backend: Any) -> tuple[Any, Any]:
+    """Return the functions `solve_gel` and `displace_gel` for a back end: `scattered_cpu` or `scattered_warp`."""
+    function, single, slots, vec3 = backend.function, backend.single, backend.slots, backend.vec3
+    block_sum, block_max, superpose = backend.block_sum, backend.block_max, backend.superpose
 
-    Args:
-        inward: The cells' normals, shape (P, K, 3).
-        was: The last step's shear forces.
-        lead: How far the body would get ahead of each cell in this step, if the shear stayed as it was [m].
-        limit: The most shear that friction lets each cell carry [N], shape (P, K).
-        total: The sum that the shear must have, shape (P, 3). None leaves it free.
-    """
+    @function
+    def dot(a: Vector, b: Vector) -> float:
+        return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
-    def tangent(vectors: Tensor) -> Tensor:
-        return vectors - inward * (vectors * inward).sum(-1, keepdim=True)
+    @function
+    def cross(a: Vector, b: Vector) -> Vector:
+        return vec3(a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 
-    limit = limit[..., None]
-    touching = (limit > 0).to(limit.dtype)
-    largest = (compliance.abs() @ touching * touching).amax(1, keepdim=True).clamp(min=1e-20)
-    root = (2 * largest / compliance[:, :1, :1]).sqrt().clamp(min=1)  # The least eigenvalue is about half the diagonal.
-    momentum, step = (root - 1) / (root + 1), compliance / largest
-    aim = tangent(step @ was + lead / largest)
-    axis = torch.nn.functional.normalize((limit * inward).sum(1, keepdim=True), dim=-1)
+    @function
+    def plus(a: Vector, factor: float, b: Vector) -> Vector:
+        return vec3(a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2])
 
-    def missing(shear: Tensor) -> Tensor:
-        assert total is not None
-        rest = total[:, None] - shear.sum(1, keepdim=True)
-        return tangent(rest - axis * (rest * axis).sum(-1, keepdim=True))
+    @function
+    def blend(x: float, a: Vector, y: float, b: Vector) -> Vector:
+        return plus(vec3(x * a[0], x * a[1], x * a[2]), y, b)
 
-    shear = ahead = was * touching
-    for _ in range(SHEAR_ITERATIONS):
-        free = ahead - tangent(step @ ahead) + aim
-        for _ in range(0 if total is None else SHIFT_ITERATIONS):
-            # The body shifts until the cells hold its load. Those that slide answer less.
-            held = (limit / free.norm(dim=-1, keepdim=True).clamp(min=1e-15)).clamp(max=1)
-            shift = missing(free * held) / held.sum(1, keepdim=True).clamp(min=1e-3)
-            free, aim = free + shift, aim + shift
-        better = free * (limit / free.norm(dim=-1, keepdim=True).clamp(min=1e-15)).clamp(max=1)
-        shear, ahead = better, better + momentum * (better - shear)
-    if total is None:
-        return shear
-    capacity = limit.sum(1, keepdim=True).clamp(min=1e-20)
-    slides = total.norm(dim=-1)[:, None, None] >= GROSS_SLIP * capacity
-    return torch.where(slides, limit * torch.nn.functional.normalize(tangent(total[:, None]), dim=-1), shear)
+    @function
+    def summed(a: Vector) -> Vector:
+        return vec3(block_sum(a[0]), block_sum(a[1]), block_sum(a[2]))
+
+    @function
+    def unit(a: Vector) -> Vector:
+        length = backend.sqrt(dot(a, a))
+        return vec3(a[0] / length, a[1] / length, a[2] / length) if length > 1e-15 else vec3(0.0, 0.0, -1.0)
+
+    @function
+    def at(fields: Any, field: int, index: int) -> Vector:
+        return vec3(fields[field, 0, index], fields[field, 1, index], fields[field, 2, index])
+
+    @function
+    def put(fields: Any, field: int, index: int, value: Vector) -> None:
+        fields[field, 0, index] = value[0]
+        fields[field, 1, index] = value[1]
+        fields[field, 2, index] = value[2]
+
+    @function
+    def shear_at(face: Any, traction: Field, cell: int) -> Vector:
+        return blend(traction[0, cell], at(face, ALONG_X, cell), traction[1, cell], at(face, ALONG_Y, cell))
+
+    @function
+    def respond(patch: Any, traction: Field, pressure: bool, out: Field, normal: bool) -> None:
+        """Write the normal displacement from pressure, or else the lateral one from shear, in the changed variables."""
+        fields = patch.scratch
+        if pressure:
+            for slot in slots(patch):
+                fields[GIVEN, 0, slot] = traction[2, slot] * fields[4, 2, slot]
+            superpose(patch, NORMAL, fields[GIVEN], 1, fields[RESULT])
+            for slot in slots(patch):
+                out[2, slot] = fields[RESULT, 0, slot] * fields[4, 2, slot]
+        else:
+            for slot in slots(patch):
+                first, second = at(fields, FIRST_TANGENT, slot), at(fields, SECOND_TANGENT, slot)
+                put(fields, GIVEN, slot, blend(traction[0, slot], first, traction[1, slot], second))
+            superpose(patch, SHEAR, fields[GIVEN], 3, fields[RESULT])
+            for slot in slots(patch):
+                out[0, slot] = dot(at(fields, RESULT, slot), at(fields, FIRST_TANGENT, slot))
+                out[1, slot] = dot(at(fields, RESULT, slot), at(fields, SECOND_TANGENT, slot))
+
+    descend = compile_descent(SimpleNamespace(**vars(backend), respond=respond))
+
+    @function
+    def push_aside(patch: Any) -> None:
+        """Write into field 1 how the pressure in field 0 moves each slot sideways [m], in the sensor frame."""
+        fields, origin = patch.scratch, at(patch.face, POINT, patch.cell[0])
+        superpose(patch, SPREAD, fields[0], 1, fields[1])
+        for slot in slots(patch):
+            arm = plus(at(patch.face, POINT, patch.cell[slot]), -1.0, origin)
+            put(fields, GIVEN, slot, blend(fields[0, 0, slot], arm, 0.0, arm))
+        superpose(patch, SPREAD, fields[GIVEN], 3, fields[RESULT])
+        for slot in slots(patch):
+            arm = plus(at(patch.face, POINT, patch.cell[slot]), -1.0, origin)
+            put(fields, 1, slot, blend(fields[1, 0, slot], arm, -1.0, at(fields, RESULT, slot)))
+
+    @function
+    def press_patch(
+        patch: Any, problem: Any, old: Field, body: int, lowest: float, start: float, force: Vector, by_load: bool
+    ) -> tuple[Vector, float, int]:
+        """Solve for pressure on a patch. Return the way that the body sinks, its depth, and 1 if that hit the cap."""
+        penetration, owner, traction, fields = problem.penetration, problem.owner, patch.traction, patch.scratch
+        gradient, allowed, gap, weight, way = fields[3], fields[4, 0], fields[4, 1], fields[4, 2], vec3(0.0, 0.0, 0.0)
+        for slot in slots(patch):
+            cell = patch.cell[slot]
+            if int(owner[cell]) == body:
+                way = plus(way, max(FIRST_REACH - lowest + penetration[cell], 0.0), at(patch.face, INWARD, cell))
+        way = unit(summed(way))
+        if by_load and dot(force, way) <= 0.0:
+            for slot in slots(patch):
+                traction[2, slot] = 0.0
+            return way, 0.0, 0
+        for slot in slots(patch):
+            cell = patch.cell[slot]
+            facing = dot(at(patch.face, INWARD, cell), way) if by_load else single(1.0)
+            mine = int(owner[cell]) == body and facing > LEAST_FACING
+            allowed[slot] = 1.0 if mine else 0.0
+            weight[slot] = 1.0 / max(facing, LEAST_FACING)
+            gap[slot] = lowest - penetration[cell] * weight[slot] if mine else 0.0
+            traction[2, slot] = old[2, cell] / weight[slot]
+        respond(patch, traction, True, gradient, True)
+        for slot in slots(patch):
+            gradient[2, slot] = gradient[2, slot] + problem.stiffness * (gap[slot] - start)
+        sunk, capped = descend(patch, traction, gradient, True, allowed, vec3(0.0, 0.0, dot(force, way)), by_load)
+        for slot in slots(patch):
+            traction[2, slot] = traction[2, slot] * weight[slot]
+        return way, start + sunk / problem.stiffness, capped
+
+    @function
+    def rub(patch: Any, problem: Any, old: Field, body: int, force: Vector, by_load: bool) -> int:
+        """Solve for shear, in place in the patch's traction, and return 1 if that hit the iteration cap."""
+        face, traction, fields, motion = patch.face, patch.traction, patch.scratch, problem.motion[body]
+        gradient, limit, carried, pressed = fields[3], fields[4, 0], vec3(0.0, 0.0, 0.0), float(0.0)
+        for slot in slots(patch):
+            carried = plus(carried, traction[2, slot], at(face, INWARD, patch.cell[slot]))
+            pressed += traction[2, slot]
+            fields[0, 0, slot] = traction[2, slot] - old[2, patch.cell[slot]]
+        carried, pressed = summed(carried), max(block_sum(pressed), 1e-9)
+        axis = unit(carried)
+        first = unit(cross(axis, vec3(0.0, 1.0, 0.0) if abs(axis[1]) < 0.7 else vec3(1.0, 0.0, 0.0)))
+        second = cross(axis, first)
+        # A tilted cell's shear lies partly along the axis, so on average only this share of it bears the load.
+        share = (1.0 + dot(carried, axis) / pressed) / 2.0
+        total = vec3(dot(force, first) / share, dot(force, second) / share, 0.0)
+        needed = backend.sqrt(dot(total, total)) / pressed
+        friction = max(problem.friction[body], needed)
+        slide, turn = vec3(motion[0], motion[1], motion[2]), vec3(motion[3], motion[4], motion[5])
+        push_aside(patch)
+        for slot in slots(patch):
+            cell = patch.cell[slot]
+            inward = at(face, INWARD, cell)
+            between, bend = plus(axis, 1.0, inward), -1.0 / max(1.0 + dot(axis, inward), 1e-3)
+            one, other = (
+                plus(first, bend * dot(first, inward), between),
+                plus(second, bend * dot(second, inward), between),
+            )
+            put(fields, FIRST_TANGENT, slot, one)
+            put(fields, SECOND_TANGENT, slot, other)
+            surface = plus(at(face, POINT, cell), max(problem.penetration[cell], 0.0), inward)
+            lag = plus(at(fields, 1, slot), -problem.stiffness, plus(slide, 1.0, cross(turn, surface)))
+            gradient[0, slot] = dot(lag, one)
+            gradient[1, slot] = dot(lag, other)
+            traction[0, slot] = dot(shear_at(face, old, cell), one)
+            traction[1, slot] = dot(shear_at(face, old, cell), other)
+            limit[slot] = friction * traction[2, slot]
+        if by_load:
+            problem.friction[body] = friction
+        if needed >= GROSS_SLIP * friction:
+            for slot in slots(patch):
+                traction[0, slot] = total[0] / pressed * traction[2, slot]
+                traction[1, slot] = total[1] / pressed * traction[2, slot]
+            return 0
+        _, capped = descend(patch, traction, gradient, False, limit, total, by_load)
+        return capped
+
+    @function
+    def keep(patch: Any, out: Field) -> None:
+        """Write the patch's traction into the gel's, along each cell's own axes."""
+        traction, fields = patch.traction, patch.scratch
+        for slot in slots(patch):
+            if traction[2, slot] > 0.0:
+                cell, first, second = (
+                    patch.cell[slot],
+                    at(fields, FIRST_TANGENT, slot),
+                    at(fields, SECOND_TANGENT, slot),
+                )
+                shear = blend(traction[0, slot], first, traction[1, slot], second)
+                out[0, cell] = dot(shear, at(patch.face, ALONG_X, cell))
+                out[1, cell] = dot(shear, at(patch.face, ALONG_Y, cell))
+                out[2, cell] = traction[2, slot]
+
+    @function
+    def solve_gel(
+        space: Any, area: float, max_depth: float, by_load: bool, last: bool, problem: Any, before: Any, after: Any
+    ) -> int:
+        """Add to `after` how far each body sinks into one gel, and return how many solves hit the iteration cap.
+
+        Only the `last` pass of a step solves for shear, and writes the traction.
+        """
+        penetration, owner, load, old, wanted = (
+            problem.penetration,
+            problem.owner,
+            problem.load,
+            before.traction,
+            space.wanted,
+        )
+        capped = int(0)
+        for body in range(load.shape[0]):
+            force, lowest = vec3(load[body, 0] / area, load[body, 1] / area, -load[body, 2] / area), single(NOTHING)
+            guess = after.depth[body] if after.depth[body] > 0.0 else before.depth[body]
+            for cell in backend.cells(space):
+                lowest = max(lowest, penetration[cell] if int(owner[cell]) == body else single(NOTHING))
+            lowest = block_max(lowest)
+            if lowest <= (NOTHING if by_load else 0.0) or (by_load and dot(force, force) == 0.0):
+                continue
+            start = guess if by_load else lowest
+            reach, widenings = max(1.2 * start, FIRST_REACH), int(0)
+            while True:
+                for cell in backend.cells(space):
+                    # Cells that were pressed stay in the patch: their release moves the others.
+                    who, near, pressed = int(owner[cell]), penetration[cell] >= lowest - reach, old[2, cell] > 0.0
+                    wanted[cell] = (who == body and (near or pressed)) or (who < 0 and pressed)
+                patch = backend.cover(space)
+                way, depth, unfinished = press_patch(patch, problem, old, body, lowest, start, force, by_load)
+                if depth <= reach or reach > max_depth or widenings == MAX_WIDENINGS:
+                    sink = min(depth, max_depth) - lowest
+                    if patch.thread == 0:
+                        after.depth[body] = depth
+                        after.sink[body] = after.sink[body] + sink
+                        after.shift[body, 0] = after.shift[body, 0] + sink * way[0]
+                        after.shift[body, 1] = after.shift[body, 1] + sink * way[1]
+                        after.shift[body, 2] = after.shift[body, 2] + sink * way[2]
+                    if last and depth > 0.0:
+                        capped += unfinished + rub(patch, problem, old, body, force, by_load)
+                        keep(patch, after.traction)
+                    break
+                reach = min(1.2 * depth, 3.0 * reach)  # Too few cells overstate the depth, so grow by steps.
+                widenings += 1
+        return capped
+
+    @function
+    def displace_gel(space: Any, traction: Field, stiffness: float, targets: Any, out: Field) -> None:
+        """Fill `out`, which holds zeros, with the last channels of the displacement at a mask of cells [m]."""
+        face, wanted, peak = space.face, space.wanted, single(0.0)
+        for cell in backend.cells(space):
+            wanted[cell] = targets[cell] or traction[2, cell] > 0.0
+            peak = max(peak, traction[2, cell])
+        if block_max(peak) > 0.0:
+            patch = backend.cover(space)
+            fields = patch.scratch
+            for slot in slots(patch):
+                fields[0, 0, slot] = traction[2, patch.cell[slot]]
+            superpose(patch, NORMAL, fields[0], 1, fields[RESULT])
+            for slot in slots(patch):
+                out[out.shape[0] - 1, patch.cell[slot]] = fields[RESULT, 0, slot] / stiffness
+            if out.shape[0] == 3:
+                push_aside(patch)
+                for slot in slots(patch):
+                    put(fields, GIVEN, slot, shear_at(face, traction, patch.cell[slot]))
+                superpose(patch, SHEAR, fields[GIVEN], 3, fields[RESULT])
+                for slot in slots(patch):
+                    cell, moved = patch.cell[slot], plus(at(fields, RESULT, slot), 1.0, at(fields, 1, slot))
+                    out[0, cell] = dot(moved, at(face, ALONG_X, cell)) / stiffness
+                    out[1, cell] = dot(moved, at(face, ALONG_Y, cell)) / stiffness
+
+    return solve_gel, displace_gel

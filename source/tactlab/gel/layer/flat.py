@@ -1,17 +1,19 @@
 """The elastic layer of a flat or slightly domed pad, where every cell responds alike and compliance is a table."""
 
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from tactlab.core.batch import Batch
 from tactlab.errors import TactLabError
-from tactlab.gel.layer import contact_cpu
 from tactlab.gel.layer.compliance import compliance_table
 from tactlab.gel.layer.model import Layer, LayerState
 from tactlab.gel.layer.problem import Problem, Solution
+from tactlab.gel.layer.spectra import compliance_spectra
 from tactlab.geometry.touch import Touch
 
 
@@ -22,11 +24,12 @@ class FlatLayer(Layer):
         if batch.spec.camera.lenses:
             raise TactLabError(f"{type(cfg).__name__} needs a pad with a plain camera. Use the elastic gel model.")
         super().__init__(cfg, batch, max(batch.spec.gel.size) / 50, min(batch.spec.gel.size) / 4)
-        self.table = batch.tensor(compliance_table(batch.spec.gel, self.cells))
+        table = compliance_table(batch.spec.gel, self.cells)
+        self.table = batch.tensor(table)
         """The compliance between any two cells: see `compliance_table`."""
-        self.self_compliance = float(self.table[2, 2].max())
+        self.self_compliance = float(table[2, 2].max())
 
-    def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
+    def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0, where: Tensor | None = None) -> Tensor:
         """Compute the face's motion [m] under a traction, by convolving it with the compliance table."""
         rows, columns = self.cells.shape
         if traction.requires_grad:  # A convolution that torch can differentiate. Such presses have no friction.
@@ -34,21 +37,17 @@ class FlatLayer(Layer):
             response = torch.fft.rfft2(self.table[first:, 2, :, : size[1] - 1].double(), size)
             moved = torch.fft.irfft2(torch.fft.rfft2(traction[:, 2:].double(), size) * response, size)
             return moved[..., rows - 1 : -1, columns - 1 : -1].float() / stiffness[:, None, None, None]
-        out = self.batch.empty(3 - first, rows, columns)
-        self._kernels().displace(self.table, traction, stiffness, first, out)
-        return out
+        return super().displace(traction, stiffness, first, where)
 
-    def _solve(self, touch: Touch, problem: Problem, by_load: bool, before: Solution) -> LayerState:
-        after = self._fresh(self.batch.empty(3, *self.cells.shape), before.depth.shape[1])
-        self._kernels().solve(self.table, self.cells, problem, by_load, before, after)
+    def _solve(self, touch: Touch, problem: Problem, by_load: bool, before: Solution, after: Solution) -> LayerState:
+        self._kernels.solve(problem, by_load, before, after)
         return FlatState(self, touch, problem, after, by_load)
 
+    @cached_property
     def _kernels(self) -> Any:
-        if self.batch.use_numba:
-            return contact_cpu
-        from tactlab.gel.layer import contact_warp  # Importing Warp takes a second, and the CPU path can do without.
-
-        return contact_warp
+        # Importing Warp takes a second, and the CPU can do without.
+        module = import_module(f"tactlab.gel.layer.contact_{'cpu' if self.batch.use_numba else 'warp'}")
+        return module.Kernels(self.batch, self.cells, self.table, compliance_spectra(self.batch.spec.gel, self.cells))
 
 
 class FlatState(LayerState):
@@ -60,4 +59,4 @@ class FlatState(LayerState):
         if not self.by_load:
             return self.solution.drag
         # The engine's pad is rigid, so its bodies don't move while they stick. On a gel they would, with its face.
-        return self.solution.drag + super().drag * self.batch.tensor([1, 1, 0])
+        return self.solution.drag + functional.pad(self._pressure_mean(self.displacement[:, :2]), (0, 1))

@@ -96,13 +96,10 @@ def compile_contact(backend: Any) -> Any:
         Args:
             space: The back end's `Workspace`.
             grid: The number of rows and of columns, and the cells' pitch along x and y [m].
-            problem: This gel's part of a `Problem`. `before` and `after` are its parts of two `Solution`s.
+            problem: This gel's part of a `Problem`. `before` and `after`, which holds zeros, are two `Solution`s'.
         """
         penetration, owner, friction, load = problem.penetration, problem.owner, problem.friction, problem.load
         old, traction = before.traction, after.traction
-        for channel in range(3):
-            for cell in backend.cells(space):
-                traction[channel, cell] = 0.0
         area, capped = single(grid[2] * grid[3]), int(0)
         slide_x, slide_y, turn, pressed = float(0.0), float(0.0), float(0.0), float(0.0)  # Sums weighted by pressure.
         for body in range(friction.shape[0]):
@@ -136,3 +133,36 @@ def compile_contact(backend: Any) -> Any:
         return capped
 
     return solve_gel
+
+
+def compile_displacement(backend: Any) -> Any:
+    """Return the function `displace_gel` for a back end, which is the module `patch_cpu` or `patch_warp`."""
+    single, slots, respond = backend.single, backend.slots, backend.respond
+
+    @backend.function
+    def displace_gel(space: Any, traction: Field, stiffness: float, targets: Any, out: Field) -> None:
+        """Fill `out`, which holds zeros, with the last channels of the displacement at a mask of cells [m]."""
+        wanted, peak = space.wanted, single(0.0)
+        for cell in backend.cells(space):
+            wanted[cell] = targets[cell] or traction[2, cell] > 0.0
+            peak = max(peak, traction[2, cell])
+        if backend.block_max(peak) > 0.0:
+            patch, first = backend.cover(space), 3 - out.shape[0]
+            given, pressed, sheared = patch.traction, patch.scratch[0], patch.scratch[1]
+            for channel in range(first, 3):
+                for slot in slots(patch):
+                    cell = patch.cell[slot]
+                    given[channel, slot] = traction[channel, cell] / stiffness if cell >= 0 else single(0.0)
+            respond(patch, given, True, pressed, True)
+            if first < 2:
+                respond(patch, given, True, pressed, False)
+                respond(patch, given, False, sheared, False)
+            for channel in range(first, 3):
+                for slot in slots(patch):
+                    cell = patch.cell[slot]
+                    if cell >= 0:
+                        out[channel - first, cell] = pressed[channel, slot] + (
+                            sheared[channel, slot] if channel < 2 else single(0.0)
+                        )
+
+    return displace_gel

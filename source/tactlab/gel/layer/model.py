@@ -6,12 +6,16 @@
 import warnings
 from abc import abstractmethod
 from functools import cached_property
+from math import prod
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from tactlab.backends.mailbox import Mailbox
 from tactlab.core.batch import Batch, SensorIds
+from tactlab.core.face import on_gel
 from tactlab.core.grid import Grid
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
@@ -22,8 +26,6 @@ from tactlab.geometry.touch import NOTHING, Touch
 
 MAX_STRAIN = 0.9
 """The share of its thickness at which an over-pressed gel stops getting deeper."""
-WARNING_PERIOD = 100
-"""Steps between checks for a warning on CUDA, where each check waits for the device."""
 
 
 class Layer(GelModel):
@@ -36,6 +38,8 @@ class Layer(GelModel):
 
     self_compliance: float
     """How far a cell sinks under 1 Pa of its own [m]."""
+    _kernels: Any
+    """The back end's `Kernels`."""
 
     def __init__(self, cfg: Any, batch: Batch, pitch: float, most: float) -> None:
         super().__init__(cfg, batch)
@@ -43,22 +47,28 @@ class Layer(GelModel):
         if not least <= pitch <= most:
             raise TactLabError(f"cell_size must be {least:.2g} to {most:.2g} m for this gel, got {pitch}.")
         self.cells = Grid.with_pitch(batch.spec.gel.size, pitch)
-        self._solution = self._fresh(batch.zeros(3, *self.cells.shape), 1)
-        self._steps, self._warned = 0, False
+        self._bodies, self._warned, self._capped = 1, False, Mailbox()
+        # What the next step starts from stays in one place, so that a CUDA graph of a step would find it there.
+        self._memory, self._solution = self._fresh()
 
     def step(
         self, touch: Touch, motion: Tensor, friction: Tensor, load: Tensor | None = None, dt: float = 0.0
     ) -> "LayerState":
         """Solve one step of the contact problem. The layer is purely elastic, so `dt` changes nothing."""
-        bodies, before = friction.shape[1], self._solution
-        if before.depth.shape[1] != bodies:
-            before = self._fresh(before.traction, bodies)._replace(drag=before.drag)
-        given = self.batch.zeros(bodies, 3) if load is None else load
-        problem = Problem(*touch.sample(self.cells), motion, friction, given, self.stiffness)
-        state = self._solve(touch, problem, load is not None, before)
-        self._solution, self._steps = state.solution, self._steps + 1
-        capped = state.solution.capped
-        if not (self._warned or (capped.is_cuda and self._steps % WARNING_PERIOD)) and capped.any():
+        if friction.shape[1] != self._bodies:
+            self._bodies, before = friction.shape[1], self._solution
+            with torch.inference_mode(False):
+                self._memory, self._solution = self._fresh()
+            self._solution.traction[:], self._solution.drag[:] = before.traction, before.drag
+        unloaded = self.batch.num_sensors, self._bodies, 3
+        given = self.batch.constant(("no load", unloaded), lambda: np.zeros(unloaded)) if load is None else load
+        problem, (memory, after) = (
+            Problem(*touch.sample(self.cells), motion, friction, given, self.stiffness),
+            self._fresh(),
+        )
+        state = self._solve(touch, problem, load is not None, self._solution, after)
+        self._memory.copy_(memory)
+        if not self._warned and (capped := self._capped.post(after.capped)).any():
             self._warned = True
             warnings.warn(
                 f"The gel's contact solver hit its iteration cap on sensor {capped.argmax()}, so that step's traction "
@@ -69,33 +79,55 @@ class Layer(GelModel):
 
     def reset(self, ids: SensorIds = slice(None)) -> None:
         """Return some gels to rest, forgetting their friction."""
-        # Earlier states keep the tensors that they were given.
-        self._solution = Solution(*(tensor.clone() for tensor in self._solution))
+        mask = self.batch.mask(ids)
         for tensor in self._solution:
-            tensor[ids] = 0
+            tensor.masked_fill_(mask.view(-1, *[1] * (tensor.ndim - 1)), 0)
 
     def restate(self, state: "LayerState", touch: Touch) -> "LayerState":
         """Return the latest state as it is after `reset`, given a `touch` that leaves the reset gels untouched."""
-        return type(state)(self, touch, state.problem, self._solution, state.by_load)
+        return type(state)(self, touch, state.problem, self._as_solution(self._memory.clone()), state.by_load)
 
-    def surface(self, state: "LayerState", imprint: Tensor) -> Tensor:
+    def surface(self, traction: Tensor, stiffness: Tensor, imprint: Tensor) -> Tensor:
         """Compute the height map [m] from the objects' penetration at each pixel, which it may overwrite."""
-        traction = state.solution.traction
-        own = traction[:, 2] * (self.self_compliance / state.stiffness)[:, None, None]
         # Without a cell's response to its own pressure, this is how far the gel would rise into a narrow groove.
-        relaxed = self.displace(traction, state.stiffness, first=2)[:, 0] - own
+        relaxed = self.displace(traction, stiffness, 2, self._in_view)[:, 0]
+        relaxed = relaxed.addcdiv(traction[:, 2], stiffness[:, None, None], value=-self.self_compliance)
         return add_detail(self.batch, imprint, relaxed, self.cfg.softening)
 
-    @abstractmethod
-    def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0) -> Tensor:
-        """Compute the face's motion [m] under a traction, from channel `first` on, shape (N, 3 - first, h, w)."""
+    def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0, where: Tensor | None = None) -> Tensor:
+        """Compute the face's motion [m] under a traction, from channel `first` on, shape (N, 3 - first, h, w).
+
+        With a mask of cells, shape (h, w), it is right only `where` that is set.
+        """
+        out = self.batch.empty(3 - first, *self.cells.shape, count=len(traction)).zero_()
+        self._kernels.displace(traction, stiffness, self._on_gel if where is None else where & self._on_gel, out)
+        return out
 
     @abstractmethod
-    def _solve(self, touch: Touch, problem: Problem, by_load: bool, before: Solution) -> "LayerState": ...
+    def _solve(self, touch: Touch, problem: Problem, by_load: bool, before: Solution, after: Solution) -> "LayerState":
+        """Fill `after`, which holds zeros, with the solution that follows `before`, and return its state."""
 
-    def _fresh(self, traction: Tensor, bodies: int) -> Solution:
-        zeros = self.batch.zeros
-        return Solution(traction, zeros(bodies), zeros(bodies), zeros(bodies, 3), zeros(3), zeros(dtype=torch.int32))
+    @cached_property
+    def _on_gel(self) -> Tensor:
+        return self.batch.tensor(on_gel(self.batch.spec.gel, *np.meshgrid(self.cells.x, self.cells.y)), torch.bool)
+
+    @cached_property
+    def _in_view(self) -> Tensor:
+        """A mask of the cells from which some pixel's height is interpolated."""
+        points = np.moveaxis(self.batch.camera_rays.on_map, 0, -1)[self.batch.camera_rays.sees_gel]
+        return self.batch.tensor(self.cells.around(points, 3 if self.batch.spec.camera.lenses else 2), torch.bool)
+
+    def _fresh(self) -> tuple[Tensor, Solution]:
+        """Return a solution of zeros, and the one tensor that holds it."""
+        memory = self.batch.empty(sum(map(prod, self._shapes()))).zero_()
+        return memory, self._as_solution(memory)
+
+    def _as_solution(self, memory: Tensor) -> Solution:
+        traction, depth, sink, shift, drag, capped = self.batch.split(memory, *self._shapes())
+        return Solution(traction, depth, sink, shift, drag, capped.view(torch.int32))
+
+    def _shapes(self) -> tuple[tuple[int, ...], ...]:
+        return (3, *self.cells.shape), (self._bodies,), (self._bodies,), (self._bodies, 3), (3,), ()
 
 
 class LayerState(GelState):
@@ -120,7 +152,21 @@ class LayerState(GelState):
     @cached_property
     def height(self) -> Tensor:
         """How far the face is pushed in at each pixel [m], shape (N, H, W)."""
-        return self.layer.surface(self, self.touch.imprint(self.sink))
+        return self.layer.surface(self.solution.traction, self.stiffness, self.touch.imprint(self.sink))
+
+    def height_of(self, sensors: slice) -> Tensor:
+        """Return the height map of some sensors. Where the bodies' shapes are known, it computes no other's."""
+        if "height" in vars(self) or (touch := self.touch.part(sensors)) is None:
+            return self.height[sensors]
+        return self.layer.surface(
+            self.solution.traction[sensors], self.stiffness[sensors], touch.imprint(self.sink[sensors])
+        )
+
+    def displacement_at(self, where: Tensor) -> Tensor:
+        """Return a displacement that is right at a mask of cells, shape (h, w), and costs in proportion to them."""
+        if "displacement" in vars(self):
+            return self.displacement
+        return self.layer.displace(self.solution.traction, self.stiffness, 0, where)
 
     @cached_property
     def displacement(self) -> Tensor:

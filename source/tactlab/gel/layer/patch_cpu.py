@@ -7,11 +7,15 @@ one thread solves a whole gel, so it owns every cell.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, prange
+from numba import njit
 
-from tactlab.backends.simd import LANES, inner_kernel, kernel, load, parallel_kernel, splat, store, store_first
+from tactlab.backends.simd import LANES, aligned_floats, any_above, inner_kernel, kernel, load, maximum, splat, store
+from tactlab.gel.layer.fft_cpu import convolve, work_size
 from tactlab.gel.layer.problem import SCRATCH_FIELDS
+from tactlab.gel.layer.spectra import COLUMNS, COST, ROWS, Spectra
 
+SUMS_A_COST = 1.5
+"""How many multiply-adds of a pack take as long as one unit of a plan's cost, as measured."""
 function, single, sqrt = inner_kernel, np.float32, np.sqrt
 _substituted: Any = njit(inline="always")  # Before LLVM sees the loop, which it vectorises only if it knows the range.
 
@@ -21,6 +25,7 @@ class Workspace(NamedTuple):
 
     table: np.ndarray
     """The compliance between any two cells: see `compliance_table`."""
+    spectra: Spectra
     wanted: np.ndarray
     """A mask of the cells that the next patch must cover, shape (h × w,)."""
     columns: int
@@ -41,6 +46,16 @@ class Patch(NamedTuple):
     sources: np.ndarray
     weights: np.ndarray
     """Scratch for `respond`."""
+    spectra: Spectra
+    plan: np.ndarray
+    """The cheapest of their plans that fits the box around the cells."""
+    columns: int
+    """The width of that box."""
+    in_box: np.ndarray
+    """Where each run starts, in one of `planes`."""
+    planes: np.ndarray
+    work: np.ndarray
+    """Scratch for `convolve`."""
 
 
 @_substituted
@@ -72,7 +87,7 @@ block_max = block_sum
 
 @kernel
 def cover(space: Workspace) -> Patch:
-    """Return a patch over the workspace's wanted cells."""
+    """Return a patch over the workspace's wanted cells, of which there must be some."""
     table, wanted = space.table, space.wanted.reshape(-1, space.columns)
     rows, columns = wanted.shape
     starts = np.empty(rows * (columns // LANES + 1), np.int64)
@@ -86,70 +101,75 @@ def cover(space: Workspace) -> Patch:
                 column += LANES
             else:
                 column += 1
-    cell, offset = np.full(runs * LANES, -1, np.int64), np.empty(runs, np.int64)
+    cell, offset, in_box = np.empty(runs * LANES, np.int32), np.empty(runs, np.int64), np.empty(runs, np.int64)
+    left, right, flags = columns, 0, space.wanted
+    for run in range(runs):
+        start, column, last = starts[run], starts[run] % columns, 0
+        for lane in range(LANES):
+            covered = lane < columns - column and flags[np.uint64(start + lane)]
+            cell[np.uint64(run * LANES + lane)], last = (start + lane, lane) if covered else (-1, last)
+        left, right = min(left, column), max(right, column + last + 1)
+    top, plans, index = starts[0] // columns, space.spectra.plans, 0
+    while plans[index, ROWS] <= starts[runs - 1] // columns - top or plans[index, COLUMNS] < 2 * (right - left) - 1:
+        index += 1
+    plan, width = plans[index], (right - left + 2 * LANES - 1) // LANES * LANES
     for run in range(runs):
         row, column = divmod(starts[run], columns)
-        offset[run] = row * table.shape[3] + column
-        for lane in range(min(LANES, columns - column)):
-            if wanted[row, column + lane]:
-                cell[run * LANES + lane] = starts[run] + lane
-    fields, most = np.empty((1 + SCRATCH_FIELDS, 3, len(cell)), np.float32), 3 * len(cell) + 4
-    return Patch(table, cell, offset, fields[0], fields[1:], np.empty(most, np.int64), np.empty(most, np.float32))
+        offset[run], in_box[run] = row * table.shape[3] + column, (row - top) * width + column - left
+    fields, most = aligned_floats((1 + SCRATCH_FIELDS) * 3 * len(cell)).reshape(-1, 3, len(cell)), 2 * len(cell) + 4
+    summing = np.empty(most, np.int64), np.empty(most, np.float32)
+    planes, work = aligned_floats(2 * plan[ROWS] * width).reshape(2, -1, width), aligned_floats(work_size(plan))
+    planes[:, :, -LANES:] = 0  # Padding reads from here, and must stay finite.
+    return Patch(
+        table, cell, offset, fields[0], fields[1:], *summing, space.spectra, plan, right - left, in_box, planes, work
+    )
 
 
 @kernel
 def respond(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray, normal: bool) -> None:
     """Write the displacement that the traction's `pressure`, or else its shear, causes: `normal`, or else lateral."""
-    table, block, count = patch.table, patch.table[0, 0].size, 0
+    loaded, given, wanted = np.int32(0), 1 if pressure else 2, 1 if normal else 2
     for channel in channels(pressure):
-        for slot in range(len(patch.cell)):
-            patch.sources[count] = channel * block - patch.offset[slot // LANES] - slot % LANES
-            patch.weights[count] = traction[channel, slot]
-            count += traction[channel, slot] != 0
-    count = _padded(patch.sources, patch.weights, count)
-    for channel in channels(normal):
-        origin = _origin(table, channel)
-        for run in range(len(patch.offset)):
-            response = _superpose(table, origin + patch.offset[run], patch.sources, patch.weights, count)
-            store(out, channel * out.shape[1] + run * LANES, response)
-
-
-@parallel_kernel
-def displace(table: np.ndarray, traction: np.ndarray, stiffness: np.ndarray, first: int, out: np.ndarray) -> None:
-    """Write every cell's displacement from channel `first` on. Shapes are (N, 3, h, w) and (N, 3 - first, h, w)."""
-    for sensor in prange(len(traction)):
-        _displace_one(table, traction[sensor], stiffness[sensor], first, out[sensor])
+        values = traction[channel]
+        for slot in range(len(values)):
+            loaded += np.int32(values[slot] != 0)
+    if loaded * len(patch.offset) * wanted > SUMS_A_COST * patch.plan[COST] * (given + wanted) / 2:
+        _respond_by_fft(patch, traction, pressure, out, normal)
+    else:
+        _respond_by_sums(patch, traction, pressure, out, normal)
 
 
 @kernel
-def _displace_one(table: np.ndarray, traction: np.ndarray, stiffness: float, first: int, out: np.ndarray) -> None:
-    _, rows, columns = traction.shape
-    sources, weights = np.empty(traction.size + 4, np.int64), np.empty(traction.size + 4, np.float32)
-    pressed = 0
-    for row in range(rows):
-        for column in range(columns):
-            if traction[2, row, column] > 0:
-                sources[pressed] = row * columns + column
-                pressed += 1
-    if pressed == 0:
-        out[:] = 0
-        return
-    cells, count = sources[:pressed].copy(), 0
-    for channel in range(2, first - 1, -1):
-        for cell in cells:
-            row, column = divmod(cell, columns)
-            sources[count] = channel * table[0, 0].size - row * table.shape[3] - column
-            weights[count] = traction[channel, row, column] / stiffness
-            count += 1
+def _respond_by_fft(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray, normal: bool) -> None:
+    planes, size = patch.planes, patch.planes[0].size
+    for channel in channels(pressure):
+        first = channel % 2 * size
+        for at in range(0, size, LANES):
+            store(planes, first + at, splat(0))
+        for run in range(len(patch.in_box)):
+            store(planes, first + patch.in_box[run], load(traction, channel * traction.shape[1] + run * LANES))
+    convolve(patch.spectra, patch.plan, planes, patch.columns, pressure, normal, patch.work)
+    for channel in channels(normal):
+        for run in range(len(patch.in_box)):
+            store(out, channel * out.shape[1] + run * LANES, load(planes, channel % 2 * size + patch.in_box[run]))
+
+
+@kernel
+def _respond_by_sums(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray, normal: bool) -> None:
+    table, sources, weights, block, count = patch.table, patch.sources, patch.weights, patch.table[0, 0].size, 0
+    for channel in channels(pressure):
+        for run in range(len(patch.offset)):
+            values, first = traction[channel, run * LANES :], channel * block - patch.offset[run]
+            if any_above(maximum(load(values, 0), 0 - load(values, 0)), 0):
+                for lane in range(LANES):
+                    sources[np.uint64(count)], weights[np.uint64(count)] = first - lane, values[lane]
+                    count += values[lane] != 0
     count = _padded(sources, weights, count)
-    for channel in range(first, 3):
-        # Only pressure, which is listed first, moves the face inward.
-        used = count if channel < 2 else (pressed + 3) // 4 * 4
+    for channel in channels(normal):
         origin = _origin(table, channel)
-        for row in range(rows):
-            for column in range(0, columns, LANES):
-                response = _superpose(table, origin + row * table.shape[3] + column, sources, weights, used)
-                store_first(out, ((channel - first) * rows + row) * columns + column, response, columns - column)
+        for run in range(len(patch.offset)):
+            response = _superpose(table, origin + patch.offset[run], sources, weights, count)
+            store(out, channel * out.shape[1] + run * LANES, response)
 
 
 @kernel

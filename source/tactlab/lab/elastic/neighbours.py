@@ -116,6 +116,10 @@ class SharedTouch(Touch):
             self._samples[cells] = penetration.where(owner < 0, penetration * share), owner
         return self._samples[cells]
 
+    def part(self, sensors: slice) -> "SharedTouch":
+        """Return the same bodies on only some of the gels."""
+        return SharedTouch(self._touch.part(sensors), self._shares[sensors])
+
     def imprint(self, sink: Tensor) -> Tensor:
         """Return this gel's share of the penetration [m] at each pixel."""
         touch, is_gel = self._touch, self._shares < 1

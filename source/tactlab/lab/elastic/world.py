@@ -19,6 +19,7 @@ from isaaclab.scene_data import SceneDataFormat
 from isaaclab.sim import SimulationContext
 from torch import Tensor
 
+from tactlab.backends.mailbox import Mailbox
 from tactlab.backends.warp_runtime import BoundKernel
 from tactlab.errors import TactLabError
 from tactlab.lab import compat
@@ -59,6 +60,7 @@ class ElasticWorld:
             compat.check_names("elastic")
         self.gels: list[Gel] = []
         self.started = self.any_pending = False
+        self._mail = Mailbox()
         self._sim, self._transforms = sim, SceneDataFormat.Transform()
         # Assets and sensors start at order 10.
         self._handle = sim.physics_manager.register_callback(self._start, PhysicsEvent.PHYSICS_READY, order=20)
@@ -148,9 +150,9 @@ class ElasticWorld:
         self.started = self.any_pending = True
 
     def _watch(self) -> None:
-        if self._warned or self.iterations.is_cuda:
+        if self._warned:
             return
-        self._failures = (self._failures + 1) * (self.iterations.numpy() == MAX_ITERATIONS)
+        self._failures = (self._failures + 1) * (self._mail.post(self.iterations) == MAX_ITERATIONS)
         if self._failures.max() >= PATIENCE:
             self._warned = True
             warnings.warn(

@@ -7,13 +7,14 @@ from isaaclab.assets import BaseArticulation
 from isaaclab.sim import SimulationContext
 from torch import Tensor
 
+from tactlab.backends.mailbox import Mailbox
 from tactlab.core.batch import Batch
 from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.gel.base import GelModel, GelModelCfg
 from tactlab.gel.bottoming import BOTTOM_STRAIN, warn_over_pressed
-from tactlab.gel.layer.model import WARNING_PERIOD, LayerState
+from tactlab.gel.layer.model import LayerState
 from tactlab.geometry.touch import NOTHING, ImageTouch, Touch
 from tactlab.lab.assets import live_assets, owner_of
 from tactlab.lab.drives import SteadyDrives
@@ -63,7 +64,7 @@ class RigidGel(GelPhysics):
         # A capsule touches at single points, where its traction already has PhysX's moment.
         slots = 1 if self._camera else self.cfg.max_bodies + 1
         self._moments = None if batch.spec.gel.capsule else MomentMatcher(self.layer, slots)
-        self._steps, self._warned, self._was_reset = 0, False, True
+        self._steps, self._warned, self._was_reset, self._depths = 0, False, True, Mailbox()
         # PhysX has reported no force yet, and a camera has no image.
         self._contacts = contacts = _released(self._reader.read(), ~batch.zeros(dtype=torch.bool))
         self.state = self.layer.step(self._shapes.touch(contacts), contacts.motion, contacts.friction, contacts.load)
@@ -123,10 +124,7 @@ class RigidGel(GelPhysics):
         return ImageTouch(batch, torch.where(visible, seen + self._moments.ramp(batch.pixels), NOTHING), floor=NOTHING)
 
     def _watch_depth(self, state: LayerState) -> None:
-        depth, sink = state.solution.depth, state.solution.sink
-        if depth.is_cuda and self._steps % WARNING_PERIOD:
-            return
-        deepest = depth.numpy(force=True) - sink.numpy(force=True).clip(max=0)
+        deepest = self._depths.post(state.solution.depth - state.solution.sink.clamp(max=0))
         if deepest.max() > BOTTOM_STRAIN * self.spec.gel.thickness:
             self._warned = True
             warn_over_pressed(self.prim_path, int(deepest.max(1).argmax()))

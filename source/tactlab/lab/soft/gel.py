@@ -61,9 +61,10 @@ class SoftGel(MeshedGel):
 
     def start(self, batch: Batch) -> None:
         """Allocate the buffers and find the bodies that may touch the gel, once the engine is ready."""
+        manager = self._sim.physics_manager.__name__
         for scene in live_objects(InteractiveScene):
-            if getattr(scene, "sim", 0) is self._sim:
-                check_replication(self._sim.physics_manager.__name__, scene.cfg)
+            if getattr(scene, "sim", None) is SimulationContext.instance():
+                check_replication(manager, scene.cfg)
         self._start_at_rest(batch, self.mesh)
         self._strain = Strain(batch, self.mesh, *lame_parameters(self.spec.gel))
         self._batch = batch
