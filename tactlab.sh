@@ -64,7 +64,13 @@ unset PYTHONDONTWRITEBYTECODE
 
 case "${1:-}" in
     isaaclab | python) exec "$@" ;;
-    test) cd "$root" && exec python -m pytest "${@:2}" ;;
+    test)
+        cd "$root" && python -m pytest "${@:2}" || exit
+        # A process can use only one device, so a GPU gets a run of its own.
+        if [[ $# == 1 && -z "${TACTLAB_TEST_DEVICE:-}" ]] && python -c 'import torch; exit(not torch.cuda.is_available())'; then
+            TACTLAB_TEST_DEVICE=cuda:0 exec python -m pytest
+        fi
+        ;;
     check) cd "$root" && ruff check . && ruff format --check . && lint-imports --no-cache && exec mypy ;;
     -h | --help) tactlab --help && echo -e "\nThis script also has: test [pytest options], check, python ..., isaaclab ..." ;;
     *) exec tactlab "$@" ;;

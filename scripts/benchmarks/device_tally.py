@@ -94,7 +94,9 @@ class Tally(TorchDispatchMode):
                 weakref.finalize(tensor.untyped_storage(), self._live.pop, key)
         if self._counting:
             self._timeline.append(list(self._live.values()))
-            if name == "lift_fresh" and out.ndim:  # A tensor from a list or from NumPy. A scalar travels with its kernel.
+            if (
+                name == "lift_fresh" and out.ndim
+            ):  # A tensor from a list or from NumPy. A scalar travels with its kernel.
                 self.note("uploads")
             if name in WAITING or (name in INDEXING and any(i.dtype == torch.bool for i in _tensors(args[1]))):
                 self.note("host_waits")

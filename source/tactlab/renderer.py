@@ -66,6 +66,11 @@ class TactileRenderer:
         self._faults = torch.zeros(8, dtype=torch.int32, device=self._batch.device)
         self._fault_mail, self._depth_mail, self._motion_mail = Mailbox(), Mailbox(), Mailbox()
 
+    @property
+    def batch(self) -> Batch:
+        """The sensors' count, image size and device, as their models are given them."""
+        return self._batch
+
     def render(self, penetration: ArrayLike | Tensor, motion: ArrayLike | Tensor | None = None) -> TactileData:
         """Press the gels with a map of the object's penetration, and return the sensors' readings.
 

@@ -56,7 +56,9 @@ def test_a_surface_behind_the_case_is_not_felt(numba):
 
 def test_a_rolling_wheel_stands_still_where_it_touches():
     before, after = (pose(x, z=0.01, turn=x / 0.01, axis=(0, 1, 0)) for x in (-1e-3, 1e-3))
-    assert list(step_motion(wp.transform(*before), wp.transform(*after))) == pytest.approx([0, 0, 0, 0, 0.2, 0], abs=1e-6)
+    assert list(step_motion(wp.transform(*before), wp.transform(*after))) == pytest.approx(
+        [0, 0, 0, 0, 0.2, 0], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("faces", [[[0, 1, 3]], [[0, 1, -1]], [[0.0, 1.0, 2.0]], [[0, 1]]])

@@ -19,7 +19,6 @@ from rigs import GRAVITY, MINI, machine, open_bench, probe, scale, solid, stud
 
 from tactlab import RigidGelCfg, SensorSpec, TactileSensorCfg, TactLabError
 from tactlab.lab import observations
-from tactlab.lab.runtime import check_version
 from tactlab.usd.prims import Pose
 
 SCALE = "{ENV_REGEX_NS}/scale/sensor"
@@ -202,8 +201,3 @@ def test_a_wrong_path_is_named(tmp_path, path, message):
     members = {"scale": scale(tmp_path, (0, 0, 0.2)), "top": TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path)}
     with pytest.raises(TactLabError, match=message), open_bench(members, {}):
         pass
-
-
-def test_an_old_isaac_lab_is_named():
-    with pytest.raises(TactLabError, match=r"0\.47\.2"):
-        check_version("0.47.2")

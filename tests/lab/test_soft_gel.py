@@ -13,6 +13,7 @@ from gel_bench import (
 )
 from rigs import GRAVITY, solid, squeeze
 from scipy.spatial.transform import Rotation
+from tf32 import Tf32
 
 pytestmark = pytest.mark.long
 
@@ -43,7 +44,8 @@ def test_a_carried_gel_stays_on_its_case_and_feels_nothing(bench):
         cases = robot.data.body_link_pose_w.torch[:, robot.body_names.index("case")].numpy()
         for case, vertices in zip(cases, gel.body.data.nodal_pos_w.torch.numpy(), strict=True):
             assert np.abs(case[:3] + Rotation.from_quat(case[3:]).apply(gel.mesh.vertices) - vertices).max() < 1e-5
-        assert not any(getattr(bench["tip"].data, name).any() for name in OUTPUTS)
+        with Tf32():  # As Isaac Lab's trainer has it on a GPU.
+            assert not any(getattr(bench["tip"].data, name).any() for name in OUTPUTS)
     assert robot.data.joint_pos.torch[0].tolist() == pytest.approx([0, 0.2, np.pi / 2], abs=0.01)
 
 

@@ -7,16 +7,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from isaaclab.scene import InteractiveSceneCfg
 from pxr import Usd
+from tf32 import Tf32
 
 from tactlab import SensorSpec, TactLabError, soft_engine
 from tactlab.core.batch import Batch
 from tactlab.gel.fem.pad_mesh import base_vertices, gel_mesh
 from tactlab.lab.soft.authoring import add_deformable
-from tactlab.lab.soft.engine import check_engine
+from tactlab.lab.soft.engine import check_engine, check_replication
 from tactlab.lab.soft.strain import Strain, vertex_stiffness
 from tactlab.usd.sensor_asset import sensor_usd
 from tactlab_gipc import pad_mesh
+from tactlab_tasks.physics_presets import fit_replication
+from tactlab_tasks.task import Task
 
 MINI = SensorSpec.load("gelsight_mini")
 SHEAR, FIRST, SIZE = 1e5, 1e6, (0.02, 0.01, 0.004)
@@ -92,3 +96,27 @@ def test_sensors_that_share_a_gel_need_the_same_physics(sensor):
     for change in ({"cell_size": 3e-3}, {"friction": 0.5}):
         with pytest.raises(TactLabError, match="same physics"):
             add(sensor, **change)
+
+
+def test_forces_are_the_same_under_tf32():
+    moved = np.random.default_rng(0).normal(0, 1e-5, BLOCK.vertices.shape)
+    with Tf32():
+        rounded, product = forces_of(moved), torch.tensor([[1.0003]]) @ torch.ones(1, 1)
+    assert product == 1 and (rounded == forces_of(moved)).all()
+
+
+def test_isaac_sim_must_not_replicate_a_soft_gel():
+    scene = InteractiveSceneCfg(num_envs=2, env_spacing=1.0)
+    with pytest.raises(TactLabError, match="replicate_physics=False"):
+        check_replication("PhysxManager", scene)
+    check_replication("NewtonGelManager", scene)
+
+
+@pytest.mark.parametrize(
+    ("physics", "device", "replicates"), [("soft", "cuda:0", False), ("soft", "cpu", True), ("elastic", "cuda:0", True)]
+)
+def test_a_task_replicates_its_physics_unless_physx_deforms_it(physics, device, replicates):
+    cfg = Task("push").configure(2, 0, physics)
+    cfg.sim.device = device
+    fit_replication(cfg)
+    assert cfg.scene.replicate_physics is replicates

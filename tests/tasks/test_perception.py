@@ -83,10 +83,20 @@ def test_a_fine_action_keeps_its_range_and_has_small_steps_just_above_zero():
     perception = Perception(SIZES)
     perception.fineness[1] = 5
     outputs = torch.tensor([-1, -0.1, 0, 0.1, 1])[:, None].repeat(1, 2)
-    actions = perception.to_task(outputs)
+    actions = perception.to_task(outputs, torch.zeros(len(outputs), perception.size))
     assert actions[:, 1].tolist() == pytest.approx([-1, -0.1, 0, 0.00702, 1], abs=1e-5)
     assert torch.equal(actions[:, 0], outputs[:, 0])
     torch.testing.assert_close(perception.from_task(actions), outputs)
+
+
+def test_a_limited_action_is_a_share_of_its_estimated_limit():
+    perception = Perception(SIZES)
+    perception.limits[-1, 1] = 1
+    perception.unseen_scaler.centre[-1], perception.unseen_scaler.deviation[-1] = -2.0, 0.5
+    outputs, percept = torch.tensor([-0.5, 0.5, 3])[:, None].repeat(1, 2), torch.zeros(3, perception.size)
+    percept[:, -1] = torch.tensor(2.0).asinh()  # Two deviations up, so the limit is 1/e.
+    expected = torch.tensor([[-0.5, -0.5], [0.5, 0.5 / torch.e], [1, 1 / torch.e]])
+    torch.testing.assert_close(perception.to_task(outputs, percept), expected)
 
 
 def test_the_scaler_brings_millimetres_to_one_and_a_constant_to_zero():

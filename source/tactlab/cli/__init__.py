@@ -37,8 +37,8 @@ def _parser() -> _Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a `tactlab` command line, print its result, and return the exit status: 0, or 2 for a user's mistake.
 
-    `argv` defaults to the process's own arguments. Ctrl-C gives 130, and a line that can't be parsed raises
-    `SystemExit`.
+    `argv` defaults to the process's own arguments. A failed check of `doctor` gives 1 and Ctrl-C 130, and a line that
+    can't be parsed raises `SystemExit`.
     """
     parser = _parser()
     args = parser.parse_args(argv)
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     lines = [json.dumps(result)] if args.json else [f"{key}: {_readable(value)}" for key, value in result.items()]
     print("\n".join(lines), flush=True)
-    return 0
+    return 1 if result.get("ok") is False else 0
 
 
 def _readable(value: object) -> str:

@@ -30,7 +30,12 @@ class PerceptionTraining:
     """
 
     def __init__(
-        self, perception: Perception, gel_of: Tensor, gain_errors: Sequence[float], lever_error: float, noise: Sequence[float] | None = None
+        self,
+        perception: Perception,
+        gel_of: Tensor,
+        gain_errors: Sequence[float],
+        lever_error: float,
+        noise: Sequence[float] | None = None,
     ) -> None:
         self.perception, self._lever_error = perception, lever_error
         self._gain_errors = perception.readout.new_tensor(gain_errors)[[0, 0, 1, 2, 2, 2]]

@@ -89,10 +89,6 @@ class LiftEnv(TactileEnv):
         around = ((0.022 - reach) / 0.01).clamp(0, 1)
         fingers = torch.lerp(opening - 1, 1 - opening.abs(), around)
         askew = (self.object_yaw - self.arm.travel[:, 3]).abs().clamp(max=1)
-        if self.cfg.hide_pose:  # A cube that is knocked away is lost, so the hand should come down from above it.
-            to_cube = self.object_position - self.arm.position
-            aside = to_cube[:, :2].norm(dim=1) + CUBE / 2 * askew
-            reach = reach + 2 * ((3 * (aside - 0.008)).clamp(0, 0.06) + to_cube[:, 2]).clamp(min=0) * (1 - self._holding())
         return -30 * reach - 1.5 * askew + 0.7 * fingers + self._holding() / 2 - 30 * self.goal_distance
 
     def _get_rewards(self) -> Tensor:
@@ -103,7 +99,7 @@ class LiftEnv(TactileEnv):
         if self.cfg.max_grip is not None:
             phase = float(np.interp(self.training_steps or CRUSH_STEPS[1], CRUSH_STEPS, (0, 1)))
             rate = rate - phase * CRUSH_COST * lifted * self._grip_excess().clamp(0, 1.5)
-            rate = rate - phase * KNOCK_COST * (self.grip > FULL_GRIP)
+            rate = rate - phase * (KNOCK_COST * (self.grip > FULL_GRIP) + (1 - holding) * self._haste())
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
@@ -117,6 +113,12 @@ class LiftEnv(TactileEnv):
 
     def _reach(self) -> Tensor:
         return (self.object_position - self.arm.position).norm(dim=1)
+
+    def _haste(self) -> Tensor:
+        """Return the cost of a hand that comes down before it is over the cube. One that it knocks away is lost."""
+        to_cube, askew = self.object_position - self.arm.position, (self.object_yaw - self.arm.travel[:, 3]).abs()
+        aside = to_cube[:, :2].norm(dim=1) + CUBE / 2 * askew
+        return 200 * ((3 * (aside - 0.01)).clamp(0, 0.06) + to_cube[:, 2]).clamp(0, 0.02)
 
     def _lifted(self) -> Tensor:
         return self.object_position[:, 2] > CUBE / 2 + LIFTED

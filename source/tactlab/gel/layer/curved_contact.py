@@ -8,7 +8,6 @@ knows only a flat face, solve a curved one:
 - Shear is taken along two tangents that are carried from the middle of the patch to each cell by the least rotation.
 """
 
-from types import SimpleNamespace
 from typing import Any
 
 from tactlab.gel.layer.descent import Field, compile_descent
@@ -92,7 +91,7 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
                 out[0, slot] = dot(at(fields, RESULT, slot), at(fields, FIRST_TANGENT, slot))
                 out[1, slot] = dot(at(fields, RESULT, slot), at(fields, SECOND_TANGENT, slot))
 
-    descend = compile_descent(SimpleNamespace(**vars(backend), respond=respond))
+    descend = compile_descent(backend, respond)
 
     @function
     def push_aside(patch: Any) -> None:
@@ -272,7 +271,8 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
                     put(fields, GIVEN, slot, shear_at(face, traction, patch.cell[slot]))
                 superpose(patch, SHEAR, fields[GIVEN], 3, fields[RESULT])
                 for slot in slots(patch):
-                    cell, moved = patch.cell[slot], plus(at(fields, RESULT, slot), 1.0, at(fields, 1, slot))
+                    cell = patch.cell[slot]
+                    moved = plus(at(fields, RESULT, slot), 1.0, at(fields, 1, slot))
                     out[0, cell] = dot(moved, at(face, ALONG_X, cell)) / stiffness
                     out[1, cell] = dot(moved, at(face, ALONG_Y, cell)) / stiffness
 

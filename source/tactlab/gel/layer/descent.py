@@ -1,4 +1,4 @@
-"""Projected gradient descent on a patch of cells, for pressure and for shear. `flat_contact.py` calls it.
+"""Projected gradient descent on a patch of cells, for pressure and for shear. Both layers' solvers call it.
 
 It is written once, in the Python that both Numba and Warp compile. There, a variable that a loop changes is declared by
 a cast: `single` is 32 bits wide, and `float` is 64 in Numba and 32 in Warp.
@@ -13,10 +13,10 @@ Field = Any
 FINEST, COARSEST = (tolerance**2 for tolerance in TOLERANCES)
 
 
-def compile_descent(backend: Any) -> Any:
-    """Return the function `descend` for a back end, which is the module `patch_cpu` or `patch_warp`."""
+def compile_descent(backend: Any, respond: Any) -> Any:
+    """Return the function `descend` for a back end's module, such as `patch_cpu`, and the layer's response in it."""
     function, single, sqrt = backend.function, backend.single, backend.sqrt
-    slots, channels, block_sum, respond = backend.slots, backend.channels, backend.block_sum, backend.respond
+    slots, channels, block_sum = backend.slots, backend.channels, backend.block_sum
 
     @function
     def dot(patch: Any, left: Field, right: Field) -> float:

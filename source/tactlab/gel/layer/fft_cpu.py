@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tactlab.backends.simd import LANES, Pack, inline, kernel, load, splat, store, transpose
+from tactlab.backends.simd import LANES, inline, kernel, load, splat, store, transpose
 from tactlab.gel.layer.spectra import COLUMNS, KERNELS, ROOTS, ROWS, Spectra
 
 Complex = tuple[Any, Any]

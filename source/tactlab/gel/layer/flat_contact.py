@@ -13,7 +13,7 @@ from tactlab.geometry.touch import NOTHING
 def compile_contact(backend: Any) -> Any:
     """Return the function `solve_gel` for a back end, which is the module `patch_cpu` or `patch_warp`."""
     function, single, slots, respond = backend.function, backend.single, backend.slots, backend.respond
-    block_sum, block_max, descend = backend.block_sum, backend.block_max, compile_descent(backend)
+    block_sum, block_max, descend = backend.block_sum, backend.block_max, compile_descent(backend, respond)
 
     @function
     def press(

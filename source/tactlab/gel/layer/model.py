@@ -97,7 +97,7 @@ class Layer(GelModel):
     def displace(self, traction: Tensor, stiffness: Tensor, first: int = 0, where: Tensor | None = None) -> Tensor:
         """Compute the face's motion [m] under a traction, from channel `first` on, shape (N, 3 - first, h, w).
 
-        With a mask of cells, shape (h, w), it is right only `where` that is set.
+        With a mask of cells, shape (h, w), it is right only `where` that is set and under pressure.
         """
         out = self.batch.empty(3 - first, *self.cells.shape, count=len(traction)).zero_()
         self._kernels.displace(traction, stiffness, self._on_gel if where is None else where & self._on_gel, out)
@@ -163,7 +163,7 @@ class LayerState(GelState):
         )
 
     def displacement_at(self, where: Tensor) -> Tensor:
-        """Return a displacement that is right at a mask of cells, shape (h, w), and costs in proportion to them."""
+        """Return a displacement that is right only under pressure and at a mask of cells, shape (h, w)."""
         if "displacement" in vars(self):
             return self.displacement
         return self.layer.displace(self.solution.traction, self.stiffness, 0, where)

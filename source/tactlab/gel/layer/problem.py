@@ -5,7 +5,7 @@ penetration. Shear q then minimises ½ ΔqᵀCΔq - Δqᵀm over |q| ≤ μp, wh
 the body moved over each cell: a cell follows the body until Coulomb's limit, then slides (Kalker's principle).
 Under a given load the sums of p and q are fixed too, and their multipliers are how far the body sinks and shifts.
 
-The flat layer solves both by projected gradients with Barzilai–Borwein steps, from the last step's traction.
+Both are solved by projected gradients with Barzilai–Borwein steps, from the last step's traction.
 """
 
 from typing import NamedTuple
