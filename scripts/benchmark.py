@@ -15,7 +15,7 @@ PARTS = {
     "optics": ["optics", "lights"],
     "cuda": ["cuda"],
     "sensor": ["sensor_overhead", "scaling"],
-    "elastic": ["elastic"],
+    "elastic": ["elastic", "flat_face"],
     "realism": ["realism"],
     "gipc": ["gipc", "peg"],
     "gradients": ["adjoint", "identification"],

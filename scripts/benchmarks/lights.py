@@ -73,6 +73,7 @@ def run() -> dict[str, Any]:
     times |= {name: ours(name, 8, None) for name in ("dome", "omnitact")}
     times["taxim"] = taxim(Grid(SensorSpec.load("gelsight_mini").camera.field_of_view, 320, 240))
     ratios, note = {"lights_taxim": times["taxim"] / times["tactlab"]}, "tacto, with OpenGL through EGL"
+    ratios |= {name: times["taxim"] / times[name] for name in ("dome", "omnitact")}
     if find_spec("tacto") and find_spec("pyrender"):
         times["tacto"] = tacto()
         ratios |= {"tacto": times["tacto"] / times["tactlab"], "tacto_alone": times["tacto"] / times["tactlab_alone"]}

@@ -10,7 +10,6 @@ from rigs import open_bench, scale
 
 from tactlab import ElasticLayerCfg, GelModel, GelModelCfg, GelState, Shape, TactileRenderer
 from tactlab.core.grid import Grid
-from tactlab.gel.layer import curved_contact
 from tactlab.gel.layer.flat import FlatLayer
 
 
@@ -63,9 +62,9 @@ def test_a_model_in_a_scene_is_told_how_long_each_step_took(physics, tmp_path):
         assert layer.time - start == pytest.approx(0.021)
 
 
-def test_a_solve_that_hits_its_cap_warns_once(monkeypatch, recwarn):
-    monkeypatch.setattr(curved_contact, "MAX_SET_CHANGES", 1)
+def test_a_solve_that_hits_its_cap_warns_once(recwarn):
     renderer = renderer_of(Shape.ball(4e-3), spec="dome", resolution=(40, 40))
+    renderer._layer.stiffness[0] = torch.nan
     for _ in range(2):
         renderer.render_bodies([pose(0, 0, 3e-3)])
     assert sum("iteration cap" in str(warning.message) for warning in recwarn) == 1

@@ -2,16 +2,14 @@ import numpy as np
 import pytest
 import torch
 import trimesh
-import warp as wp
 from hypothesis import given
 from hypothesis import strategies as st
-from presses import MINI, block, pose
+from presses import MINI, block, pose, renderer_of
 from scipy.spatial.transform import Rotation
 
 from tactlab import Shape, TactLabError
 from tactlab.core.batch import Batch
 from tactlab.geometry.body_touch import ShapeSet
-from tactlab.geometry.motion import step_motion
 from tactlab.geometry.touch import NOTHING
 
 
@@ -56,9 +54,9 @@ def test_a_surface_behind_the_case_is_not_felt(numba):
 
 def test_a_rolling_wheel_stands_still_where_it_touches():
     before, after = (pose(x, z=0.01, turn=x / 0.01, axis=(0, 1, 0)) for x in (-1e-3, 1e-3))
-    assert list(step_motion(wp.transform(*before), wp.transform(*after))) == pytest.approx(
-        [0, 0, 0, 0, 0.2, 0], abs=1e-6
-    )
+    renderer = renderer_of(Shape.ball(0.01), resolution=(8, 6))
+    motion = [renderer.render_bodies([at])._state.problem.motion for at in (before, after)][-1]
+    assert motion[0, 0].tolist() == pytest.approx([0, 0, 0, 0, 0.2, 0], abs=1e-6)
 
 
 @pytest.mark.parametrize("faces", [[[0, 1, 3]], [[0, 1, -1]], [[0.0, 1.0, 2.0]], [[0, 1]]])

@@ -23,7 +23,10 @@ kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True))
 intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
 inner_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True)  # Cached as part of its caller.
 inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
-strict_kernel: Any = cached(njit(error_model="numpy", nogil=True))  # It can tell a NaN.
+# For a function that neither allocates nor returns an array. It is spared the atomic counting of their references.
+leaf_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, _nrt=False))
+inner_leaf_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True, _nrt=False)
+strict_kernel: Any = cached(njit(fastmath=False, error_model="numpy", nogil=True))  # It can tell a NaN.
 parallel_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, parallel=True))
 
 _INT = ir.IntType(32)
@@ -219,7 +222,7 @@ def _gather(typer: Any, array: Any, start: Any, offsets: Any) -> Any:
 
 
 def _transpose(typer: Any, array: Any, source: Any, target: Any, stride: Any) -> Any:
-    """Write the transpose of the sixteen packs from `source` on, which are `stride` apart, likewise from `target` on."""
+    """Transpose the sixteen packs from `source` on into those from `target` on. Packs are `stride` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def rows(first: Any) -> list[Any]:
@@ -236,6 +239,28 @@ def _transpose(typer: Any, array: Any, source: Any, target: Any, stride: Any) ->
             builder.store(pack, address, align=4)
 
     return (types.void(array, types.intp, types.intp, types.intp), emit) if _is_flat(array) else None
+
+
+def _copy_bytes(typer: Any, source: Any, start: Any, target: Any, place: Any, count: Any) -> Any:
+    """Copy `count` bytes from one array's flat index `start` to another's `place`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        ends = (_address(context, builder, signature, arguments[at : at + 2], ir.IntType(8)) for at in (2, 0))
+        cgutils.raw_memcpy(builder, *ends, arguments[4], 1)
+
+    is_bytes = source == target and _is_flat(source, types.uint8)
+    return (types.void(source, types.intp, target, types.intp, types.intp), emit) if is_bytes else None
+
+
+def _store_indices(typer: Any, array: Any, index: Any, pack: Any) -> Any:
+    """Write sixteen whole numbers, which are not negative, from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(
+            builder.fptosi(arguments[2], _INTS), _address(context, builder, signature, arguments, _INTS), align=4
+        )
+
+    return (types.void(array, types.intp, _pack), emit) if _is_flat(array, types.uint32) else None
 
 
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
@@ -267,6 +292,15 @@ splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb 
 )
 load_quarters, square_root, store_interleaved = map(intrinsic, (_load_quarters, _square_root, _store_interleaved))
 floor, where_above, gather, transpose = map(intrinsic, (_floor, _where_above, _gather, _transpose))
+copy_bytes, store_indices = map(intrinsic, (_copy_bytes, _store_indices))
+
+
+def aligned(values: np.ndarray) -> np.ndarray:
+    """Copy an array to single precision, starting on a cache line as `aligned_floats` does."""
+    memory = np.empty(values.size + LANES, np.float32)
+    copy = memory[-memory.ctypes.data // 4 % LANES :][: values.size].reshape(values.shape)
+    copy[:] = values
+    return copy
 
 
 @kernel

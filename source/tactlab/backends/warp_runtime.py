@@ -30,8 +30,8 @@ def start_warp() -> None:
 def launch(kernel: Any, dim: int | tuple[int, ...], inputs: list, device: torch.device, block: int = 0) -> None:
     """Launch a Warp kernel on torch tensors, on torch's stream, so that neither library waits for the other.
 
-    With `block`, each index of `dim` gets that many cooperating threads on CUDA, and one on the CPU. A struct may be given
-    as a tuple of its fields.
+    With `block`, each index of `dim` gets that many cooperating threads on CUDA, and one on the CPU. A struct may be
+    given as a tuple of its fields.
     """
     start_warp()
     arguments = [_packed(value, parameter.type) for value, parameter in zip(inputs, kernel.adj.args, strict=True)]

@@ -19,7 +19,7 @@ CASES: dict[str, dict[str, Any]] = {
 }
 FIELDS = "force", "pressure", "shear_stress", "height", "marker_motion"
 TOLERANCE = 0.01
-"""The most by which a field may differ, as a share of its peak. Images may have that share of their values off by two."""
+"""The most by which a field may differ, as a share of its peak. That share of an image may be two levels off."""
 
 
 def differences(sensor: str, device: str) -> dict[str, float]:

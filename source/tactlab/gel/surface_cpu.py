@@ -12,6 +12,7 @@ from tactlab.backends.simd import (
     any_above,
     bilinear,
     kernel,
+    leaf_kernel,
     load,
     load_first,
     maximum,
@@ -99,7 +100,7 @@ def _lengthen(widened: np.ndarray, down: np.ndarray, bands: np.ndarray) -> np.nd
     return fine
 
 
-@kernel
+@leaf_kernel
 def _split_view(
     image: np.ndarray, first: int, fine: np.ndarray, places: np.ndarray, base: np.ndarray, excess: np.ndarray
 ) -> Box:
@@ -119,7 +120,7 @@ def _split_view(
     return top, bottom, left, right
 
 
-@kernel
+@leaf_kernel
 def _paste(view: np.ndarray, image: np.ndarray, first: int) -> None:
     height, width = view.shape
     for y in range(height):
@@ -153,7 +154,7 @@ def _widen(coarse: np.ndarray, across: np.ndarray, bands: np.ndarray) -> np.ndar
     return widened
 
 
-@kernel
+@leaf_kernel
 def _split(image: np.ndarray, widened: np.ndarray, down: np.ndarray, bands: np.ndarray, excess: np.ndarray) -> Box:
     """Replace the imprint by the coarse surface, keep how much deeper it was, and return the box around that."""
     height, width = image.shape

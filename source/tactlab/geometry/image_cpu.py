@@ -21,11 +21,11 @@ from tactlab.backends.simd import (
 def copy_above(images: np.ndarray, floor: float, nothing: float, out: np.ndarray, deepest: np.ndarray) -> None:
     """Copy images, with `nothing` where they don't exceed a floor. Note each one's greatest value, or its NaN."""
     for n in prange(len(images)):
-        deepest[n] = _copy_one(images[n], floor, nothing, out[n])
+        _copy_one(images[n], floor, nothing, out[n], deepest[n:])
 
 
 @strict_kernel
-def _copy_one(image: np.ndarray, floor: float, nothing: float, out: np.ndarray) -> float:
+def _copy_one(image: np.ndarray, floor: float, nothing: float, out: np.ndarray, deepest: np.ndarray) -> None:
     peak, total, lanes = splat(0), splat(0), np.empty((2, LANES), np.float32)
     for at in range(0, image.size, LANES):
         depth = load_first(image, at, image.size - at)
@@ -33,7 +33,7 @@ def _copy_one(image: np.ndarray, floor: float, nothing: float, out: np.ndarray) 
         peak, total = maximum(depth, peak), total + minimum(1, maximum(-1, depth))
     store(lanes, 0, peak)
     store(lanes, LANES, total)
-    return np.nan if np.isnan(lanes[1].sum()) else lanes[0].max()
+    deepest[0] = np.nan if np.isnan(lanes[1].sum()) else lanes[0].max()
 
 
 @parallel_kernel

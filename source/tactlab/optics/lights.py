@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tactlab.backends.simd import aligned
 from tactlab.core.batch import Batch
 from tactlab.core.spec import LightingSpec
 from tactlab.core.state import GelState
@@ -36,7 +37,7 @@ class Lights(Optics):
             raise TactLabError(f"contrast must be 0 to 100, got {cfg.contrast}.")
         self._layout = self._exposed(light_layout(batch.camera_rays, lighting), lighting.brightness)
         no_rays = np.zeros((batch.spec.camera.count, 0, 3, 0, 0), np.float32)
-        self._rays = np.ascontiguousarray(shadow_rays(self._layout)) if lighting.shadows else no_rays
+        self._rays = aligned(shadow_rays(self._layout)) if lighting.shadows else no_rays
         self._noise = lighting.noise * noise_bank(batch.pixels.columns, cfg.seed)
         self._keys = batch.tensor(np.random.default_rng(cfg.seed).integers(2**31, size=batch.num_sensors), torch.int32)
         self.frame = torch.zeros(1, dtype=torch.int32, device=batch.device)

@@ -10,6 +10,7 @@ from tactlab.backends.simd import (
     bilinear,
     inline,
     kernel,
+    leaf_kernel,
     load,
     load_first,
     maximum,
@@ -102,13 +103,13 @@ def _shade_band(
             _write_row(colours, noise[0][noise_start(noise[1][sensor], noise[2], y) + 3 * left :], row)
 
 
-@kernel
+@leaf_kernel
 def _write_row(colours: np.ndarray, grain: np.ndarray, out: np.ndarray) -> None:
     for x in range(len(out)):
         out[x] = np.int32(min(max(colours[x] + grain[x] + np.float32(0.5), np.float32(0)), np.float32(255)))
 
 
-@kernel
+@leaf_kernel
 def _slopes(height: np.ndarray, y: int, left: int, width: int, surface: np.ndarray) -> None:
     """A row's height, and its change a column and a row, by central differences, one-sided at the border."""
     first, last = max(y - 1, 0), min(y + 1, len(height) - 1)
@@ -121,7 +122,7 @@ def _slopes(height: np.ndarray, y: int, left: int, width: int, surface: np.ndarr
     across[0], across[width - 1] = row[1] - row[0], row[width - 1] - row[width - 2]
 
 
-@kernel
+@leaf_kernel
 def _shade_row(
     planes: np.ndarray,
     surface: np.ndarray,

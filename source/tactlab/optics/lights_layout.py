@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tactlab.backends.simd import LANES
+from tactlab.backends.simd import LANES, aligned
 from tactlab.core.camera_rays import CameraRays
 from tactlab.core.face import face_frames
 from tactlab.core.spec import LightingSpec, LightSpec
@@ -67,7 +67,7 @@ def light_layout(camera_rays: CameraRays, lighting: LightingSpec) -> LightLayout
     ambient = (arriving * seen[:, ::4, ::4]).sum((0, 1, 2)) / max(seen[:, ::4, ::4].sum(), 1) * lighting.ambient
     direct = (1 - lighting.ambient) * np.array([1 - lighting.specular, lighting.specular])
     coating = np.array([*ambient, *direct, lighting.shininess])
-    return LightLayout(*(np.ascontiguousarray(part, np.float32) for part in (pixels, lights, coating)))
+    return LightLayout(*(aligned(part) for part in (pixels, lights, coating)))
 
 
 def shadow_rays(layout: LightLayout) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The Numba kernels of the calibrated optics: table lookup and shadows. `shade_torch.py` is the readable version."""
 
+from typing import Any
+
 import numpy as np
 from numba import prange
 
@@ -7,15 +9,21 @@ from tactlab.backends.simd import (
     LANES,
     Pack,
     any_above,
+    copy_bytes,
+    floor,
+    inline,
     kernel,
+    leaf_kernel,
     load,
     load_first,
     load_quarters,
     maximum,
     minimum,
     parallel_kernel,
+    splat,
     store,
     store_first,
+    store_indices,
     store_rgb,
     sum_quarters,
 )
@@ -24,7 +32,7 @@ from tactlab.optics.table import BINS, FLAT, KNEE, Shading
 
 FLAT_SLOPE = 0.49 * KNEE / (BINS // 2)
 """A slope below this falls in the table's flat bin."""
-BAND = 4
+BAND = 8
 """Rows that are shaded for every sensor in turn, while their part of the basis is in the cache."""
 
 
@@ -37,10 +45,11 @@ def shade(
     A pixel that is flat and within `faint` [m] of rest is that of the image `plain`.
     """
     for band in prange((heights.shape[1] + BAND - 1) // BAND):
-        _shade_band(heights, band * BAND, pitch, shading, plain, np.float32(faint), out)
+        bins, shares = np.empty(heights.shape[2] + LANES, np.uint32), np.ones((2, heights.shape[2]), np.float32)
+        _shade_band(heights, band * BAND, pitch, shading, plain, np.float32(faint), bins, shares, out)
 
 
-@kernel
+@leaf_kernel
 def _shade_band(
     heights: np.ndarray,
     top: int,
@@ -48,18 +57,17 @@ def _shade_band(
     shading: Shading,
     plain: np.ndarray,
     faint: float,
+    bins: np.ndarray,
+    shares: np.ndarray,
     out: np.ndarray,
 ) -> None:
     count, rows, columns = heights.shape
-    bins, shares = np.empty(columns, np.uint32), np.ones((2, columns), np.float32)
     for sensor in range(count):
         height, image = heights[sensor], out[sensor]
         for y in range(top, min(top + BAND, rows)):
             left, right = _changed_span(height, y, pitch, faint)
             if right - left < columns:
-                source, target = plain[y].reshape(-1), image[y].reshape(-1)
-                for at in range(len(target)):
-                    target[at] = source[at]
+                copy_bytes(plain, 3 * y * columns, image, 3 * y * columns, 3 * columns)
             if left < right:
                 _bin_row(height, y, pitch, left, right, bins)
                 if len(shading.table) > 1:
@@ -67,7 +75,7 @@ def _shade_band(
                 _shade_row(height, y, shading, left, right, bins, shares, image)
 
 
-@kernel
+@leaf_kernel
 def _changed_span(height: np.ndarray, y: int, pitch: tuple[float, float], faint: float) -> tuple[int, int]:
     """Return the columns of a row between which a pixel may differ from the background, at least four apart."""
     rows, columns = height.shape
@@ -103,7 +111,7 @@ def cast_shadows(heights: np.ndarray, scan: Scan, background: np.ndarray, out: n
             _cast_shadow(heights[sensor], scan, light, background, out[sensor])
 
 
-@kernel
+@leaf_kernel
 def _shade_row(
     height: np.ndarray,
     y: int,
@@ -134,7 +142,7 @@ def _shade_row(
         store_rgb(out, 3 * pixel, minimum(maximum(colour + 0.5, 0), 255))
 
 
-@kernel
+@leaf_kernel
 def _four_terms(table: np.ndarray, first: int, rows: tuple, basis: np.ndarray, here: int, stride: int) -> Pack:
     """The sum of four terms, for each of four pixels."""
     return sum_quarters(
@@ -145,7 +153,7 @@ def _four_terms(table: np.ndarray, first: int, rows: tuple, basis: np.ndarray, h
     )
 
 
-@kernel
+@leaf_kernel
 def _choose_layers(
     height: np.ndarray, step: float, layers: int, left: int, right: int, bins: np.ndarray, shares: np.ndarray
 ) -> None:
@@ -159,29 +167,37 @@ def _choose_layers(
         bins[x] += 0 if bins[x] == FLAT else layer * BINS * BINS
 
 
-@kernel
+@leaf_kernel
 def _bin_row(height: np.ndarray, y: int, pitch: tuple[float, float], start: int, end: int, bins: np.ndarray) -> None:
     """The table's row for some pixels of an image row, by central differences, one-sided at the border."""
     rows, columns = height.shape
     first, last = max(y - 1, 0), min(y + 1, rows - 1)
-    above, row, below = height[first], height[y], height[last]
     per_x, per_y = np.float32(0.5 / pitch[0]), np.float32(1 / (pitch[1] * (last - first)))
-    # Whole vectors, since the few pixels after the last one would take as long as all the rest.
-    count = min((end - start + 2 * LANES - 1) // (2 * LANES) * 2 * LANES, columns - 2)
-    first = min(max(start - 1, 0), columns - 2 - count)
-    line, upper, lower, inner = row[first:], above[first + 1 :], below[first + 1 :], bins[first + 1 :]
-    for x in range(count):
-        inner[x] = _bin(per_x * (line[x + 2] - line[x]), per_y * (lower[x] - upper[x]))
-    bins[0] = _bin((per_x + per_x) * (row[1] - row[0]), per_y * (below[0] - above[0]))
-    bins[-1] = _bin((per_x + per_x) * (row[-1] - row[-2]), per_y * (below[-1] - above[-1]))
+
+    def down(x: int, count: int) -> Pack:
+        return per_y * (load_first(height, last * columns + x, count) - load_first(height, first * columns + x, count))
+
+    if start == 0:
+        store_indices(bins, 0, _bin(splat((per_x + per_x) * (height[y, 1] - height[y, 0])), down(0, 1)))
+    for x in range(max(start, 1), min(end, columns - 1), LANES):
+        at, count = y * columns + x, columns - 1 - x
+        store_indices(
+            bins,
+            x,
+            _bin(per_x * (load_first(height, at + 1, count) - load_first(height, at - 1, count)), down(x, count)),
+        )
+    if end == columns:
+        store_indices(
+            bins, columns - 1, _bin(splat((per_x + per_x) * (height[y, -1] - height[y, -2])), down(columns - 1, 1))
+        )
 
 
-@kernel
-def _bin(slope_x: np.float32, slope_y: np.float32) -> np.uint32:
-    knee, half, middle = np.float32(KNEE), np.float32(BINS // 2), np.float32(BINS / 2)
-    column = np.int32(slope_x / (abs(slope_x) + knee) * half + middle)
-    row = np.int32(slope_y / (abs(slope_y) + knee) * half + middle)
-    return min(np.uint32(row * BINS + column), np.uint32(BINS * BINS - 1))  # A NaN must not index out of the table.
+@inline
+def _bin(slope_x: Any, slope_y: Any) -> Pack:
+    over_x, over_y = maximum(slope_x, 0 - slope_x) + KNEE, maximum(slope_y, 0 - slope_y) + KNEE
+    scale = (BINS // 2) / (over_x * over_y)  # One division serves both.
+    column, row = floor(slope_x * over_y * scale + BINS / 2), floor(slope_y * over_x * scale + BINS / 2)
+    return minimum(maximum(row * BINS + column, 0), BINS * BINS - 1)  # A NaN must not index out of the table.
 
 
 @kernel
@@ -224,7 +240,7 @@ def _cast_shadow(height: np.ndarray, scan: Scan, light: int, background: np.ndar
                     out[y, x + lane, light] = np.int32(lit - lost * shadow[lane] + np.float32(0.5))
 
 
-@kernel
+@leaf_kernel
 def _steep_box(height: np.ndarray, dx: int, dy: int, rise: np.float32) -> tuple[int, int, int, int]:
     """The box (top, bottom, left, right) around the pixels from which a shift climbs by more than `rise`."""
     rows, columns = height.shape

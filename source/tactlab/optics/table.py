@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from tactlab.backends.simd import aligned
 from tactlab.core.grid import Grid
 
 KNEE = 0.5
@@ -88,4 +89,4 @@ def interpolate(nodes: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _four_channels(array: np.ndarray) -> np.ndarray:
     padded = np.zeros((*array.shape[:-1], 4), np.float32)
     padded[..., :3] = array
-    return padded
+    return aligned(padded)

@@ -10,7 +10,8 @@ from pathlib import Path
 def main() -> None:
     """Convert the URDF that the command line names."""
     urdf, file, *folders = sys.argv[1:]
-    sys.path[:0] = folders
+    # Pip's pxr is a namespace package, so any other on the path would win even from behind it.
+    sys.path[:] = [*folders, *(folder for folder in sys.path if not Path(folder, "pxr").is_dir())]
     import urdf_usd_converter
     from pxr import Tf
 

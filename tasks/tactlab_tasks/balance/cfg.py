@@ -66,5 +66,8 @@ class BalancePpoCfg(TactilePpoCfg):
     max_iterations = 400
     # Gels agree under a round foot, but a meshed one jitters as the foot rolls from vertex to vertex.
     algorithm = TactileAlgorithmCfg(
-        gain_errors=(1.15, 1.15, 1.15), lever_error=0.0, wrench_noise=[0.012, 0.012, 0.08, 3e-4, 3e-4, 1e-5]
+        gain_errors=(1.15, 1.15, 1.15),
+        lever_error=0.0,
+        critic_learning_rate=1e-3,
+        wrench_noise=[0.006, 0.006, 0.04, 1.5e-4, 1.5e-4, 5e-6],
     )

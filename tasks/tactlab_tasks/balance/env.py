@@ -57,7 +57,7 @@ class BalanceEnv(TactileEnv):
     def _get_rewards(self) -> Tensor:
         """Reward staying up, the more the better `_potential` is, with a still foot and smooth actions."""
         jerk = (self._action_history[:, 0] - self._action_history[:, 1]).square().sum(1)
-        still = torch.exp(self._potential() / 2 - 2 * self.arm.velocity.norm(dim=1)) / (1 + 4 * jerk)
+        still = torch.exp(self._potential() / 2 - 2 * self.arm.velocity.norm(dim=1)) / (1 + 2 * jerk)
         return ~self.reset_terminated * (1 + 4 * still) * self.step_dt
 
     def _failed(self) -> Tensor:

@@ -17,9 +17,9 @@ MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
 SAFE_SHARE = 0.75  # Past this share of its limit a grip costs.
 CRUSH_COST = 20.0  # Each second, for each factor of e beyond that share.
 KNOCK_COST = 20.0  # Each second, for more force than the fingers can exert.
-CRUSH_STEPS = (100_000, 300_000)
-"""The steps of training over which those costs come in. A policy that meets them before it can carry the cube learns
-to hold it just off the table."""
+CRUSH_STEPS, KNOCK_STEPS = (100_000, 300_000), (1_230_000, 1_300_000)
+"""The steps of training over which those costs come in. A policy that meets the first before it can carry the cube
+learns to hold it just off the table, and the second slows its search for a grasp."""
 
 
 class LiftEnv(TactileEnv):
@@ -97,9 +97,9 @@ class LiftEnv(TactileEnv):
         rate = 2 * (self.goal_distance < self.cfg.tolerance) + holding * (0.5 + lifted)
         rate = rate - self.cfg.grip_cost * self.grip.clamp(max=MAX_COSTED_GRIP)
         if self.cfg.max_grip is not None:
-            phase = float(np.interp(self.training_steps or CRUSH_STEPS[1], CRUSH_STEPS, (0, 1)))
-            rate = rate - phase * CRUSH_COST * lifted * self._grip_excess().clamp(0, 1.5)
-            rate = rate - phase * (KNOCK_COST * (self.grip > FULL_GRIP) + (1 - holding) * self._haste())
+            crushing = CRUSH_COST * lifted * self._grip_excess().clamp(0, 1.5)
+            knocking = KNOCK_COST * (self.grip > FULL_GRIP) + (1 - holding) * self._haste()
+            rate = rate - self._phase(CRUSH_STEPS) * crushing - self._phase(KNOCK_STEPS) * knocking
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
@@ -135,3 +135,7 @@ class LiftEnv(TactileEnv):
     def _grip_excess(self) -> Tensor:
         """Return the logarithm of the grip over the safe share of its limit."""
         return (self.grip / (SAFE_SHARE * self._grip_limit())).clamp(0.05, 20).log()
+
+    def _phase(self, steps: tuple[int, int]) -> float:
+        """Return how far training has come between two counts of steps, from 0 to 1. Outside training it is 1."""
+        return float(np.interp(self.training_steps or steps[1], steps, (0, 1)))

@@ -10,8 +10,7 @@ from scipy.signal import fftconvolve
 
 
 def summed(layer, traction):
-    rows, columns = layer.cells.shape
-    table = layer.table.cpu().double().numpy()[..., : 2 * columns - 1]
+    table = layer.table.cpu().double().numpy()[..., : 2 * layer.cells.columns - 1]
     return np.array([sum(fftconvolve(table[a, b], traction[b], "valid") for b in range(3)) for a in range(3)])
 
 

@@ -62,3 +62,12 @@ def list_flagged(flags: wp.array[wp.bool], count: int, thread: int, out: wp.arra
             out[place] = index
             place += 1
     return int(block_sum(float(own)))
+
+
+@wp.func
+def list_wanted(wanted: wp.array[wp.bool], thread: int, out: wp.array[int]) -> int:
+    """List a gel's wanted cells, or else its first, and return how many that is."""
+    count = list_flagged(wanted, wanted.shape[0], thread, out)
+    if count == 0:
+        out[0] = 0
+    return wp.max(count, 1)

@@ -30,49 +30,49 @@ GIVEN, RESULT, FIRST_TANGENT, SECOND_TANGENT, CURVED_FIELDS = range(SCRATCH_FIEL
 
 def compile_curved(backend: Any) -> tuple[Any, Any]:
     """Return the functions `solve_gel` and `displace_gel` for a back end: `scattered_cpu` or `scattered_warp`."""
-    function, single, slots, vec3 = backend.function, backend.single, backend.slots, backend.vec3
+    function, leaf, single, slots, vec3 = backend.function, backend.leaf, backend.single, backend.slots, backend.vec3
     block_sum, block_max, superpose = backend.block_sum, backend.block_max, backend.superpose
 
-    @function
+    @leaf
     def dot(a: Vector, b: Vector) -> float:
         return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
-    @function
+    @leaf
     def cross(a: Vector, b: Vector) -> Vector:
         return vec3(a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 
-    @function
+    @leaf
     def plus(a: Vector, factor: float, b: Vector) -> Vector:
         return vec3(a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2])
 
-    @function
+    @leaf
     def blend(x: float, a: Vector, y: float, b: Vector) -> Vector:
         return plus(vec3(x * a[0], x * a[1], x * a[2]), y, b)
 
-    @function
+    @leaf
     def summed(a: Vector) -> Vector:
         return vec3(block_sum(a[0]), block_sum(a[1]), block_sum(a[2]))
 
-    @function
+    @leaf
     def unit(a: Vector) -> Vector:
         length = backend.sqrt(dot(a, a))
         return vec3(a[0] / length, a[1] / length, a[2] / length) if length > 1e-15 else vec3(0.0, 0.0, -1.0)
 
-    @function
+    @leaf
     def at(fields: Any, field: int, index: int) -> Vector:
         return vec3(fields[field, 0, index], fields[field, 1, index], fields[field, 2, index])
 
-    @function
+    @leaf
     def put(fields: Any, field: int, index: int, value: Vector) -> None:
         fields[field, 0, index] = value[0]
         fields[field, 1, index] = value[1]
         fields[field, 2, index] = value[2]
 
-    @function
+    @leaf
     def shear_at(face: Any, traction: Field, cell: int) -> Vector:
         return blend(traction[0, cell], at(face, ALONG_X, cell), traction[1, cell], at(face, ALONG_Y, cell))
 
-    @function
+    @leaf
     def respond(patch: Any, traction: Field, pressure: bool, out: Field, normal: bool) -> None:
         """Write the normal displacement from pressure, or else the lateral one from shear, in the changed variables."""
         fields = patch.scratch
@@ -93,7 +93,7 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
 
     descend = compile_descent(backend, respond)
 
-    @function
+    @leaf
     def push_aside(patch: Any) -> None:
         """Write into field 1 how the pressure in field 0 moves each slot sideways [m], in the sensor frame."""
         fields, origin = patch.scratch, at(patch.face, POINT, patch.cell[0])
@@ -106,7 +106,7 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
             arm = plus(at(patch.face, POINT, patch.cell[slot]), -1.0, origin)
             put(fields, 1, slot, blend(fields[1, 0, slot], arm, -1.0, at(fields, RESULT, slot)))
 
-    @function
+    @leaf
     def press_patch(
         patch: Any, problem: Any, old: Field, body: int, lowest: float, start: float, force: Vector, by_load: bool
     ) -> tuple[Vector, float, int]:
@@ -138,7 +138,7 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
             traction[2, slot] = traction[2, slot] * weight[slot]
         return way, start + sunk / problem.stiffness, capped
 
-    @function
+    @leaf
     def rub(patch: Any, problem: Any, old: Field, body: int, force: Vector, by_load: bool) -> int:
         """Solve for shear, in place in the patch's traction, and return 1 if that hit the iteration cap."""
         face, traction, fields, motion = patch.face, patch.traction, patch.scratch, problem.motion[body]
@@ -185,7 +185,7 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
         _, capped = descend(patch, traction, gradient, False, limit, total, by_load)
         return capped
 
-    @function
+    @leaf
     def keep(patch: Any, out: Field) -> None:
         """Write the patch's traction into the gel's, along each cell's own axes."""
         traction, fields = patch.traction, patch.scratch

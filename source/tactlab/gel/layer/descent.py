@@ -15,7 +15,7 @@ FINEST, COARSEST = (tolerance**2 for tolerance in TOLERANCES)
 
 def compile_descent(backend: Any, respond: Any) -> Any:
     """Return the function `descend` for a back end's module, such as `patch_cpu`, and the layer's response in it."""
-    function, single, sqrt = backend.function, backend.single, backend.sqrt
+    function, single, sqrt = backend.leaf, backend.single, backend.sqrt
     slots, channels, block_sum = backend.slots, backend.channels, backend.block_sum
 
     @function

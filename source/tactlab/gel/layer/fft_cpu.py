@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tactlab.backends.simd import LANES, inline, kernel, load, splat, store, transpose
+from tactlab.backends.simd import LANES, inline, kernel, leaf_kernel, load, splat, store, transpose
 from tactlab.gel.layer.spectra import COLUMNS, KERNELS, ROOTS, ROWS, Spectra
 
 Complex = tuple[Any, Any]
@@ -22,7 +22,7 @@ def work_size(plan: np.ndarray) -> int:
     return 4 * plan[ROWS] * plan[COLUMNS] + ENTRY * plan[ROWS]
 
 
-@kernel
+@leaf_kernel
 def convolve(
     spectra: Spectra, plan: np.ndarray, planes: np.ndarray, columns: int, pressure: bool, normal: bool, work: np.ndarray
 ) -> None:
@@ -39,7 +39,8 @@ def convolve(
         first, second = index * strip, (strips + index) * strip
         for channel in range(given):
             at = second if channel else first
-            work[at + packs * LANES * ENTRY : at + strip] = 0
+            for padding in range(at + packs * LANES * ENTRY, at + strip, LANES):
+                store(work, padding, splat(0))
             _transform(work, at, length, roots[rows:], False)
         _multiply(work, first, second, spectra.kernels, plan[KERNELS] + first, strips * strip, strip, pressure, normal)
         for channel in range(wanted):
@@ -48,7 +49,7 @@ def convolve(
         _up_the_rows(planes[channel], packs, roots, length, work, channel * strips * strip)
 
 
-@kernel
+@leaf_kernel
 def _down_the_rows(plane: np.ndarray, packs: int, roots: np.ndarray, length: int, work: np.ndarray, first: int) -> None:
     """Weight and transform each pack of columns, and lay the result out in strips of LANES frequencies."""
     rows, line = len(plane), 4 * len(plane) * length
@@ -63,7 +64,7 @@ def _down_the_rows(plane: np.ndarray, packs: int, roots: np.ndarray, length: int
             transpose(work, here + LANES, there + LANES, ENTRY)
 
 
-@kernel
+@leaf_kernel
 def _up_the_rows(plane: np.ndarray, packs: int, roots: np.ndarray, length: int, work: np.ndarray, first: int) -> None:
     """Undo `_down_the_rows`, and keep the real part."""
     rows, line = len(plane), 4 * len(plane) * length
@@ -78,7 +79,7 @@ def _up_the_rows(plane: np.ndarray, packs: int, roots: np.ndarray, length: int, 
             store(plane, row * plane.shape[1] + pack * LANES, real * roots[weight, 0] + imaginary * roots[weight, 1])
 
 
-@kernel
+@leaf_kernel
 def _multiply(
     work: np.ndarray,
     first: int,
@@ -104,7 +105,7 @@ def _multiply(
             _put(work, second + at, LANES, _plus(_times(x, across), _times(y, _get(kernels, k + 2 * size, LANES))))
 
 
-@kernel
+@leaf_kernel
 def _transform(data: np.ndarray, first: int, count: int, roots: np.ndarray, inverse: bool) -> None:
     """Transform a line in place. The inverse runs the stages backwards, with real and imaginary parts swapped."""
     size = 1 if inverse else count

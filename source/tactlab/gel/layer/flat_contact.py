@@ -68,7 +68,7 @@ def compile_contact(backend: Any) -> Any:
             moved[2, slot] = motion[5]
         return moved
 
-    @function
+    @backend.leaf
     def rub(patch: Any, old: Any, moved: Field, stiffness: float, friction: float, total: Any, by_load: bool) -> int:
         """Solve for shear, in place in the patch's traction, and return 1 if that hit the iteration cap."""
         traction, pressed, gradient, limit = patch.traction, patch.scratch[0], patch.scratch[3], patch.scratch[4, 0]

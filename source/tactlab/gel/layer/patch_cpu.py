@@ -9,14 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from tactlab.backends.simd import LANES, aligned_floats, any_above, inner_kernel, kernel, load, maximum, splat, store
+from tactlab.backends.simd import (
+    LANES,
+    aligned_floats,
+    any_above,
+    inner_kernel,
+    inner_leaf_kernel,
+    kernel,
+    leaf_kernel,
+    load,
+    maximum,
+    splat,
+    store,
+)
 from tactlab.gel.layer.fft_cpu import convolve, work_size
 from tactlab.gel.layer.problem import SCRATCH_FIELDS
 from tactlab.gel.layer.spectra import COLUMNS, COST, ROWS, Spectra
 
 SUMS_A_COST = 1.5
 """How many multiply-adds of a pack take as long as one unit of a plan's cost, as measured."""
-function, single, sqrt = inner_kernel, np.float32, np.sqrt
+function, leaf, single, sqrt = inner_kernel, inner_leaf_kernel, np.float32, np.sqrt
 _substituted: Any = njit(inline="always")  # Before LLVM sees the loop, which it vectorises only if it knows the range.
 
 
@@ -87,7 +99,7 @@ block_max = block_sum
 
 @kernel
 def cover(space: Workspace) -> Patch:
-    """Return a patch over the workspace's wanted cells, of which there must be some."""
+    """Return a patch over the workspace's wanted cells, or over its first if a NaN has left none."""
     table, wanted = space.table, space.wanted.reshape(-1, space.columns)
     rows, columns = wanted.shape
     starts = np.empty(rows * (columns // LANES + 1), np.int64)
@@ -101,6 +113,8 @@ def cover(space: Workspace) -> Patch:
                 column += LANES
             else:
                 column += 1
+    if runs == 0:
+        starts[0], runs = 0, 1
     cell, offset, in_box = np.empty(runs * LANES, np.int32), np.empty(runs, np.int64), np.empty(runs, np.int64)
     left, right, flags = columns, 0, space.wanted
     for run in range(runs):
@@ -125,7 +139,7 @@ def cover(space: Workspace) -> Patch:
     )
 
 
-@kernel
+@leaf_kernel
 def respond(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray, normal: bool) -> None:
     """Write the displacement that the traction's `pressure`, or else its shear, causes: `normal`, or else lateral."""
     loaded, given, wanted = np.int32(0), 1 if pressure else 2, 1 if normal else 2
@@ -139,7 +153,7 @@ def respond(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray,
         _respond_by_sums(patch, traction, pressure, out, normal)
 
 
-@kernel
+@leaf_kernel
 def _respond_by_fft(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray, normal: bool) -> None:
     planes, size = patch.planes, patch.planes[0].size
     for channel in channels(pressure):
@@ -154,7 +168,7 @@ def _respond_by_fft(patch: Patch, traction: np.ndarray, pressure: bool, out: np.
             store(out, channel * out.shape[1] + run * LANES, load(planes, channel % 2 * size + patch.in_box[run]))
 
 
-@kernel
+@leaf_kernel
 def _respond_by_sums(patch: Patch, traction: np.ndarray, pressure: bool, out: np.ndarray, normal: bool) -> None:
     table, sources, weights, block, count = patch.table, patch.sources, patch.weights, patch.table[0, 0].size, 0
     for channel in channels(pressure):
@@ -172,19 +186,19 @@ def _respond_by_sums(patch: Patch, traction: np.ndarray, pressure: bool, out: np
             store(out, channel * out.shape[1] + run * LANES, response)
 
 
-@kernel
+@leaf_kernel
 def self_compliance(table: np.ndarray) -> np.float32:
     """Return how far a cell sinks under 1 Pa of its own [m]."""
     return table[2, 2, table.shape[2] // 2, (table.shape[3] - LANES) // 2]
 
 
-@kernel
+@leaf_kernel
 def _origin(table: np.ndarray, channel: int) -> int:
     _, _, rows, columns = table.shape
     return (3 * channel * rows + rows // 2) * columns + (columns - LANES) // 2
 
 
-@kernel
+@leaf_kernel
 def _padded(sources: np.ndarray, weights: np.ndarray, count: int) -> int:
     while count % 4:
         sources[count], weights[count] = 0, 0
@@ -192,7 +206,7 @@ def _padded(sources: np.ndarray, weights: np.ndarray, count: int) -> int:
     return count
 
 
-@kernel
+@leaf_kernel
 def _superpose(table: np.ndarray, target: int, sources: np.ndarray, weights: np.ndarray, count: int) -> object:
     a = b = c = d = splat(0)  # Four sums hide the latency of a multiply-add.
     for group in range(count // 4):

@@ -6,12 +6,22 @@ These are the operations that `flat_contact.py` and `descent.py` are built on; `
 import warp as wp
 
 from tactlab.backends.simd import LANES
-from tactlab.gel.layer.block_warp import block_max, block_sum, cells, channels, function, list_flagged, slots
+from tactlab.gel.layer.block_warp import (
+    block_max,
+    block_sum,
+    cells,
+    channels,
+    function,
+    list_flagged,
+    list_wanted,
+    slots,
+)
 from tactlab.gel.layer.fft_warp import DeviceSpectra, convolve, row_weight
 from tactlab.gel.layer.spectra import COLUMNS, COST, ROWS
 
 __all__ = ["block_max", "block_sum", "cells", "channels", "function", "slots"]
 
+leaf = function
 single, sqrt = wp.float32, wp.sqrt
 PAIRS_A_COST = 4 * LANES
 """The sum over how many pairs of cells takes as long as one unit of a plan's cost. It is a count of operations."""
@@ -39,8 +49,8 @@ class Patch:
 
 @wp.func
 def cover(space: Patch) -> Patch:
-    """Return a patch over the workspace's wanted cells, of which there must be some."""
-    space.count = list_flagged(space.wanted, space.wanted.shape[0], space.thread, space.cell)
+    """Return a patch over the workspace's wanted cells, or over its first if a NaN has left none."""
+    space.count = list_wanted(space.wanted, space.thread, space.cell)
     least, most = float(space.columns), float(0.0)
     for slot in slots(space):
         column = float(space.cell[slot] % space.columns)

@@ -7,11 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tactlab.backends.simd import LANES, aligned_floats, gather, inline, kernel, load, splat, square_root, store_first
+from tactlab.backends.simd import (
+    LANES,
+    aligned_floats,
+    gather,
+    inline,
+    kernel,
+    leaf_kernel,
+    load,
+    splat,
+    square_root,
+    store_first,
+)
 from tactlab.gel.layer.curved_contact import CURVED_FIELDS, POINT, SPREAD
-from tactlab.gel.layer.patch_cpu import block_max, block_sum, cells, channels, function, single, slots, sqrt
+from tactlab.gel.layer.patch_cpu import block_max, block_sum, cells, channels, function, leaf, single, slots, sqrt
 
-__all__ = ["block_max", "block_sum", "cells", "channels", "function", "single", "slots", "sqrt"]
+__all__ = ["block_max", "block_sum", "cells", "channels", "function", "leaf", "single", "slots", "sqrt"]
 
 MAX_KEPT = 2048
 """A patch of up to this many cells keeps the compliance between them, once it has looked it up."""
@@ -47,6 +58,8 @@ class Patch(NamedTuple):
     """The first two tables' entries from each slot to all, shape (2, slots or none, padded slots)."""
     known: np.ndarray
     """Which rows of `kept` have been filled."""
+    sources: np.ndarray
+    """Scratch for `superpose`."""
 
 
 @inline
@@ -57,7 +70,8 @@ def vec3(x: float, y: float, z: float) -> tuple[np.float32, np.float32, np.float
 
 @kernel
 def cover(space: Workspace) -> Patch:
-    """Return a patch over the workspace's wanted cells, of which there must be some."""
+    """Return a patch over the workspace's wanted cells, or over its first if a NaN has left none."""
+    space.wanted[0] |= not space.wanted.any()
     cell = np.nonzero(space.wanted)[0]
     count, padded = len(cell), (len(cell) + LANES - 1) // LANES * LANES
     places, fields = aligned_floats(3 * padded).reshape(3, padded), np.empty((1 + CURVED_FIELDS, 3, count), np.float32)
@@ -66,20 +80,22 @@ def cover(space: Workspace) -> Patch:
             places[axis, slot] = space.face[POINT, axis, cell[min(slot, count - 1)]] * space.per_metre
     rows = count if space.reused and count <= MAX_KEPT else 0
     kept, known = aligned_floats(2 * rows * padded).reshape(2, rows, padded), np.zeros((2, rows), np.bool_)
-    return Patch(space.table, space.face, 0, cell, fields[0], fields[1:], places, kept, known)
+    return Patch(
+        space.table, space.face, 0, cell, fields[0], fields[1:], places, kept, known, np.empty(count, np.uint32)
+    )
 
 
-@kernel
+@leaf_kernel
 def self_compliance(table: np.ndarray) -> np.float32:
     """Return how far a cell sinks under 1 Pa of its own [m]."""
     return table[0, 0]
 
 
-@kernel
+@leaf_kernel
 def superpose(patch: Patch, which: int, given: np.ndarray, count: int, out: np.ndarray) -> None:
     """Sum one table's response at each slot to the first `count` channels, 1 or 3, of a field on all slots."""
     size, padded, kept = len(patch.cell), patch.places.shape[1], patch.kept
-    keeps, sources, loaded = which != SPREAD and kept.size > 0, np.empty(size, np.uint32), 0
+    keeps, sources, loaded = which != SPREAD and kept.size > 0, patch.sources, 0
     for slot in range(size):
         sources[loaded] = slot
         loaded += given[0, slot] != 0 or (count > 1 and (given[1, slot] != 0 or given[2, slot] != 0))

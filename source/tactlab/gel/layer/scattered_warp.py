@@ -5,11 +5,21 @@ These are the operations that `curved_contact.py` is built on; `scattered_cpu.py
 
 import warp as wp
 
-from tactlab.gel.layer.block_warp import block_max, block_sum, cells, channels, function, list_flagged, slots
+from tactlab.gel.layer.block_warp import (
+    block_max,
+    block_sum,
+    cells,
+    channels,
+    function,
+    list_flagged,
+    list_wanted,
+    slots,
+)
 from tactlab.gel.layer.curved_contact import POINT
 
 __all__ = ["block_max", "block_sum", "cells", "channels", "function", "slots"]
 
+leaf = function
 single, sqrt, vec3 = wp.float32, wp.sqrt, wp.vec3
 
 
@@ -31,8 +41,8 @@ class Patch:
 
 @wp.func
 def cover(space: Patch) -> Patch:
-    """Return a patch over the workspace's wanted cells, of which there must be some."""
-    space.count = list_flagged(space.wanted, space.wanted.shape[0], space.thread, space.cell)
+    """Return a patch over the workspace's wanted cells, or over its first if a NaN has left none."""
+    space.count = list_wanted(space.wanted, space.thread, space.cell)
     return space
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tactlab.backends.simd import LANES
+from tactlab.backends.simd import LANES, aligned
 from tactlab.core.gel_spec import GelSpec
 from tactlab.core.grid import Grid
 from tactlab.gel.layer.compliance import compliance_table
@@ -53,7 +53,7 @@ def compliance_spectra(gel: GelSpec, cells: Grid) -> Spectra:
     return Spectra(
         np.array(plans, np.int32),
         np.concatenate(roots).astype(np.complex64).view(np.float32).reshape(-1, 2),
-        np.concatenate(kernels),
+        aligned(np.concatenate(kernels)),
     )
 
 
