@@ -27,7 +27,6 @@ inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
 leaf_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, _nrt=False))
 inner_leaf_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True, _nrt=False)
 strict_kernel: Any = cached(njit(fastmath=False, error_model="numpy", nogil=True))  # It can tell a NaN.
-parallel_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, parallel=True))
 
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
@@ -263,6 +262,16 @@ def _store_indices(typer: Any, array: Any, index: Any, pack: Any) -> Any:
     return (types.void(array, types.intp, _pack), emit) if _is_flat(array, types.uint32) else None
 
 
+def _prefetch(typer: Any, array: Any, index: Any) -> Any:
+    """Start to bring the cache line of a flat index into the second-level cache. The index may be out of range."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
+
+    return types.void(array, types.intp), emit
+
+
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(typer: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -292,7 +301,7 @@ splat, load, store, load_first, store_first, any_above, sum_quarters, store_rgb 
 )
 load_quarters, square_root, store_interleaved = map(intrinsic, (_load_quarters, _square_root, _store_interleaved))
 floor, where_above, gather, transpose = map(intrinsic, (_floor, _where_above, _gather, _transpose))
-copy_bytes, store_indices = map(intrinsic, (_copy_bytes, _store_indices))
+copy_bytes, store_indices, prefetch = map(intrinsic, (_copy_bytes, _store_indices, _prefetch))
 
 
 def aligned(values: np.ndarray) -> np.ndarray:

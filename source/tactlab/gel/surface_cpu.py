@@ -7,6 +7,7 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
+from tactlab.backends.parallel import parallel_kernel
 from tactlab.backends.simd import (
     LANES,
     any_above,
@@ -16,7 +17,6 @@ from tactlab.backends.simd import (
     load,
     load_first,
     maximum,
-    parallel_kernel,
     splat,
     store,
     store_first,

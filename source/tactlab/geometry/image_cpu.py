@@ -3,12 +3,12 @@
 import numpy as np
 from numba import prange
 
+from tactlab.backends.parallel import parallel_kernel
 from tactlab.backends.simd import (
     LANES,
     load_first,
     maximum,
     minimum,
-    parallel_kernel,
     splat,
     store,
     store_first,

@@ -6,7 +6,8 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
-from tactlab.backends.simd import kernel, parallel_kernel
+from tactlab.backends.parallel import parallel_kernel
+from tactlab.backends.simd import kernel
 from tactlab.geometry.raster_cpu import out_of_view, to_pixels, transformed
 from tactlab.geometry.rays import View
 from tactlab.geometry.shapes import PackedShapes

@@ -7,7 +7,7 @@ import torch
 from numba import prange
 from torch import Tensor
 
-from tactlab.backends.simd import parallel_kernel
+from tactlab.backends.parallel import parallel_kernel
 from tactlab.core.batch import Batch
 
 OPACITY = 0.75

@@ -3,7 +3,8 @@
 import numpy as np
 from numba import prange
 
-from tactlab.backends.simd import kernel, parallel_kernel
+from tactlab.backends.parallel import parallel_kernel
+from tactlab.backends.simd import kernel
 from tactlab.optics.noise import noise_start
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numba import prange
 
+from tactlab.backends.parallel import parallel_kernel
 from tactlab.backends.simd import (
     LANES,
     Pack,
@@ -15,7 +16,6 @@ from tactlab.backends.simd import (
     load_first,
     maximum,
     minimum,
-    parallel_kernel,
     splat,
     square_root,
     store,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from tactlab.backends.parallel import parallel_kernel
 from tactlab.backends.simd import (
     LANES,
     Pack,
@@ -19,7 +20,7 @@ from tactlab.backends.simd import (
     load_quarters,
     maximum,
     minimum,
-    parallel_kernel,
+    prefetch,
     splat,
     store,
     store_first,
@@ -65,6 +66,10 @@ def _shade_band(
     for sensor in range(count):
         height, image = heights[sensor], out[sensor]
         for y in range(top, min(top + BAND, rows)):
+            # The processor can't foresee the jump to the next sensor's band.
+            for x in range(0, columns, LANES):
+                prefetch(height, (rows + y + 1) * columns + x)
+                prefetch(image, 3 * ((rows + y) * columns + x))
             left, right = _changed_span(height, y, pitch, faint)
             if right - left < columns:
                 copy_bytes(plain, 3 * y * columns, image, 3 * y * columns, 3 * columns)

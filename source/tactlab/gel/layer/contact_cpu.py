@@ -4,7 +4,8 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
-from tactlab.backends.simd import kernel, parallel_kernel
+from tactlab.backends.parallel import parallel_kernel
+from tactlab.backends.simd import kernel
 from tactlab.core.batch import Batch
 from tactlab.core.grid import Grid
 from tactlab.gel.layer import patch_cpu
