@@ -18,7 +18,13 @@ bool pierces(const Vec3& p, const Vec3& q, const Vec3& a, const Vec3& b, const V
 // Whether a corner or an edge that `face` owns touches another triangle.
 bool touches(const Surface& surface, const Surface::Face& face, const Triangle& other, const Points& x,
              double clearance) {
-  const auto near = [&](const Pair& pair) { return closest_points(pair.kind, pair.at(x)).offset.norm() <= clearance; };
+  const auto near = [&](const Pair& pair) {
+    const Quad corners = pair.at(x);
+    Box first, second;
+    for (int i = 0; i < 4; ++i) (i < first_size(pair.kind) ? first : second).extend(corners[i]);
+    if ((first.min() - second.max()).cwiseMax(second.min() - first.max()).maxCoeff() > clearance) return false;
+    return closest_points(pair.kind, corners).offset.norm() <= clearance;
+  };
   const auto shared = [&](int point) { return point == other[0] || point == other[1] || point == other[2]; };
   for (int k = 0; k < 3; ++k) {
     const int p = surface.points[face.corners[k]], q = surface.points[face.corners[(k + 1) % 3]];

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 
 // The loader picks between a portable copy of each kernel and one with 256-bit fused multiply-add.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(GIPC_NATIVE)
@@ -15,11 +16,20 @@ namespace gipc {
 namespace {
 
 constexpr int kNodes = Panel::kTileNodes, kRows = Panel::kTileRows;
+constexpr std::ptrdiff_t kAhead = 3 * kRows * Panel::kMaxColumns;  // The largest tile.
 
 typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
 
 GIPC_INLINE Lanes* lanes(double* values) { return reinterpret_cast<Lanes*>(values); }
 GIPC_INLINE const Lanes* lanes(const double* values) { return reinterpret_cast<const Lanes*>(values); }
+
+// A large factor streams from memory, and the processor can't foresee the backward pass's jumps from tile to tile.
+// The address may lie outside the factor, so it is computed as a number.
+GIPC_INLINE void prefetch_column(const double* column, std::ptrdiff_t ahead) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(column) + ahead * sizeof(double);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+  __builtin_prefetch(reinterpret_cast<const void*>(address + 48), 0, 2);
+}
 
 // product (3 columns of 12) = tile × nodeᵀ over the first `depth` scalar columns. `node` is three rows of a tile.
 GIPC_INLINE void multiply(const double* tile, const double* node, int depth, double* product) {
@@ -100,6 +110,7 @@ GIPC_KERNEL void substitute_forward(const Panel& panel, double* x) {
     const int top = t * kNodes, bottom = std::min(top + kNodes, panel.rows);
     Lanes sum[9] = {};
     for (int j = 0; j < std::min(top, panel.columns); ++j) {
+      for (int c = 0; c < 3; ++c) prefetch_column(tile + (3 * j + c) * kRows, kAhead);
       for (int i = 0; i < 9; ++i) sum[i] += lanes(tile)[9 * j + i] * own[3 * j + i / 3];
     }
     double known[kRows];
@@ -142,7 +153,10 @@ GIPC_KERNEL void substitute_backward(const Panel& panel, double* x) {
       for (int r = 0; r < 3; ++r) solved[3 * (row - top) + r] = y[r];
     }
     const Lanes y0 = lanes(solved)[0], y1 = lanes(solved)[1], y2 = lanes(solved)[2];
-    for (int k = 0; k < 3 * std::min(top, panel.columns); ++k) {
+    const int used = 3 * std::min(top, panel.columns);
+    for (int k = used; k < 3 * panel.columns; ++k) prefetch_column(tile + k * kRows, -kAhead);
+    for (int k = 0; k < used; ++k) {
+      prefetch_column(tile + k * kRows, -kAhead);
       partial[k] += lanes(tile)[3 * k] * y0 + lanes(tile)[3 * k + 1] * y1 + lanes(tile)[3 * k + 2] * y2;
     }
   }

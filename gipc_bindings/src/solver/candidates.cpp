@@ -14,7 +14,22 @@ struct Side {
     (result.extend(from[corners]).extend(to[corners]), ...);
     return result;
   }
+
+  // The least and the greatest height of a triangle's paths along a direction.
+  std::pair<double, double> span(const Triangle& t, const Vec3& direction) const {
+    return std::minmax({direction.dot(from[t[0]]), direction.dot(from[t[1]]), direction.dot(from[t[2]]),
+                        direction.dot(to[t[0]]), direction.dot(to[t[1]]), direction.dot(to[t[2]])});
+  }
 };
+
+// Whether two triangles' paths stay more than `reach` apart along the first one's normal.
+bool parted_by_plane(const Side& side, const Triangle& t, const Side& other, const Triangle& u, double reach) {
+  const Vec3 normal = (side.from[t[1]] - side.from[t[0]]).cross(side.from[t[2]] - side.from[t[0]]);
+  const auto [low, high] = side.span(t, normal);
+  const auto [other_low, other_high] = other.span(u, normal);
+  const double gap = std::max(other_low - high, low - other_high);
+  return gap > 0 && gap * gap > reach * reach * normal.squaredNorm();
+}
 
 }  // namespace
 
@@ -116,6 +131,11 @@ void Candidates::search(const Mat3& to_world) {
     }
   };
   const auto visit = [&](const Surface::Face& g, const Surface::Face& h) {
+    // Boxes fit slanted triangles loosely. A body's own neighbouring triangles share their plane.
+    if (!self && (parted_by_plane(guest, g.corners, host, h.corners, reach) ||
+                  parted_by_plane(host, h.corners, guest, g.corners, reach))) {
+      return;
+    }
     corners_against(guest, g, host, h.corners);
     corners_against(host, h, guest, g.corners);
     for (int i = 0; i < 3; ++i) {

@@ -88,7 +88,7 @@ class LiftPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Lift task."""
 
     experiment_name = "tactlab_lift"
-    max_iterations = preset(default=300, hidden=1700)
+    max_iterations = preset(default=300, hidden=2200)
     algorithm = TactileAlgorithmCfg(
         fineness={"4": 5.0},  # The lightest cube needs a grip of 0.01.
         limits=preset(default={}, hidden={"4": -1}),

@@ -17,9 +17,10 @@ MAX_COSTED_GRIP = 40.0  # So that one crash doesn't outweigh many episodes [N].
 SAFE_SHARE = 0.75  # Past this share of its limit a grip costs.
 CRUSH_COST = 20.0  # Each second, for each factor of e beyond that share.
 KNOCK_COST = 20.0  # Each second, for more force than the fingers can exert.
-CRUSH_STEPS, KNOCK_STEPS = (100_000, 300_000), (1_230_000, 1_300_000)
-"""The steps of training over which those costs come in. A policy that meets the first before it can carry the cube
-learns to hold it just off the table, and the second slows its search for a grasp."""
+FAIL_COST = 20.0  # Each second, for a grip at its limit.
+COST_STEPS = (100_000, 300_000), (1_230_000, 1_300_000), (1_740_000, 1_800_000)
+"""The steps of training over which each of those three costs comes in. A policy that meets them before it can carry
+the cube learns to hold it just off the table."""
 
 
 class LiftEnv(TactileEnv):
@@ -99,7 +100,9 @@ class LiftEnv(TactileEnv):
         if self.cfg.max_grip is not None:
             crushing = CRUSH_COST * lifted * self._grip_excess().clamp(0, 1.5)
             knocking = KNOCK_COST * (self.grip > FULL_GRIP) + (1 - holding) * self._haste()
-            rate = rate - self._phase(CRUSH_STEPS) * crushing - self._phase(KNOCK_STEPS) * knocking
+            failing = FAIL_COST * (lifted & (self.grip > 0.95 * self._grip_limit()))
+            for cost, steps in zip((crushing, knocking, failing), COST_STEPS, strict=True):
+                rate = rate - cost * float(np.interp(self.training_steps or steps[1], steps, (0, 1)))
         return self._progress().clamp(-1, 1) + rate * self.step_dt
 
     def _failed(self) -> Tensor:
@@ -135,7 +138,3 @@ class LiftEnv(TactileEnv):
     def _grip_excess(self) -> Tensor:
         """Return the logarithm of the grip over the safe share of its limit."""
         return (self.grip / (SAFE_SHARE * self._grip_limit())).clamp(0.05, 20).log()
-
-    def _phase(self, steps: tuple[int, int]) -> float:
-        """Return how far training has come between two counts of steps, from 0 to 1. Outside training it is 1."""
-        return float(np.interp(self.training_steps or steps[1], steps, (0, 1)))
