@@ -9,8 +9,7 @@ import numba
 import torch
 
 from tactlab.backends.kernel_cache import cached
-
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True}
+from tactlab.backends.simd import FAST
 
 
 def parallel_kernel(function: Callable) -> Any:
@@ -18,7 +17,7 @@ def parallel_kernel(function: Callable) -> Any:
 
     OpenMP's threads don't survive a fork, as for the workers of a `DataLoader`.
     """
-    threaded, serial = cached(numba.njit(parallel=True, **_OPTIONS))(function), numba.njit(**_OPTIONS)(function)
+    threaded, serial = cached(numba.njit(parallel=True, **FAST))(function), numba.njit(**FAST)(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:

@@ -19,14 +19,18 @@ from tactlab.backends.kernel_cache import cached
 
 LANES = 16
 
-kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True))
-intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
-inner_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True)  # Cached as part of its caller.
-inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
+FAST: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": True}
+"""The options of every kernel."""
+_LEAF = FAST | {"_nrt": False}
+
+kernel: Any = cached(njit(**FAST))
+inner_kernel: Any = njit(**FAST)  # Cached as part of its caller.
 # For a function that neither allocates nor returns an array. It is spared the atomic counting of their references.
-leaf_kernel: Any = cached(njit(fastmath=True, error_model="numpy", nogil=True, _nrt=False))
-inner_leaf_kernel: Any = njit(fastmath=True, error_model="numpy", nogil=True, _nrt=False)
-strict_kernel: Any = cached(njit(fastmath=False, error_model="numpy", nogil=True))  # It can tell a NaN.
+leaf_kernel: Any = cached(njit(**_LEAF))
+inner_leaf_kernel: Any = njit(**_LEAF)
+strict_kernel: Any = cached(njit(**FAST | {"fastmath": False}))  # It can tell a NaN.
+inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
+intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
 
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
@@ -244,8 +248,8 @@ def _copy_bytes(typer: Any, source: Any, start: Any, target: Any, place: Any, co
     """Copy `count` bytes from one array's flat index `start` to another's `place`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        ends = (_address(context, builder, signature, arguments[at : at + 2], ir.IntType(8)) for at in (2, 0))
-        cgutils.raw_memcpy(builder, *ends, arguments[4], 1)
+        to, origin = (_address(context, builder, signature, arguments[at : at + 2], ir.IntType(8)) for at in (2, 0))
+        cgutils.raw_memcpy(builder, to, origin, arguments[4], 1)
 
     is_bytes = source == target and _is_flat(source, types.uint8)
     return (types.void(source, types.intp, target, types.intp, types.intp), emit) if is_bytes else None
