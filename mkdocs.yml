@@ -50,6 +50,7 @@ nav:
       - tutorial.md
   - How-to:
       - install.md
+      - Run on a GPU or in Isaac Sim: gpu.md
       - Add the sensor to a scene: isaac-lab.md
       - robots.md
       - own-sensor.md

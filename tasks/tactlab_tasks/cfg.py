@@ -38,8 +38,7 @@ def touch_sensor(prim: str, grid: tuple[int, int] | None = None, cell_size: floa
     """Return the config of the tactile sensor at the robot's child prim `prim`, as the tasks use it.
 
     The sensor gives marker motion on a `grid` of (columns, rows), and small images too under the preset `rgb`. Contact
-    is solved on cells of `cell_size` [m]. A flat face touches every cell of the gel, which is costly, so by default the
-    cells are about as far apart as the markers.
+    is solved on cells of `cell_size` [m]. By default they are about as far apart as the markers, which is cheapest.
     """
     return TactileSensorCfg(
         prim_path=f"{{ENV_REGEX_NS}}/Robot/{prim}",
