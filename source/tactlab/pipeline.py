@@ -94,7 +94,7 @@ class Pipeline:
     ) -> Tensor:
         """Render the camera images of all sensors or of some, with the markers drawn in if their motion is given."""
         optics, draw, part = self.optics, frame.draw, sensors or slice(None)
-        optics.frame = frame.number
+        optics.seed_noise(frame.number)
         image = optics.render(state) if sensors is None else optics.render_part(state, sensors)
         if marker_motion is not None:
             centres = marker_motion + (self.marker_rest(draw) if draw else self.markers.rest)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 import torch
 import warp as wp
@@ -17,6 +18,8 @@ from tactlab import RandomizationCfg, Shape, TactileRenderer
 sys.path.append(str(Path(__file__).parents[2] / "scripts"))
 from benchmarks import cuda
 from benchmarks.device_tally import Tally, cuda_back_end
+
+OUTPUTS = "rgb", "height", "marker_rest", "marker_motion", "force", "torque", "pressure", "shear_stress", "slip"
 
 
 @pytest.mark.parametrize("case", ["gelsight_mini", "gelsight_mini_surface_markers", "digit"])
@@ -48,6 +51,35 @@ def test_the_tally_sees_each_kind_of_cost(kind, action):
     with Tally() as tally, tally.counting():
         action(values)
     assert tally.counts[kind].total() == 1
+
+
+@pytest.mark.parametrize("case", ["gelsight_mini", "gelsight_mini_80x60", "digit_shadows", "omnitact"])
+def test_every_tensor_is_on_the_batchs_device(case, monkeypatch):
+    """Torch refuses to mix the meta device with the CPU, as it does CUDA. It holds no values, so no kernel can run."""
+    devices = []
+
+    def note(value, *_):
+        devices.extend(part.device.type for part in tree_leaves(value) if isinstance(part, torch.Tensor))
+
+    monkeypatch.setattr("tactlab.core.batch.checked_device", torch.device)
+    monkeypatch.setattr("tactlab.backends.warp_runtime._packed", note)
+    monkeypatch.setattr("tactlab.backends.mailbox.Mailbox.post", lambda _, tensor, wait=False: np.zeros(tensor.shape))
+    for name in ("launch", "launch_tiled"):
+        monkeypatch.setattr(wp, name, lambda *_, **__: None)
+    monkeypatch.setattr(wp, "device_from_torch", lambda _: "cpu")
+    sensor, options = cuda.CASES[case]
+    options = options | {"resolution": (20, 15), "device": "meta", "randomization": RandomizationCfg()}
+    renderer = TactileRenderer(sensor, 2, **options)
+    renderer.set_bodies([Shape.box((4e-3,) * 3)])
+    poses, image = np.tile([0, 0, 0, 0, 0, 0, 1], (2, 1, 1)), np.zeros((2, *renderer.batch.pixels.shape))
+    frames = [
+        renderer.render_bodies(poses, np.ones((2, 1, 3)), sensor_poses=poses[:, 0]),
+        renderer.render_bodies(poses),
+    ]
+    renderer.reset([0])
+    for data in [*frames, renderer.render(image, np.zeros((2, 3)))]:
+        note([data.rgb_of(1), *(getattr(data, name) for name in OUTPUTS)])
+    assert len(devices) > 100 and set(devices) == {"meta"}
 
 
 class Graph(TorchDispatchMode):

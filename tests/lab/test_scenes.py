@@ -19,6 +19,7 @@ from rigs import GRAVITY, MINI, machine, open_bench, probe, scale, solid, stud
 
 from tactlab import RigidGelCfg, SensorSpec, TactileSensorCfg, TactLabError
 from tactlab.lab import observations
+from tactlab.lab.rigid import contacts
 from tactlab.usd.prims import Pose
 
 SCALE = "{ENV_REGEX_NS}/scale/sensor"
@@ -201,3 +202,12 @@ def test_a_wrong_path_is_named(tmp_path, path, message):
     members = {"scale": scale(tmp_path, (0, 0, 0.2)), "top": TactileSensorCfg(prim_path="{ENV_REGEX_NS}/" + path)}
     with pytest.raises(TactLabError, match=message), open_bench(members, {}):
         pass
+
+
+def test_the_rigid_gel_reads_a_fixed_object_where_friction_cannot_be_tracked(tmp_path, monkeypatch):
+    """As on Isaac Sim 6.1 in a scene with no other body."""
+    tracked = press_stud("rigid", tmp_path / "tracked", 0.02, [1e-3])
+    make = contacts.ContactSensorCfg
+    monkeypatch.setattr(contacts, "ContactSensorCfg", lambda **given: make(**given | {"track_friction_forces": False}))
+    untracked = press_stud("rigid", tmp_path / "untracked", 0.02, [1e-3])
+    assert tracked[0, -1] > 1 and torch.allclose(untracked, tracked, rtol=0.01, atol=0.01)

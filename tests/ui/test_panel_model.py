@@ -98,7 +98,7 @@ def test_a_mistake_is_explained(tool, stage, mistake, message):
 def test_the_manifest_names_the_panel_and_what_it_imports():
     root = Path(__file__).parents[2]
     manifest = tomllib.loads((root / "extension.toml").read_text())
-    (entry,) = (module for module in manifest["python"]["module"] if module["name"].endswith("kit_panel"))
+    (entry,) = (module for module in manifest["python"]["module"] if module.get("name", "").endswith("kit_panel"))
     tree = ast.parse((root / entry["path"] / f"{entry['name'].replace('.', '/')}.py").read_text())
     imported = set()
     for node in ast.walk(tree):

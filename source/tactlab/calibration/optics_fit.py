@@ -112,7 +112,7 @@ class Calibrator:
         background = np.pad(over.astype(np.float32), [(0, 0), (0, 0), (0, 1)])
         shading = _shading(calibration, model, self.pixels)._replace(background=background)
         images = np.empty((*heights.shape, 3), np.uint8)
-        shade_cpu.shade(heights, self.pixels.pitch, shading, images)
+        shade_cpu.shade(heights, self.pixels.pitch, shading, *shade_cpu.untouched(shading), images)
         if shadows:
             scan = plan_scan(calibration.lights, self.pixels, self.spec.gel.thickness)
             shade_cpu.cast_shadows(heights, scan, shading.background, images)

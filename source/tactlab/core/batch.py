@@ -91,12 +91,12 @@ class Batch:
         pieces = memory.view(-1).split_with_sizes([self.num_sensors * prod(shape) for shape in shapes])
         return [piece.view(self.num_sensors, *shape) for piece, shape in zip(pieces, shapes, strict=True)]
 
-    def empty(self, *shape: int, dtype: torch.dtype = torch.float32, count: int | None = None) -> Tensor:
-        """Return an unfilled tensor of shape (N, *shape). It reuses the memory of one that nobody holds any more.
+    def empty(self, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+        """Return an unfilled tensor of shape (N, *shape). It reuses the memory of one that nobody holds any more."""
+        return self.allocate((self.num_sensors, *shape), dtype)
 
-        With `count`, it is for only that many sensors.
-        """
-        shape = self.num_sensors if count is None else count, *shape
+    def allocate(self, shape: tuple[int, ...], dtype: torch.dtype = torch.float32) -> Tensor:
+        """Do as `empty` does for a whole shape, such as that of only some sensors."""
         if not self.use_numba or prod(shape) < SMALL:
             return torch.empty(shape, dtype=dtype, device=self.device)  # The allocator recycles these by itself.
         spare = self._spare[shape, dtype]

@@ -59,7 +59,7 @@ class ShapeSet:
             sink: How much deeper than its pose to draw each body [m], shape (N, B).
             owner: If given, it is filled with the nearest body's index, or -1; int8, shape (N, rows, columns).
         """
-        spec, out = self.batch.spec, self.batch.empty(*grid.shape, count=len(poses))
+        spec, out = self.batch.spec, self.batch.allocate((len(poses), *grid.shape))
         owner = torch.empty(len(out), 0, 0, dtype=torch.int8, device=out.device) if owner is None else owner
         if spec.camera.lenses:
             self._raster.cast_rays(self._shapes, shape_ids, poses, sink, self._rays_of(grid), out, owner)

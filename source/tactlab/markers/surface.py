@@ -18,7 +18,8 @@ class SurfaceMarkers(Markers):
 
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         super().__init__(cfg, batch)
-        gel, (x, y) = batch.spec.gel, batch.camera_rays.trace(*np.moveaxis(self.rest.double().cpu().numpy(), -1, 0))
+        rest = batch.pixels.index(np.stack(np.meshgrid(self.x, self.y), axis=-1))
+        gel, (x, y) = batch.spec.gel, batch.camera_rays.trace(*np.moveaxis(rest, -1, 0))
         self._on_map = np.stack([x, y], axis=-1)
         self._on_gel = batch.tensor(2 * self._on_map / gel.size).expand(batch.num_sensors, -1, -1, -1)
         self._places = batch.tensor(face_points(gel, x, y))

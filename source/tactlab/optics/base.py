@@ -21,9 +21,6 @@ class OpticsCfg:
 class Optics(ABC):
     """The base of every optics model. A subclass renders a batch's camera images from the gels' state."""
 
-    frame: Tensor
-    """The number of the frame that is asked for, for a model with noise; int32, shape (1,). The pipeline sets it."""
-
     def __init__(self, cfg: OpticsCfg, batch: Batch) -> None:
         self.cfg, self.batch = cfg, batch
 
@@ -34,3 +31,6 @@ class Optics(ABC):
     def render_part(self, state: GelState, sensors: slice) -> Tensor:
         """Render the images of some sensors, for a viewer. A subclass can spare itself the others'."""
         return self.render(state)[sensors]
+
+    def seed_noise(self, frame: Tensor) -> None:  # noqa: B027
+        """Take the number of the frame that is rendered next, int32 of shape (1,). Only a model with noise needs it."""

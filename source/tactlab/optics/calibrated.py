@@ -38,7 +38,7 @@ class Calibrated(Optics):
         return self._shaded(state.height_of(sensors).contiguous())
 
     def _shaded(self, height: Tensor) -> Tensor:
-        image = self.batch.empty(*height.shape[1:], 3, dtype=torch.uint8, count=len(height))
+        image = self.batch.allocate((*height.shape, 3), torch.uint8)
         if not self.batch.use_numba:
             self._shade_warp(height, image)
             return image
@@ -49,9 +49,7 @@ class Calibrated(Optics):
 
     @cached_property
     def _plain(self) -> tuple[np.ndarray, float]:
-        """The background's bytes, and the height below which a flat pixel rounds to them [m]."""
-        background, tint = self._shading.background[..., :3], float(abs(self._shading.tint).max())
-        return background.clip(0, 255).astype(np.uint8), 0.49 / max(tint, 1.0)
+        return shade_cpu.untouched(self._shading)
 
     @cached_property
     def _shade_warp(self) -> Callable[[Tensor, Tensor], None]:

@@ -40,7 +40,7 @@ class Lights(Optics):
         self._rays = aligned(shadow_rays(self._layout)) if lighting.shadows else no_rays
         self._noise = lighting.noise * noise_bank(batch.pixels.columns, cfg.seed)
         self._keys = batch.tensor(np.random.default_rng(cfg.seed).integers(2**31, size=batch.num_sensors), torch.int32)
-        self.frame = torch.zeros(1, dtype=torch.int32, device=batch.device)
+        self._frame = torch.zeros(1, dtype=torch.int32, device=batch.device)
 
     def render(self, state: GelState) -> Tensor:
         """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""
@@ -50,16 +50,20 @@ class Lights(Optics):
         """Render the images of some sensors, and no other's."""
         return self._shaded(state.height_of(sensors).contiguous(), self._keys[sensors])
 
+    def seed_noise(self, frame: Tensor) -> None:
+        """Take the number of the frame that is rendered next, int32 of shape (1,)."""
+        self._frame = frame
+
     def _shaded(self, height: Tensor, keys: Tensor) -> Tensor:
-        image = self.batch.empty(*height.shape[1:], 3, dtype=torch.uint8, count=len(height))
+        image = self.batch.allocate((*height.shape, 3), torch.uint8)
         if self.batch.use_numba:
-            noise = self._noise, keys.numpy(), int(self.frame)
+            noise = self._noise, keys.numpy(), int(self._frame)
             lights_cpu.shade(height.numpy(), self._layout, self._rays, noise, image.numpy())
         else:
             from tactlab.optics import lights_warp
 
             layout, rays, bank = self._on_device
-            lights_warp.shade(height, layout, rays, (bank, keys, self.frame), image)
+            lights_warp.shade(height, layout, rays, (bank, keys, self._frame), image)
         return image
 
     @cached_property

@@ -37,6 +37,13 @@ BAND = 8
 """Rows that are shaded for every sensor in turn, while their part of the basis is in the cache."""
 
 
+def untouched(shading: Shading) -> tuple[np.ndarray, float]:
+    """Return the background's bytes, and the height below which a flat pixel rounds to them [m]."""
+    background = shading.background[..., :3]
+    margin = 0.49 - float(abs(background - background.round()).max())
+    return (background + 0.5).clip(0, 255).astype(np.uint8), max(margin / max(float(abs(shading.tint).max()), 1), 1e-12)
+
+
 @parallel_kernel
 def shade(
     heights: np.ndarray, pitch: tuple[float, float], shading: Shading, plain: np.ndarray, faint: float, out: np.ndarray

@@ -242,8 +242,9 @@ def compile_curved(backend: Any) -> tuple[Any, Any]:
                         after.shift[body, 0] = after.shift[body, 0] + sink * way[0]
                         after.shift[body, 1] = after.shift[body, 1] + sink * way[1]
                         after.shift[body, 2] = after.shift[body, 2] + sink * way[2]
+                    capped += unfinished
                     if last and depth > 0.0:
-                        capped += unfinished + rub(patch, problem, old, body, force, by_load)
+                        capped += rub(patch, problem, old, body, force, by_load)
                         keep(patch, after.traction)
                     break
                 reach = min(1.2 * depth, 3.0 * reach)  # Too few cells overstate the depth, so grow by steps.

@@ -99,7 +99,7 @@ class Layer(GelModel):
 
         With a mask of cells, shape (h, w), it is right only `where` that is set and under pressure.
         """
-        out = self.batch.empty(3 - first, *self.cells.shape, count=len(traction)).zero_()
+        out = self.batch.allocate((len(traction), 3 - first, *self.cells.shape)).zero_()
         self._kernels.displace(traction, stiffness, self._on_gel if where is None else where & self._on_gel, out)
         return out
 
