@@ -21,14 +21,15 @@ LANES = 16
 
 FAST: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": True}
 """The options of every kernel."""
-_LEAF = FAST | {"_nrt": False}
+_LEAF: dict[str, Any] = FAST | {"_nrt": False}
+_STRICT: dict[str, Any] = FAST | {"fastmath": False}
 
 kernel: Any = cached(njit(**FAST))
 inner_kernel: Any = njit(**FAST)  # Cached as part of its caller.
 # For a function that neither allocates nor returns an array. It is spared the atomic counting of their references.
 leaf_kernel: Any = cached(njit(**_LEAF))
 inner_leaf_kernel: Any = njit(**_LEAF)
-strict_kernel: Any = cached(njit(**FAST | {"fastmath": False}))  # It can tell a NaN.
+strict_kernel: Any = cached(njit(**_STRICT))  # It can tell a NaN.
 inline: Any = njit(fastmath=True, error_model="numpy", forceinline=True)
 intrinsic: Any = extending.intrinsic  # Its own annotations describe the typer, not the call.
 
