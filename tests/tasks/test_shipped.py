@@ -11,8 +11,7 @@ from tactlab_tasks.task import Task
 from tactlab_tasks.trained import TrainedPolicy
 
 EPISODES, SEED = 20, 1000
-CASES = [(name, ()) for name in TASKS] + [("push", ("hidden",))]
-"""Hidden Lift has no shipped policy."""
+CASES = [(name, ()) for name in TASKS] + [(name, ("hidden",)) for name in HIDING]
 
 
 @pytest.mark.long
