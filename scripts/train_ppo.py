@@ -1,7 +1,7 @@
 """Reproduce the table of results in docs/tasks.md: train each policy with `isaaclab train`, evaluate it, and plot it.
 
 Everything is kept in one folder, so a run that was stopped goes on where it was, and several commands can share the
-rows between them. All rows take about five hours of one core.
+rows between them. All rows take about six hours of one core.
 """
 
 import argparse
