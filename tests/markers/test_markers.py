@@ -72,6 +72,7 @@ def test_only_the_marker_gel_has_dots_by_default():
 def test_both_back_ends_draw_the_same_dots():
     batch, images = TactileRenderer("gelsight_mini", 2, (90, 50))._batch, []
     centres = torch.tensor([[[10.3, 7.8], [-0.5, 20], [89.4, 49.9]], [[40, 25], [41.2, 25.5], [-1e4, -1e4]]])
+    centres = centres.mT.contiguous().mT  # As the surface markers' motion is laid out.
     for batch.use_numba in (True, False):
         images.append(torch.full((2, 50, 90, 3), 200, dtype=torch.uint8))
         draw_dots(batch, images[-1], centres, 8e-4)

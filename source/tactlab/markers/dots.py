@@ -23,7 +23,8 @@ def draw_dots(batch: Batch, image: Tensor, centres: Tensor, radius: float) -> No
         from tactlab.backends.warp_runtime import launch
         from tactlab.markers.markers_warp import draw
 
-        launch(draw, tuple(image.shape[:2]), [centres, *_dot_size(batch, radius), OPACITY, image], image.device)
+        inputs = [centres.contiguous(), *_dot_size(batch, radius), OPACITY, image]
+        launch(draw, tuple(image.shape[:2]), inputs, image.device)
 
 
 def _dot_size(batch: Batch, radius: float) -> tuple[float, float, float]:

@@ -58,7 +58,8 @@ class Fots(Markers):
         tables = [
             _gaussians(tuple(markers), tuple(centres), fots.dilate_decay, batch.device) for markers, centres in pairs
         ]
-        given = [self.points, wp.vec2(*batch.pixels.pitch), state.overlap, state.pressure_centre, state.drag]
+        given = [self.points, wp.vec2(*batch.pixels.pitch), state.overlap]
+        given += [state.pressure_centre.contiguous(), state.drag.contiguous()]
         launch(fots_motion, tuple(out.shape[:3]), [coefficients, *tables, *given, out], batch.device)
         return out
 
