@@ -146,8 +146,9 @@ class TactileRenderer:
 
     def reset(self, sensor_ids: SensorIds | None = None) -> None:
         """Forget the friction history of some sensors, or of all, and draw their randomization again."""
-        mask = self._batch.mask(slice(None) if sensor_ids is None else sensor_ids)
-        self._layer.reset(slice(None) if sensor_ids is None else sensor_ids)
+        ids = slice(None) if sensor_ids is None else sensor_ids
+        mask = self._batch.mask(ids)
+        self._layer.reset(ids)
         self._poses.masked_fill_(mask[:, None, None], torch.nan)
         self._pipeline.reset(mask)
 

@@ -1,8 +1,16 @@
-"""Computes how a body moved relative to a gel in one step, which is what drives friction in the gel models."""
+"""Computes a body's pose relative to a gel and its motion in one step, which drives friction in the gel models."""
 
 import warp as wp
 
 wp.set_module_options({"enable_backward": False})
+
+
+@wp.func
+def in_frame(frame: wp.transform, pose: wp.transform) -> wp.transform:
+    """Express a pose in a frame. Subtracting the positions first keeps microns far from the world's origin."""
+    back = wp.quat_inverse(wp.transform_get_rotation(frame))
+    offset = wp.transform_get_translation(pose) - wp.transform_get_translation(frame)
+    return wp.transform(wp.quat_rotate(back, offset), wp.normalize(back * wp.transform_get_rotation(pose)))
 
 
 @wp.func

@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from tactlab.geometry.motion import step_motion
+from tactlab.geometry.motion import in_frame, step_motion
 
 wp.set_module_options({"enable_backward": False})
 
@@ -29,14 +29,6 @@ def _fault(pose: wp.transform) -> int:
 @wp.func
 def _normalized(pose: wp.transform) -> wp.transform:
     return wp.transform(wp.transform_get_translation(pose), wp.normalize(wp.transform_get_rotation(pose)))
-
-
-@wp.func
-def _in_frame(frame: wp.transform, pose: wp.transform) -> wp.transform:
-    """Express a pose in a frame. Positions are subtracted first, which keeps precision far from the origin."""
-    back = wp.quat_inverse(wp.transform_get_rotation(frame))
-    offset = wp.transform_get_translation(pose) - wp.transform_get_translation(frame)
-    return wp.transform(wp.quat_rotate(back, offset), back * wp.transform_get_rotation(pose))
 
 
 @wp.kernel
@@ -66,7 +58,7 @@ def place_bodies(
         fault = wp.where(fault < 0 and not wp.isfinite(force), 2, fault)
     if sensor_poses.shape[0] > 0:
         link = _normalized(sensor_poses[n])
-        pose = _in_frame(link_pose, _in_frame(link, pose))
+        pose = in_frame(link_pose, in_frame(link, pose))
         force = wp.quat_rotate_inv(wp.transform_get_rotation(link) * wp.transform_get_rotation(link_pose), force)
         fault = wp.where(fault < 0 and _fault(sensor_poses[n]) >= 0, 3 + _fault(sensor_poses[n]), fault)
     if fault >= 0:

@@ -43,12 +43,9 @@ class Kernels:
 
     def _workspaces(self) -> tuple:
         size = self._cells.rows * self._cells.columns
-        shapes = {"planes": (2, self._plane, 2), "fields": (1 + SCRATCH_FIELDS, 3, size)}
-        parts = [(shape, torch.float32) for shape in shapes.values()] + [
-            ((2, size), torch.int32),
-            ((size,), torch.bool),
-        ]
-        return *self._tables, self._cells.columns, *self._batch.scratch(*parts)
+        planes, fields = ((2, self._plane, 2), torch.float32), ((1 + SCRATCH_FIELDS, 3, size), torch.float32)
+        lists, wanted = ((2, size), torch.int32), ((size,), torch.bool)
+        return *self._tables, self._cells.columns, *self._batch.scratch(planes, fields, lists, wanted)
 
 
 @wp.struct

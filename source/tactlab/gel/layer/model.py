@@ -62,10 +62,8 @@ class Layer(GelModel):
             self._solution.traction[:], self._solution.drag[:] = before.traction, before.drag
         unloaded = self.batch.num_sensors, self._bodies, 3
         given = self.batch.constant(("no load", unloaded), lambda: np.zeros(unloaded)) if load is None else load
-        problem, (memory, after) = (
-            Problem(*touch.sample(self.cells), motion, friction, given, self.stiffness),
-            self._fresh(),
-        )
+        problem = Problem(*touch.sample(self.cells), motion, friction, given, self.stiffness)
+        memory, after = self._fresh()
         state = self._solve(touch, problem, load is not None, self._solution, after)
         self._memory.copy_(memory)
         if not self._warned and (capped := self._capped.post(after.capped)).any():

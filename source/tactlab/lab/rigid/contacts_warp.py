@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from tactlab.geometry.motion import step_motion
+from tactlab.geometry.motion import in_frame, step_motion
 
 wp.set_module_options({"enable_backward": False})
 
@@ -93,14 +93,6 @@ def _summed_wrench(found: ContactPoints, n: int, first: int, last: int, origin: 
 
 
 @wp.func
-def _in_frame(frame: wp.transform, pose: wp.transform) -> wp.transform:
-    # Subtracting the positions first keeps microns far from the world's origin.
-    back = wp.quat_inverse(wp.transform_get_rotation(frame))
-    offset = wp.transform_get_translation(pose) - wp.transform_get_translation(frame)
-    return wp.transform(wp.quat_rotate(back, offset), wp.normalize(back * wp.transform_get_rotation(pose)))
-
-
-@wp.func
 def _claim(scene: Scene, found: ContactPoints, n: int, body: int, pose: wp.transform) -> float:
     """Rank a body of the last slot's group by the force at its points, or without any, by how near its bounds are."""
     force = wp.length(_summed_wrench(found, n, scene.columns[body], scene.columns[body + 1], wp.vec3()).force)
@@ -148,7 +140,7 @@ def gather_contacts(
         world = wp.transform(scene.origins[n, body], wp.quat_identity())
         if scene.rows[n, body] >= 0:
             world = transforms[scene.rows[n, body]]
-        pose, before = _in_frame(gel, world), wp.transform(scene.last_poses[n, body])
+        pose, before = in_frame(gel, world), wp.transform(scene.last_poses[n, body])
         scene.last_poses[n, body] = pose
         pushing, member = wp.vec3(unexplained), slots + body - scene.apart
         if body < scene.apart:
