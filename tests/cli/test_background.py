@@ -50,3 +50,16 @@ def test_the_marker_preset_is_what_its_real_frame_gives(shared_data, tmp_path):
     gaps = np.linalg.norm(find_dots(real).centres[:, None] - find_dots(simulated).centres, axis=2).min(1)
     assert np.median(gaps) < 2
     assert np.median(abs(simulated - real)) <= 2
+
+
+@pytest.mark.parametrize("ink", [(0.85, 0.85, 0.85), (0.6, 0.7, 1.3), (1.4, 1.4, 1.4)], ids=["faint", "blue", "white"])
+def test_dots_of_any_ink_are_found_painted_out_and_drawn_again(ink, tmp_path):
+    plain, (y, x) = image("gelsight_mini", 0), np.mgrid[:240, :320]
+    dots = np.hypot(x % 40 - 19.5, y % 40 - 19.5) < 6
+    frame = np.where(dots[..., None], plain * ink, plain).clip(0, 255).round()
+    Image.fromarray(frame.astype(np.uint8)).save(tmp_path / "frame.png")
+    assert main(["background", str(tmp_path / "frame.png"), "--out", str(tmp_path / "unit")]) == 0
+    markers = SensorSpec.load(tmp_path / "unit").markers
+    assert markers.grid == (8, 6) and markers.colour == pytest.approx(ink, abs=0.05)
+    assert abs(read_image(tmp_path / "unit/background.png") - plain)[dots].mean() < 3
+    assert abs(image(tmp_path / "unit", 0) - frame)[dots].mean() < 0.3 * abs(plain - frame)[dots].mean()

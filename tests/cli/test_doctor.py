@@ -29,7 +29,7 @@ def test_a_healthy_machine_is_ok(capsys):
 def test_a_cache_that_cannot_be_written_and_a_crash_are_findings(tmp_path, monkeypatch, capsys):
     (tmp_path / "file").touch()
     (tmp_path / "numpy.py").write_text("raise ImportError('a broken NumPy')")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    monkeypatch.setenv("TACTLAB_CACHE", str(tmp_path / "file"))
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     status, report = doctor(capsys, "--physics")
     assert status == 1 and report["ok"] is False

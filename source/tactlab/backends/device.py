@@ -13,3 +13,8 @@ def checked_device(name: str | torch.device) -> torch.device:
     if str(name) not in present:
         raise TactLabError(f"The device '{name}' is not available. This machine has: {', '.join(present)}.")
     return torch.device(name)
+
+
+def chosen_device(name: str | None) -> torch.device:
+    """Return the device of that name, or by default the first GPU if there is one."""
+    return checked_device(name or ("cuda:0" if torch.cuda.is_available() else "cpu"))

@@ -1,9 +1,14 @@
-"""Numba's cache of compiled kernels on disk, made safe against what an earlier version of TactLab left in it."""
+"""Numba's cache of compiled kernels on disk, made safe against damage, full disks and read-only installs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+from numba import config
 from numba.core.caching import FunctionCache
+
+from tactlab.errors import TactLabError
+from tactlab.io.paths import cache_folder
 
 
 class _ForgivingCache(FunctionCache):
@@ -13,8 +18,13 @@ class _ForgivingCache(FunctionCache):
         try:
             return super().load_overload(sig, target_context)
         except Exception:
-            self.flush()
+            with suppress(OSError):
+                self.flush()
             return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # The kernel runs all the same.
+            super().save_overload(sig, data)
 
 
 def cached(jit: Callable) -> Any:
@@ -22,7 +32,12 @@ def cached(jit: Callable) -> Any:
 
     def decorate(function: Callable) -> Any:
         dispatcher = jit(function)
-        dispatcher._cache = _ForgivingCache(function)
+        try:
+            dispatcher._cache = _ForgivingCache(function)
+        except RuntimeError:  # Neither the package nor the home can be written.
+            with suppress(RuntimeError, TactLabError):
+                vars(config)["CACHE_DIR"] = str(cache_folder() / "numba")
+                dispatcher._cache = _ForgivingCache(function)
         return dispatcher
 
     return decorate

@@ -12,6 +12,9 @@ class Mailbox:
         self._host = torch.zeros(0)
         self._values = self._host.numpy()
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Mailbox, ()
+
     def post(self, tensor: Tensor, wait: bool = False) -> np.ndarray:
         """Start copying a tensor, and return what has arrived: on the CPU or with `wait`, this tensor's own values."""
         if self._host.shape != tensor.shape:

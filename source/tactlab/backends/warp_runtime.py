@@ -1,8 +1,6 @@
 """Starting NVIDIA Warp and launching its kernels on torch tensors. Every Warp kernel of TactLab runs through here."""
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from ctypes.util import find_library
 from functools import cache
 from typing import Any
@@ -10,17 +8,22 @@ from typing import Any
 import torch
 import warp as wp
 
+from tactlab.backends.warp_cache import choose_cache, drop_damaged_modules
+from tactlab.io.native_output import native_output_hidden
+
 
 @cache
 def start_warp() -> None:
     """Start Warp without its banner, and let Isaac Lab use it on a machine without CUDA."""
     if wp.config.log_level == wp.LOG_INFO:
         wp.config.log_level = wp.LOG_WARNING
+    choose_cache()
     if find_library("cuda") or find_library("nvcuda"):
         wp.init()
     else:
-        with _native_errors_hidden():  # Warp warns of the missing driver, though the CPU is all we need.
+        with native_output_hidden():  # Warp warns of the missing driver, though the CPU is all we need.
             wp.init()
+    drop_damaged_modules()
     if not wp.is_cuda_available():
         # Isaac Lab asks for pinned memory, which needs a CUDA driver.
         cpu = wp.get_device("cpu")
@@ -82,15 +85,3 @@ class BoundKernel:
                 self._launch.set_param_at_index_from_ctype(index, packed)
             else:
                 self._launch.set_param_at_index(index, value)
-
-
-@contextmanager
-def _native_errors_hidden() -> Iterator[None]:
-    saved, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 2)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(nowhere)

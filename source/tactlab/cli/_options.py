@@ -4,6 +4,8 @@ import argparse
 import math
 from typing import Any
 
+MAX_COUNT = 10**7
+
 
 def finite(text: str) -> float:
     """Parse an argument as a finite number."""
@@ -31,9 +33,11 @@ def positive(text: str) -> float:
 
 
 def count(text: str) -> int:
-    """Parse an argument as a whole number of at least one."""
+    """Parse an argument as a whole number of at least one, up to `MAX_COUNT`."""
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, got {text}")
+    if int(text) > MAX_COUNT:
+        raise argparse.ArgumentTypeError(f"can be up to {MAX_COUNT:,}, got {text}")
     return int(text)
 
 

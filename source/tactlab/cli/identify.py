@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tactlab.cli._mesh_option import add_mesh_unit_option, load_object
 from tactlab.cli._options import count, positive
 from tactlab.cli._sensor_folder import ball_radius, metres, note
 from tactlab.errors import TactLabError
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--ball-diameter-mm", type=positive, metavar="D", help="the object is a ball")
     what.add_argument("--mesh", type=Path, metavar="FILE", help="the object, in the frame that the poses refer to")
-    parser.add_argument("--mesh-unit", choices=["mm", "m"], help="default: mm if the mesh is over one unit long")
+    add_mesh_unit_option(parser)
     parser.add_argument("--sensor", default="gelsight_mini", metavar="NAME|PATH", help="default: %(default)s")
     parser.add_argument(
         "--start-modulus-mpa", type=positive, metavar="G", help="a shear modulus; default: the sensor's"
@@ -59,7 +60,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     spec, out, overwrite = SensorSpec.load(args.sensor), args.out or DEFAULT_OUT, args.force or args.out is None
     if spec.camera.lenses:
         raise TactLabError(f"--sensor needs a pad with one camera behind it, but {spec.name} has 'lenses'.")
-    trials = [trial.thinned() for trial in _read(args, spec)]
+    trials = _read(args, spec)
     check_destination(out, overwrite)
     start = coordinates_of(spec.gel)
     if args.start_modulus_mpa:
@@ -112,10 +113,10 @@ def _read(args: argparse.Namespace, spec: "SensorSpec") -> list["Trial"]:
     from tactlab.identification.sources import read_csv, read_recording
 
     shape = None if args.ball_diameter_mm is None else Shape.ball(ball_radius(args.ball_diameter_mm))
-    if args.mesh:
-        shape = Shape.load(args.mesh, args.mesh_unit)
     if not args.file.exists():
         raise TactLabError(f"There is no file at {args.file}.")
+    if args.mesh:
+        shape = Shape(load_object(args.mesh, args.mesh_unit).triangles)
     if args.file.is_dir() or args.file.suffix.lower() in (".hdf5", ".h5"):
         return read_recording(args.file, spec, shape, args.mesh, args.episodes)
     if shape is None:

@@ -8,6 +8,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tactlab.cli._mesh_option import add_mesh_unit_option, load_object
 from tactlab.cli._options import add_device_option, add_sensor_options, finite, non_negative, positive, sensor_models
 from tactlab.errors import TactLabError
 
@@ -24,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab press`."""
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--ball-diameter-mm", type=positive, metavar="D", help="press a ball")
-    what.add_argument("--mesh", type=Path, metavar="FILE", help="press an STL, OBJ, PLY, OFF or GLB file")
-    parser.add_argument("--mesh-unit", choices=["mm", "m"], help="default: mm if the mesh is over one unit long")
+    what.add_argument("--mesh", type=Path, metavar="FILE", help="press a mesh, a CAD file or a USD asset")
+    add_mesh_unit_option(parser)
     parser.add_argument("--flip", action="store_true", help="turn the mesh over, so that its top meets the gel")
     parser.add_argument("--depth-mm", type=non_negative, required=True, metavar="X", help="past first touch")
     parser.add_argument("--slide-mm", type=finite, default=0.0, metavar="S", help="along the image's x axis")
@@ -108,10 +109,8 @@ def _shape(args: argparse.Namespace) -> "Shape":
 
     if args.mesh is None:
         return Shape.ball(args.ball_diameter_mm / 2e3)
-    triangles = Shape.load(args.mesh, args.mesh_unit).triangles * ([1, -1, -1] if args.flip else 1)
+    triangles = load_object(args.mesh, args.mesh_unit).triangles * ([1, -1, -1] if args.flip else 1)
     low, high = Shape(triangles).bounds
-    if not 1e-4 < (length := (high - low).max()) < 2:
-        raise TactLabError(f"{args.mesh.name} would be {length:g} m long. Is --mesh-unit right?")
     return Shape(triangles - (low + high) / 2)
 
 
@@ -128,5 +127,6 @@ def _write_pictures(data: "TactileData", spec: "SensorSpec", folder: Path) -> No
     plots.draw_markers(markers, data)
     figure.colorbar(plots.draw_height(height, data), shrink=0.8)
     figure.colorbar(plots.draw_pressure(pressure, data, spec), shrink=0.8)
-    figure.suptitle(f"{spec.name}: {data.normal_force[0]:.2f} N normal, {data.force[0, :2].norm():.2f} N shear")
+    title = f"{spec.name}: {data.normal_force[0]:.2f} N normal, {data.force[0, :2].norm():.2f} N shear"
+    plots.draw_title(figure, title)
     figure.savefig(folder / "press.png", dpi=100)

@@ -8,12 +8,14 @@ import argparse
 import hashlib
 import math
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from tactlab.cli._mesh_option import add_mesh_unit_option, guess_note, read_object
 from tactlab.cli._options import (
     add_device_option,
     add_physics_option,
@@ -80,7 +82,7 @@ def _add_press_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--twist-deg", type=non_negative, default=5.0, metavar="T", help="default: %(default)s")
     group.add_argument("--tilt-deg", type=non_negative, default=5.0, metavar="T", help="180 is any side; default: 5")
     group.add_argument("--flip", action="store_true", help="turn each mesh over, so that its top meets the gel")
-    group.add_argument("--mesh-unit", choices=["mm", "m"], help="default: mm for a mesh over one unit long")
+    add_mesh_unit_option(group)
     group.add_argument("--friction", type=non_negative, metavar="MU", help="default: the gel's own")
     group.add_argument("--randomize", action="store_true", help="vary the lights, markers and gel between episodes")
     add_sensor_options(parser)
@@ -123,9 +125,9 @@ def _names_a_task(source: str | None) -> bool:
 
 
 def _meshes_in(folder: Path) -> list[Path]:
-    from tactlab.io.meshes import FORMATS
+    from tactlab.io.meshes import READERS, format_of
 
-    return sorted(file for file in folder.glob("[!.]*") if file.suffix.lower().removeprefix(".") in FORMATS)
+    return sorted(file for file in folder.glob("[!.]*") if format_of(file) in READERS)
 
 
 def _refuse(args: argparse.Namespace, add_options: Callable[[argparse.ArgumentParser], None], source: str) -> None:
@@ -159,6 +161,8 @@ def _presses(args: argparse.Namespace) -> Source:
     from tactlab import RandomizationCfg, SensorSpec, Shape, TactileRenderer
     from tactlab.backends.device import checked_device
     from tactlab.io.schema import as_plain
+    from tactlab.optics.calibration_file import calibration_digest
+    from tactlab.recording.layout import scan_folder
     from tactlab.recording.random_presses import SENSOR, PressLimits, record_presses
 
     if args.physics in ("rigid", "elastic"):  # Presses use the elastic layer that both are built on.
@@ -169,7 +173,10 @@ def _presses(args: argparse.Namespace) -> Source:
         raise TactLabError(f"--depth-mm can be up to {deepest:g}, three quarters of the gel's thickness.")
     twist, tilt = math.radians(args.twist_deg), math.radians(min(args.tilt_deg, 180))
     limits = PressLimits(args.depth_mm / 1e3, args.slide_mm / 1e3, twist, tilt, args.flip)
-    files = [] if args.source is None else _mesh_files(Path(args.source), args.mesh_unit)
+    files = [] if args.source is None else _mesh_files(Path(args.source))
+    # Each is read once here, so that a bad one is named before the work starts. A recording keeps its first guesses.
+    is_new = scan_folder(args.out)[0] is None
+    notes = "".join(guess_note(file, read_object(file, args.mesh_unit, ask=is_new)) for file in files)
     objects: list[tuple[str, Callable[[], Shape]]] = [(f.name, partial(_mesh, f, args.mesh_unit)) for f in files]
     objects = objects or [("ball", partial(Shape.ball, args.ball_diameter_mm / 2e3))]
 
@@ -182,34 +189,34 @@ def _presses(args: argparse.Namespace) -> Source:
     config = {
         "source": "presses",
         "specs": {SENSOR: as_plain(spec)},
+        "calibrations": {SENSOR: calibration_digest(spec)},
         "meshes": {file.name: _digest(file) for file in files},
         "ball_diameter": None if files else args.ball_diameter_mm / 1e3,
         **asdict(limits),
         **{name: getattr(args, name) for name in options},
     }
-    return Source(config, lambda into: record_presses(into, objects, make_renderer, limits, args.fields, args.seed))
+
+    def record(into: "Recorder") -> None:
+        print(notes, end="", file=sys.stderr)
+        record_presses(into, objects, make_renderer, limits, args.fields, args.seed)
+
+    return Source(config, record)
 
 
-def _mesh_files(path: Path, unit: str | None) -> list[Path]:
-    """List the mesh files at a path. Each is read once here, so that a bad one is named before the work starts."""
-    from tactlab.io.meshes import FORMATS
+def _mesh_files(path: Path) -> list[Path]:
+    from tactlab.io.meshes import READERS
 
     if not path.exists():
         raise TactLabError(f"There is no mesh or folder at {path}.")
     if not (files := _meshes_in(path) if path.is_dir() else [path]):
-        raise TactLabError(f"{path} holds no mesh. The formats are {', '.join(FORMATS)}.")
-    for file in files:
-        _mesh(file, unit)
+        raise TactLabError(f"{path} holds no mesh. The formats are {', '.join(READERS)}.")
     return files
 
 
 def _mesh(file: Path, unit: str | None) -> "Shape":
     from tactlab.geometry.shapes import Shape
 
-    shape = Shape.load(file, unit)
-    if not 1e-4 < (length := (shape.bounds[1] - shape.bounds[0]).max()) < 2:
-        raise TactLabError(f"{file.name} would be {length:g} m long. Is --mesh-unit right?")
-    return shape
+    return Shape(read_object(file, unit, ask=False).triangles)
 
 
 def _digest(file: Path) -> str:

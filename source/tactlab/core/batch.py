@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from tactlab.backends.device import checked_device
+from tactlab.backends.memory import check_fits
 from tactlab.core.camera_rays import CameraRays
 from tactlab.core.grid import Grid
 from tactlab.core.spec import SensorSpec
@@ -19,6 +20,8 @@ from tactlab.errors import TactLabError
 SensorIds = Sequence[int] | Tensor | slice
 SMALL = 2**15
 """The C library's allocator keeps the memory of a tensor with fewer entries than this."""
+LEAST_BYTES = 20_000
+"""What the state of one gel takes, with the coarsest cells."""
 
 
 class Batch:
@@ -41,13 +44,22 @@ class Batch:
         (width, height), cameras = spec.camera.field_of_view, spec.camera.count
         self.pixels: Grid = Grid((width * cameras, height), int(resolution[0]) * cameras, int(resolution[1]))
         """The pixels of all cameras, side by side. With lenses its size is nominal: see `camera_rays`."""
-        self.camera_rays: CameraRays = CameraRays(spec, self.pixels)
         self.device: torch.device = checked_device(device)
+        self.check_fits(LEAST_BYTES, "their gels")
+        self.camera_rays: CameraRays = CameraRays(spec, self.pixels)
         self.use_numba: bool = self.device.type == "cpu"
         """Which back end runs the hot loops: Numba, or else Warp, which runs on any device."""
         self._spare: dict[tuple, list[Tensor]] = defaultdict(list)
         self._constants: dict[Hashable, Tensor] = {}
         self._scratch: Tensor = torch.empty(0, dtype=torch.uint8)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_spare": defaultdict(list), "_scratch": torch.empty(0, dtype=torch.uint8)}
+
+    def check_fits(self, size: float, what: str) -> None:
+        """Refuse something that takes `size` bytes for each sensor, if the device's memory is too small for it."""
+        sensors = f"For {self.num_sensors:,} sensors of {self.pixels.columns} × {self.pixels.rows} pixels, {what}"
+        check_fits(self.num_sensors * size, self.device, sensors, "Lower num_sensors, num_envs or the resolution.")
 
     def tensor(self, values: object, dtype: torch.dtype = torch.float32) -> Tensor:
         """Convert values to a contiguous tensor on this batch's device."""
@@ -82,7 +94,8 @@ class Batch:
         sizes = [self.num_sensors * prod(shape) * dtype.itemsize for shape, dtype in parts]
         if len(self._scratch) < sum(sizes):
             self._scratch = torch.empty(0)  # Freed first, or both would count towards the peak.
-            self._scratch = torch.empty(sum(sizes), dtype=torch.uint8, device=self.device)
+            with torch.inference_mode(False):
+                self._scratch = torch.empty(sum(sizes), dtype=torch.uint8, device=self.device)
         pieces = zip(self._scratch[: sum(sizes)].split(sizes), parts, strict=True)
         return [piece.view(dtype).view(self.num_sensors, *shape) for piece, (shape, dtype) in pieces]
 
@@ -100,6 +113,8 @@ class Batch:
         if not self.use_numba or prod(shape) < SMALL:
             return torch.empty(shape, dtype=dtype, device=self.device)  # The allocator recycles these by itself.
         spare = self._spare[shape, dtype]
+        if not spare:
+            self.check_fits(prod(shape) * dtype.itemsize / self.num_sensors, "one array")
         memory = spare.pop() if spare else torch.empty(shape, dtype=dtype)
         # Faulting in the pages of a new image takes longer than shading it.
         lease = memory.numpy()

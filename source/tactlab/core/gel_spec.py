@@ -1,12 +1,12 @@
 """The shape and material of a sensor's gel, which is the `gel` of a `SensorSpec`. Lengths are in metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
 
 from tactlab.errors import TactLabError
-from tactlab.io.schema import UNSET, Checked, Range
+from tactlab.io.schema import ONLY_IF_SET, UNSET, Checked, Range
 
 Extent = Annotated[float, Range(1e-3, 0.5, "m")]
 Radius = Annotated[float, Range(2e-3, np.inf, "m")]
@@ -40,6 +40,10 @@ class GelSpec(Checked):
     """The Coulomb friction coefficient of the gel's face."""
     capsule: CapsuleSpec | None = None
     """The shape of a fingertip gel. None is a pad."""
+    smooth_rim: bool = field(default=False, metadata=ONLY_IF_SET)
+    """Whether the face slopes away from an object's edge between the cells too. If not, it drops there in a step."""
+    softening: Annotated[float, Range(0.0, 1e-3, "m")] = field(default=0.0, metadata=ONLY_IF_SET)
+    """How far this gel's coating draws the face in beside an edge, as a blur's sigma [m]. Fine textures stay sharp."""
 
     def __post_init__(self) -> None:
         if self.capsule is not None:

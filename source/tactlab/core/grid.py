@@ -50,7 +50,8 @@ class Grid:
 
     def around(self, points: np.ndarray, reach: int) -> np.ndarray:
         """Return a mask of the cells within `reach` cells of any point [m] along both axes, shape (rows, columns)."""
-        corners = np.unique(np.floor(self.index(points.reshape(-1, 2))).astype(int), axis=0)
+        corners = np.floor(self.index(points.reshape(-1, 2))).astype(int)
+        corners = corners[np.unique(corners @ [1, 1 << 32], return_index=True)[1]]  # Rows are slow to sort.
         mask, steps = np.zeros(self.shape, bool), np.arange(1 - reach, reach + 1)
         column, row = corners.T[..., None, None]
         mask[(row + steps[:, None]).clip(0, self.rows - 1), (column + steps).clip(0, self.columns - 1)] = True

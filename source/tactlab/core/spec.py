@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
+import yaml
 
 from tactlab.core.face import locate
 from tactlab.core.gel_spec import Extent, GelSpec
 from tactlab.errors import TactLabError, unknown
 from tactlab.io.paths import PRESETS
-from tactlab.io.schema import UNSET, Checked, Range, read_yaml, yaml_entries
+from tactlab.io.schema import ONLY_IF_SET, UNSET, Checked, Range, as_plain, read_yaml, yaml_entries
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The ranges are wide enough for any sensor, and narrow enough to catch a value in the wrong unit.
+Factor = Annotated[float, Range(0, 10)]
 Count = Annotated[int, Range(1, 256)]
 Pixels = Annotated[int, Range(8, 8192, "px")]
 PixelSize = Annotated[float, Range(1e-6, 2e-3, "m")]
@@ -178,6 +180,8 @@ class MarkerSpec(Checked):
     printed: bool = False
     """Whether the dots show in the image."""
     fots: FotsSpec = FotsSpec()
+    colour: tuple[Factor, Factor, Factor] | None = field(default=None, metadata=ONLY_IF_SET)
+    """The factors on red, green and blue under a printed dot. None is black ink."""
 
 
 @dataclass(frozen=True)
@@ -188,6 +192,8 @@ class CaseSpec(Checked):
     """Its extent along x, y and z [m]."""
     mass: Annotated[float, Range(1e-4, 5.0, "kg")] = 0.02
     """Its mass, without the gel [kg]."""
+    bare: bool = field(default=False, metadata=ONLY_IF_SET)
+    """Whether there is no housing to see or to hit, because the gel is bonded straight to a link."""
 
 
 @dataclass(frozen=True)
@@ -239,6 +245,12 @@ class SensorSpec(Checked):
                 f"The camera sees {view[0] * 1e3:.4g} × {view[1] * 1e3:.4g} mm (resolution × pixel_size), "
                 f"but the gel is only {gel[0] * 1e3:.4g} × {gel[1] * 1e3:.4g} mm."
             )
+
+    def as_yaml(self) -> str:
+        """Return the text of this sensor's `sensor.yaml`."""
+        entries = {"format_version": FORMAT_VERSION, "name": self.name, **as_plain(self)}
+        text = yaml.safe_dump(entries, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+        return f"# SI units: lengths are in metres.\n{text}"
 
     @classmethod
     def load(cls, sensor: "str | Path | SensorSpec") -> "SensorSpec":

@@ -50,8 +50,13 @@ class GelState:
         return self.height[sensors]
 
     def displacement_at(self, where: Tensor) -> Tensor:
-        """Return a displacement that is right at a mask of cells, shape (h, w). A subclass can skip the rest."""
+        """Return a displacement that is right under pressure and at a mask of cells, shape (h, w), if not elsewhere."""
         return self.displacement
+
+    def displacement_in_contact(self) -> Tensor:
+        """Return a displacement that is right wherever there is pressure, shape (N, 3, h, w)."""
+        nowhere = self.batch.constant(("no cells", self.cells), lambda: np.zeros(self.cells.shape), torch.bool)
+        return self.displacement_at(nowhere)
 
     @cached_property
     def overlap(self) -> Tensor:
@@ -113,9 +118,17 @@ class GelState:
     def drag(self) -> Tensor:
         """How far the object has slid along x and y [m] and turned about z [rad] since first touch, shape (N, 3).
 
-        By default, the rigid motion that best fits the face under the contact.
+        By default, it is `face_motion`.
         """
-        weight, moved = self.traction[:, 2:], self.displacement[:, :2]
+        return self.face_motion
+
+    @cached_property
+    def face_motion(self) -> Tensor:
+        """The shift along x and y [m] and the turn about z [rad] that best fit the face in contact, shape (N, 3).
+
+        It follows an object that sticks, and stops growing when the object slips.
+        """
+        weight, moved = self.traction[:, 2:], self.displacement_in_contact()[:, :2]
         arm = self.rest_surface[:2] - self.pressure_centre[:, :, None, None]
         swirl = arm[:, :1] * moved[:, 1:] - arm[:, 1:] * moved[:, :1]
         inertia = (weight * arm.square().sum(1, keepdim=True)).sum((2, 3))

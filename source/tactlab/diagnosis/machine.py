@@ -10,6 +10,7 @@ import torch
 import warp as wp
 
 from tactlab.backends.warp_runtime import start_warp
+from tactlab.errors import TactLabError
 from tactlab.io.paths import cache_folder
 
 PACKAGES = "tactlab", "torch", "warp-lang", "numba", "numpy", "isaaclab", "ovphysx", "newton", "isaacsim"
@@ -46,7 +47,7 @@ def caches() -> dict[str, tuple[bool, str]]:
             TemporaryFile(dir=folder).close()
             size = sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
             found[name] = True, f"{str(folder).replace(str(Path.home()), '~')}, {size / 2**20:.0f} MB"
-        except OSError as error:
+        except (OSError, TactLabError) as error:
             found[name] = False, f"it can't be written: {error}"
     return found
 

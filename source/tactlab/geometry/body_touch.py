@@ -34,7 +34,7 @@ class ShapeSet:
     def __init__(
         self, batch: Batch, shapes: Sequence[Shape], look_ahead: float = 0.0, shares: Sequence[float] | None = None
     ) -> None:
-        self.batch, self._look_ahead = batch, look_ahead
+        self.batch, self._look_ahead, self._arguments = batch, look_ahead, (batch, list(shapes), look_ahead, shares)
         shares = [1.0] * len(shapes) if shares is None else shares
         self.shares = batch.tensor([*shares, 1.0])
         """Each shape's share, and a last 1 for the index -1."""
@@ -49,6 +49,9 @@ class ShapeSet:
             from tactlab.geometry import raster_warp
 
             self._raster, self._shapes = raster_warp, raster_warp.upload(shapes, shares, batch.device)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return ShapeSet, self._arguments  # Warp's arrays can't be pickled.
 
     def cast(self, grid: Grid, shape_ids: Tensor, poses: Tensor, sink: Tensor, owner: Tensor | None = None) -> Tensor:
         """Compute how far the nearest body reaches past the gel's face [m] on a grid, shape (N, rows, columns).

@@ -1,5 +1,6 @@
 """`Shape`, the surface of an object that can touch a gel, and the flat arrays in which `ShapeSet` stores many."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tactlab.errors import TactLabError, unknown
+from tactlab.errors import TactLabError
 
 CLUSTER_SIZE = 32
 """The most triangles in a cluster, which the rasteriser skips as a whole when it is far from the gel."""
@@ -49,12 +50,18 @@ class Shape:
 
     @classmethod
     def load(cls, file: str | Path, unit: str | None = None) -> "Shape":
-        """Read an STL, OBJ, PLY, OFF or GLB file in "m" or "mm". With no unit, a mesh over one unit long is in mm."""
-        from tactlab.io.meshes import UNITS, read_triangles  # trimesh is slow to import.
+        """Read an STL, OBJ, PLY, OFF, glTF, DAE, STEP or USD file in "mm", "cm", "m" or "in".
 
-        if unit is not None and unit not in UNITS:
-            raise unknown("unit", unit, UNITS)
-        return cls(read_triangles(Path(file), unit))
+        With no unit, the file's own holds. If it states none, a mesh over one unit long is in mm, and any other in m.
+        """
+        from tactlab.io.meshes import read_mesh
+
+        mesh = read_mesh(Path(file), unit)
+        if mesh.is_ambiguous:
+            warnings.warn(
+                f"{file} could be in mm or in m, and is taken as {mesh.length:g} m long. Give its unit.", stacklevel=2
+            )
+        return cls(mesh.triangles)
 
     @classmethod
     def mesh(cls, vertices: np.ndarray, faces: np.ndarray) -> "Shape":

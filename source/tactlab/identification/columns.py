@@ -3,7 +3,6 @@
 `docs/gradients.md` lists the columns.
 """
 
-import csv
 import math
 import re
 from pathlib import Path
@@ -11,11 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from tactlab.errors import TactLabError
-from tactlab.io.tables import _number, read_table
-from tactlab.io.text import read_text
+from tactlab.io.tables import Table
 
-_LENGTH = {"mm": 1e-3, "m": 1.0, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
-_FORCE = {"n": 1.0, "mn": 1e-3}
+_LENGTH = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
+_FORCE = {"n": 1.0, "mn": 1e-3, "kn": 1e3, "gf": 9.80665e-3, "kgf": 9.80665, "lbf": 4.448222}
 _TORQUE = {"nm": 1.0, "nmm": 1e-3, "mnm": 1e-3}
 _UNITS = {
     "depth|x|y|z": (_LENGTH, "mm"),
@@ -26,48 +24,43 @@ _UNITS = {
     "q[xyzw]|trial": ({"": 1.0}, ""),
 }
 """For each pattern of names: the factors to SI by unit, and the unit to suggest."""
-_GAPS = ("", "nan", "na", "n/a", "#n/a")
 
 
 def read_columns(file: Path) -> dict[str, np.ndarray]:
     """Read each known column, in SI units. An empty reading is NaN, and `trial` stays text."""
-    columns = _header(file)
-    keys = [re.sub(r"[(\[].*|[\W_]", "", title).lower() for title, _ in columns.values()]
-    rows = read_table(file, [], text=keys)
-    if not rows:
+    table = Table(file, _rank, words=["µm", "μm", "°", "N·m"])
+    columns = _known_columns(file, table.titles)
+    trial = [columns.pop("trial")[0]] if "trial" in columns else []
+    if not columns:
+        raise TactLabError(f"{file} needs a header with a pose and a reading, such as depth_mm and normal_force_N.")
+    labels, values = table.read(trial, [index for index, _ in columns.values()], gaps=True)
+    if not len(values[0]):
         raise TactLabError(f"{file} has a header, but no rows under it.")
-    return {
-        name: np.array(cells) if name == "trial" else factor * _numbers(cells, title, file)
-        for (name, (title, factor)), cells in zip(columns.items(), zip(*rows, strict=True), strict=True)
-    }
+    found = {name: factor * column for (name, (_, factor)), column in zip(columns.items(), values, strict=True)}
+    return found | {"trial": np.array(labels[0])} if trial else found
 
 
-def _header(file: Path) -> dict[str, tuple[str, float]]:
-    """The title and the unit's factor of each known column, from the line that has the most of them."""
-    candidates = (
-        [
-            (title.strip(), *known)
-            for title in next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
-            if (known := _parse(title))
-        ]
-        for line in read_text(file).replace("\0", "").split("\n")[:20]
-        for mark in ",;\t| "
-    )
-    found: dict[str, tuple[str, float]] = {}
-    try:
-        best = max(candidates, key=lambda cells: (len(cells), sum(bool(unit) for *_, unit in cells)))
-    except csv.Error as error:
-        raise TactLabError(f"{file} is not a CSV file: {error}.") from None
-    for title, name, pattern, unit in best:
+def _rank(titles: list[str]) -> tuple[int, int]:
+    """How many of a line's cells are known titles, and how many of those have a known unit."""
+    known = list(filter(None, map(_parse, titles)))
+    return len(known), sum(unit in _UNITS[pattern][0] for _, pattern, unit in known)
+
+
+def _known_columns(file: Path, titles: list[str]) -> dict[str, tuple[int, float]]:
+    """The index and the unit's factor of each known column."""
+    found: dict[str, tuple[int, float]] = {}
+    for index, title in enumerate(titles):
+        if not (known := _parse(title)):
+            continue
+        name, pattern, unit = known
         factors, usual = _UNITS[pattern]
         if unit not in factors:
             fault = f"the unknown unit '{unit}'" if unit else "no unit"
             raise TactLabError(f"{file}: the column '{title}' has {fault}. Name it like '{name}_{usual}'.")
         if name in found:
-            raise TactLabError(f"{file}: the columns '{found[name][0]}' and '{title}' both give {name}. Keep one.")
-        found[name] = title, factors[unit]
-    if not found:
-        raise TactLabError(f"{file} needs a header with a pose and a reading, such as depth_mm and normal_force_N.")
+            first = titles[found[name][0]]
+            raise TactLabError(f"{file}: the columns '{first}' and '{title}' both give {name}. Keep one.")
+        found[name] = index, factors[unit]
     return found
 
 
@@ -82,12 +75,3 @@ def _parse(title: str) -> tuple[str, str, str] | None:
             if unit in factors or (meant_as_unit and "" not in factors):
                 return match[1], pattern, unit
     return None
-
-
-def _numbers(cells: tuple[str, ...], title: str, file: Path) -> np.ndarray:
-    return np.array(
-        [
-            np.nan if cell.lower() in _GAPS else _number(cell, title, f"{file}, row {row} of the data")
-            for row, cell in enumerate(cells, 1)
-        ]
-    )

@@ -43,6 +43,8 @@ def fit(misfit: Misfit, start: np.ndarray, progress: Progress = lambda point, lo
     point, jacobian = start, None
     while True:
         point, residual = _descend(misfit, start, point, free, jacobian, progress)
+        if free[0] and min(abs(point[0] - bound[0]) for bound in BOUNDS) < SETTLED:
+            raise TactLabError("No gel from 1 kPa to 300 MPa gives these forces. Are the object and the units right?")
         jacobian = _differences(misfit, point, residual, free)
         scatter = max(residual @ residual / max(misfit.count - free.sum(), 1), 1)
         errors = _errors(jacobian / np.sqrt(scatter), free)
@@ -110,7 +112,8 @@ def _evaluate(misfit: Misfit, point: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _differences(misfit: Misfit, point: np.ndarray, residual: np.ndarray, free: np.ndarray) -> np.ndarray:
     jacobian = np.zeros((len(residual), len(point)))
     for index in np.flatnonzero(free):
-        jacobian[:, index] = (residual - misfit(point - NUDGE * np.eye(len(point))[index]).numpy()) / NUDGE
+        nudge = NUDGE if point[index] - NUDGE >= BOUNDS[0][index] else -NUDGE
+        jacobian[:, index] = (residual - misfit(point - nudge * np.eye(len(point))[index]).numpy()) / nudge
     return jacobian
 
 

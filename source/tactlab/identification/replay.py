@@ -13,13 +13,11 @@ from tactlab.gel.fem.face_fields import MeshFace
 from tactlab.gel.fem.gipc_bodies import add_gel, contact_distance, surface_of
 from tactlab.gel.fem.mesh_state import SolidState
 from tactlab.gel.fem.pad_mesh import gel_mesh
-from tactlab.identification.trial import STEP, Trial, steps_through
+from tactlab.identification.trial import STEP, Trial, check_travel, steps_through
 from tactlab.markers.surface import SurfaceMarkers, SurfaceMarkersCfg
 from tactlab_gipc import Material, Scene, Settings
 from tactlab_gipc.autograd import DifferentiableSimulation
 
-MAX_TRAVEL = 0.5
-"""The longest path of a trial [m]. A longer one is taken to be in the wrong unit."""
 FLOW_GRID = (64, 48)
 """Tracked markers may lie anywhere, so their motion is read off this many simulated ones."""
 
@@ -32,8 +30,7 @@ class Replay:
     """Moves a trial's object through its poses on a GIPC gel. Call it with a material to get the readings."""
 
     def __init__(self, spec: SensorSpec, trial: Trial, cell_size: float | None = None) -> None:
-        if (travel := trial.travel()[-1]) > MAX_TRAVEL:
-            raise TactLabError(f"The object travels {travel:.3g} m in one trial. Are the poses' units right?")
+        check_travel(trial.travel()[-1])
         self.trial, mesh = trial, gel_mesh(spec.gel, cell_size)
         scene = Scene(gravity=(0, 0, 0))
         scene.add_static("case")

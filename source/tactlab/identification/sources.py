@@ -12,27 +12,31 @@ from tactlab.errors import TactLabError
 from tactlab.geometry.press_path import press_path
 from tactlab.geometry.shapes import Shape
 from tactlab.identification.columns import read_columns
-from tactlab.identification.trial import Trial
+from tactlab.identification.trial import Trial, check_travel
 from tactlab.recording.reader import Recording
 
 Columns = dict[str, np.ndarray]
+MAX_TRIALS = 200
 
 
 def read_csv(file: Path, spec: SensorSpec, shape: Shape) -> list[Trial]:
-    """Read a CSV file of poses and readings, as one trial for each value of its `trial` column."""
+    """Read a CSV file of poses and readings, as one thinned trial for each value of its `trial` column."""
     columns = read_columns(file)
+    labels = columns.pop("trial", np.zeros(len(next(iter(columns.values())))))
     try:
-        labels = columns.pop("trial", np.zeros(len(next(iter(columns.values())))))
         poses, readings = _poses(columns, spec, shape), _readings(columns)
+        if len(names := dict.fromkeys(labels.tolist())) > MAX_TRIALS:
+            raise TactLabError(f"it has {len(names)} trials, and may have {MAX_TRIALS}. A trial is a whole press.")
+        trials, travel = [], 0.0
+        for label in names:
+            own, rest = {name: values[labels == label] for name, values in readings.items()}, np.empty((0, 2))
+            if "markers" in own:
+                rest = own["markers"][0]
+                own["markers"] = own["markers"] - rest
+            trials.append(Trial(shape, poses[labels == label], own, np.nan_to_num(rest)).thinned())
+            check_travel(travel := travel + trials[-1].travel()[-1])
     except TactLabError as error:
         raise TactLabError(f"{file}: {error}") from None
-    trials = []
-    for label in dict.fromkeys(labels):
-        own, rest = {name: values[labels == label] for name, values in readings.items()}, np.empty((0, 2))
-        if "markers" in own:
-            rest = own["markers"][0]
-            own["markers"] = own["markers"] - rest
-        trials.append(Trial(shape, poses[labels == label], own, np.nan_to_num(rest)))
     return trials
 
 
@@ -67,7 +71,7 @@ def read_recording(path: Path, spec: SensorSpec, shape: Shape | None, mesh: Path
         if "marker_motion" in data:
             rest = ours.index(recorded.point(data["marker_rest"][0].reshape(-1, 2)))
             readings["markers"] = data["marker_motion"].reshape(-1, len(rest), 2) * recorded.pitch / ours.pitch
-        trials.append(Trial(shape, data["object_pose"], readings, rest))
+        trials.append(Trial(shape, data["object_pose"], readings, rest).thinned())
     return trials
 
 

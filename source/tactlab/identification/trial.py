@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
+from tactlab.errors import TactLabError
 from tactlab.geometry.shapes import Shape
 
 STEP = 1e-4
 """How far the object moves in one step of the solver, at most [m]."""
 ARM = 5e-3
 """The distance from the contact's centre at which a turn counts as travel [m]."""
+MAX_TRAVEL = 0.5
+"""How far the object may move in all trials together [m]. The fit plays each step dozens of times."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,27 @@ class Trial:
 
     def thinned(self) -> "Trial":
         """Return the trial without the samples that lie closer together than about one step of the solver."""
-        kept = [0]
-        for index in range(1, len(self.poses)):
-            if _distances(self.poses[kept[-1:]], self.poses[[index]])[0] > 0.7 * STEP or index == len(self.poses) - 1:
-                kept.append(index)
+        kept, start, reach, last = [0], 1, 4, len(self.poses) - 1
+        while start < last:
+            ahead = self.poses[start : min(start + reach, last)]
+            far = _distances(self.poses[[kept[-1]] * len(ahead)], ahead) > 0.7 * STEP
+            if far.any():
+                kept.append(start + int(far.argmax()))
+                start, reach = kept[-1] + 1, 2 * (kept[-1] - kept[-2])
+                check_travel(0.7 * STEP * len(kept))
+            else:
+                start, reach = start + len(ahead), 2 * reach
+        kept += [last] * (last > 0)
         return replace(self, poses=self.poses[kept], readings={name: of[kept] for name, of in self.readings.items()})
+
+
+def check_travel(travel: float) -> None:
+    """Refuse a motion [m] that is too long to fit."""
+    if travel > MAX_TRAVEL:
+        raise TactLabError(
+            f"The object travels over {MAX_TRAVEL * 1e3:g} mm. Are the poses' units right? "
+            "If so, keep a few presses, and smooth the poses if they jitter."
+        )
 
 
 def steps_through(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

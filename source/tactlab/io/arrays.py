@@ -1,4 +1,4 @@
-"""Reading NumPy archives (calibrations, policies) safely: nothing is unpickled, and damage gives a clear error."""
+"""Reading NumPy files (calibrations, policies, frames) safely: nothing is unpickled, and damage gives a clear error."""
 
 import math
 import tokenize
@@ -14,6 +14,14 @@ from tactlab.errors import TactLabError
 
 MAX_VALUES = 10**8
 _DAMAGE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
+
+
+def open_array(file: Path) -> np.ndarray:
+    """Map an .npy file into memory, so that only what is used of it is read."""
+    try:
+        return npy.open_memmap(file, "r")
+    except _DAMAGE as error:
+        raise TactLabError(f"Cannot read {file} as a NumPy array: {error}.") from None
 
 
 def read_arrays(file: Path, only: Collection[str] | None = None) -> tuple[dict[str, np.ndarray], list[str]]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +13,14 @@ import numpy as np
 import yaml
 
 from tactlab.errors import TactLabError, unknown
-from tactlab.io.text import read_text
+from tactlab.io.text import UNREADABLE, read_text
 
 UNSET: Any = type("Unset", (), {"__repr__": lambda _: "UNSET"})
 """The default of a field that must be given, unless its class derives it from another."""
+ONLY_IF_SET = {"only_if_set": True}
+"""The metadata of a field that is newer than its format. It isn't stored at its default, so older files stay equal."""
+MAX_BYTES, MAX_VALUES, MAX_NESTING = 200_000, 100_000, 50
+"""Of a YAML file. Each use of an alias counts with all its values."""
 
 
 class Range(NamedTuple):
@@ -46,9 +51,9 @@ def read_yaml[T](cls: type[T], file: Path, version: int, **given: Any) -> T:
 @contextmanager
 def yaml_entries(file: Path) -> Iterator[dict[str, Any]]:
     """Yield the top-level keys and values of a YAML file. An error raised while they are in use names the file."""
-    text = read_text(file)
+    text = read_text(file, limit=MAX_BYTES)
     try:
-        yield _entries(yaml.load(text.expandtabs(4).replace("\xa0", " "), _UniqueKeyLoader), "the file")
+        yield _entries(yaml.load(text.expandtabs(4).replace("\xa0", " "), _GuardedLoader), "the file")
     except yaml.YAMLError as error:
         if tabbed := re.search(r"^ *\t", text, re.MULTILINE):
             line = text.count("\n", 0, tabbed.end()) + 1
@@ -61,16 +66,40 @@ def yaml_entries(file: Path) -> Iterator[dict[str, Any]]:
 def as_plain(value: Any) -> Any:
     """Convert a `Checked` dataclass to the dictionaries and lists that `read_yaml` reads."""
     if isinstance(value, Checked):
-        return {field.name: as_plain(getattr(value, field.name)) for field in _stored_fields(value)}
+        fields = ((field, getattr(value, field.name)) for field in _stored_fields(value))
+        return {f.name: as_plain(own) for f, own in fields if f.metadata != ONLY_IF_SET or own != f.default}
     return [as_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-class _UniqueKeyLoader(yaml.SafeLoader):
-    """PyYAML would silently keep the last of two equal keys."""
+class _GuardedLoader(yaml.SafeLoader):
+    """Refuses what PyYAML would take in silence: a repeated key, a garbled value, or aliases that multiply."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._sizes: dict[int, int] = {}
+        self._depth = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> Any:
+        if self._depth > MAX_NESTING:
+            raise TactLabError(f"Its lists and keys are nested over {MAX_NESTING} deep.")
+        is_alias = self.check_event(yaml.AliasEvent)
+        self._depth += 1
+        node: Any = super().compose_node(parent, index)
+        self._depth -= 1
+        if isinstance(node, yaml.ScalarNode):
+            if UNREADABLE in node.value:
+                raise TactLabError(f"Line {node.start_mark.line + 1} is in an unknown code page. Save it as UTF-8.")
+            self._sizes[id(node)] = 1 + len(node.value) // 100
+        elif not is_alias:
+            parts = [part for pair in node.value for part in pair] if isinstance(node, yaml.MappingNode) else node.value
+            self._sizes[id(node)] = 1 + sum(self._sizes[id(part)] for part in parts)
+        if self._sizes.get(id(node), np.inf) > MAX_VALUES:  # An alias inside its own anchor has no size yet.
+            raise TactLabError(f"It expands to over {MAX_VALUES:,} values. Write it without nested aliases.")
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
-        keys = [str(key.value).lower() for key, _ in node.value]
-        if repeated := [key for key in keys if keys.count(key) > 1]:
+        keys = Counter(str(key.value).lower() for key, _ in node.value)
+        if repeated := [key for key, count in keys.items() if count > 1]:
             raise TactLabError(f"The key '{repeated[0]}' is given twice.")
         return super().construct_mapping(node, deep)
 

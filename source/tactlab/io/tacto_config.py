@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tactlab.errors import TactLabError
+from tactlab.io.meshes import read_mesh
 
 RESOLUTION = (120, 160)
 """TACTO's default. Its files don't give one."""
@@ -86,10 +87,8 @@ def _find_mesh(name: str, file: Path) -> Path:
 
 
 def _capsule(path: Path, cameras: list[dict]) -> tuple[np.ndarray, dict[str, Any]]:
-    """The apex and the keys of the capsule that fits the outside of a mesh."""
-    from tactlab.io.meshes import read_triangles  # trimesh is slow to import.
-
-    points = read_triangles(path).reshape(-1, 3)
+    """The apex and the keys of the capsule that fits a mesh. A solid one is as thick as its cameras allow."""
+    points = read_mesh(path).triangles.reshape(-1, 3)
     top = points[:, 0].max()
     upper = points[points[:, 0] > (top + points[:, 0].min()) / 2]
     apex = np.array([top, *(upper[:, 1:].min(0) + upper[:, 1:].max(0)) / 2])
@@ -99,14 +98,18 @@ def _capsule(path: Path, cameras: list[dict]) -> tuple[np.ndarray, dict[str, Any
         return np.linalg.norm((places - apex + [radius, 0, 0]).clip(min=[0, -np.inf, -np.inf]), axis=1)
 
     error = from_axis(points) / radius - 1
-    tip = points[:, 0] > top - radius / 2
-    if not (abs(error[tip]) < MESH_TOLERANCE).all() or error[points[:, 0] > top - radius].max() > MESH_TOLERANCE:
+    outside, on_tip = abs(error) < MESH_TOLERANCE, points[:, 0] > top - radius / 2
+    # A hollow gel has a second surface, at one depth under the first.
+    walls = -radius * error[~outside & (points[:, 0] > top - 0.9 * radius)]
+    is_shell = len(walls) > 20 and np.ptp(walls) < 2 * MESH_TOLERANCE * radius
+    if not (is_shell or outside[on_tip].all()) or error[points[:, 0] > top - radius].max() > MESH_TOLERANCE:
         raise TactLabError(
-            f"The gel {path.name} is not a hemisphere on a tube along x, the one mesh that we can model."
+            f"The gel {path.name} is not a hemisphere on a tube along x, solid or with an even wall, "
+            "the one mesh that we can model."
         )
     length = max(top - points[abs(error) < 1e-2, 0].min(), radius)
     core = from_axis(_numbers([camera["position"] for camera in cameras])).max()
-    thickness = np.clip(radius - core, 0.1 * radius, 0.65 * radius)
+    thickness = np.median(walls) if is_shell else np.clip(radius - core, 0.1 * radius, 0.65 * radius)
     return apex, {"capsule": {"radius": radius, "length": length}, "thickness": thickness}
 
 

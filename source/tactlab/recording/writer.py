@@ -5,6 +5,7 @@ whole, and finished episodes are then packed into shards, which appear whole too
 """
 
 import json
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from filelock import FileLock, Timeout
 from tactlab.errors import TactLabError
 from tactlab.io.atomic_write import atomic_write
 from tactlab.recording import layout
+from tactlab.recording.reserved_file import ReservedFile
 
 SHARD_BYTES, SHARD_EPISODES = 2**30, 1000
 """A shard is closed when it reaches either."""
@@ -40,10 +42,11 @@ class Share(NamedTuple):
 class Episode:
     """One episode while it is written. It holds only the latest few frames in memory."""
 
-    def __init__(self, group: h5py.Group) -> None:
-        self.attributes = group.attrs
+    def __init__(self, file: ReservedFile, number: int) -> None:
+        self._file, self._group = file, file.create_group(layout.group_name(number))
+        self.attributes = self._group.attrs
         self.frames = 0
-        self._group, self._buffer = group, dict[str, list[np.ndarray]]()
+        self._buffer: dict[str, list[np.ndarray]] = {}
 
     def add(self, frame: Mapping[str, np.ndarray]) -> None:
         """Append one frame: an array for each key."""
@@ -57,6 +60,7 @@ class Episode:
         """Write the frames that are in memory to the file."""
         for key, values in self._buffer.items():
             block = np.stack(values)
+            self._file.reserve(block.nbytes)
             if key not in self._group:
                 self._create(key, block[0])
             dataset = self._group[key]
@@ -95,6 +99,16 @@ class Recorder:
 
     def __enter__(self) -> "Recorder":
         found, done = layout.scan_folder(self._folder)
+        if found and "calibrations" not in found:  # The first release didn't store them.
+            self._config.pop("calibrations", None)
+            specs = found.get("specs", {})
+            if specs != self._config.get("specs", {}) and _uncalibrated(specs) == _uncalibrated(self._config["specs"]):
+                self._config["specs"] = specs
+                warnings.warn(
+                    f"The sensor of {self._folder} has been calibrated again, so new episodes will look a little "
+                    "different from its old ones.",
+                    stacklevel=2,
+                )
         if found not in (None, self._config):
             raise TactLabError(
                 f"{self._folder} holds a recording with {layout.differences(self._config, found)}. "
@@ -110,10 +124,9 @@ class Recorder:
         for draft in self._folder.glob(f".draft.shard_{self._share.rank:03}_*"):
             draft.unlink()
         for episode in filter(self._share.__contains__, range(self._share.episodes)):
-            loose = layout.episode_file(self._folder, episode)
             if episode not in done:
                 self.missing.append(episode)
-            elif done[episode][0] == loose:
+            elif done[episode][0] == (loose := layout.episode_file(self._folder, episode)):
                 self._keep(episode)
             else:
                 loose.unlink(missing_ok=True)  # A kill came between packing it and deleting it.
@@ -130,8 +143,8 @@ class Recorder:
     def episode(self, number: int, **attributes: Any) -> Iterator[Episode]:
         """Yield an empty episode, which is kept if the block ends without an error. Several may be open."""
         name = layout.episode_file(self._folder, number)
-        with atomic_write(name) as draft, h5py.File(draft, "w", locking=False) as file:
-            episode = Episode(file.create_group(layout.group_name(number)))
+        with atomic_write(name) as draft, ReservedFile(draft) as file:
+            episode = Episode(file, number)
             yield episode
             episode.flush()
             episode.attributes.update(attributes, num_samples=episode.frames)
@@ -149,7 +162,8 @@ class Recorder:
         if not self._loose:
             return
         name, frames = layout.shard_file(self._folder, self._share.rank, min(self._loose)), 0
-        with atomic_write(name) as draft, h5py.File(draft, "w", locking=False) as shard:
+        with atomic_write(name) as draft, ReservedFile(draft) as shard:
+            shard.reserve(self._loose_bytes)
             for episode in sorted(self._loose):
                 with h5py.File(layout.episode_file(self._folder, episode), "r", locking=False) as file:
                     file.copy(layout.group_name(episode), shard, layout.group_name(episode))
@@ -158,3 +172,10 @@ class Recorder:
         for episode in self._loose:
             layout.episode_file(self._folder, episode).unlink()
         self._loose, self._loose_bytes = [], 0
+
+
+def _uncalibrated(entries: Any) -> Any:
+    """A copy of plain specs without the values that come with a calibration."""
+    if not isinstance(entries, dict):
+        return entries
+    return {key: _uncalibrated(own) for key, own in entries.items() if key not in ("smooth_rim", "softening", "fots")}
