@@ -89,3 +89,44 @@ def _link(stage, name, origin, size, rise, unit, scale):
     box.AddScaleOp().Set(Gf.Vec3f(*(side / factor for side, factor in zip(size, scale, strict=True))))
     UsdPhysics.CollisionAPI.Apply(box.GetPrim())
     return link.GetPath()
+
+
+def urdf_link(name, size=None, centre=(0, 0, 0), geometry=None):
+    """A link of 100 g that is a box of this size, or has any other geometry."""
+    geometry = geometry or f'<box size="{_words(size)}"/>'
+    shape = f'<origin xyz="{_words(centre)}"/><geometry>{geometry}</geometry>'
+    mass = '<mass value="0.1"/><inertia ixx="1e-4" iyy="1e-4" izz="1e-4" ixy="0" ixz="0" iyz="0"/>'
+    return (
+        f'<link name="{name}"><inertial>{mass}</inertial><visual>{shape}</visual><collision>{shape}</collision></link>'
+    )
+
+
+def urdf_joint(kind, parent, child, origin, axis, limits, more=""):
+    return (
+        f'<joint name="{child}_joint" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'
+        f'<origin xyz="{_words(origin)}"/><axis xyz="{_words(axis)}"/>{more}'
+        f'<limit lower="{limits[0]}" upper="{limits[1]}" effort="50" velocity="1"/></joint>'
+    )
+
+
+def write_urdf(file, *parts):
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(f'<robot name="hand" xmlns:xacro="http://www.ros.org/wiki/xacro">{"".join(parts)}</robot>')
+    return file
+
+
+def write_mjcf(file, bodies, more=""):
+    """A palm under z = 0, with more bodies on it. Angles are in radians."""
+    palm = f'<body name="palm"><geom type="box" size="0.02 0.07 0.01" pos="0 0 -0.011"/>{bodies}</body>'
+    file.write_text(f'<mujoco><compiler angle="radian"/><worldbody>{palm}</worldbody>{more}</mujoco>')
+    return file
+
+
+def mjcf_finger(name, position, joint, inner="", length=0.06):
+    """A finger 30 mm wide and 10 mm thick along y, which runs along z. `joint` has its joint's attributes."""
+    geom = f'<geom type="box" size="0.015 0.005 {length / 2}" pos="0 0 {length / 2}" mass="0.1"/>'
+    return f'<body name="{name}" pos="{_words(position)}"><joint name="{name}_joint" {joint}/>{geom}{inner}</body>'
+
+
+def _words(numbers):
+    return " ".join(map(str, numbers))

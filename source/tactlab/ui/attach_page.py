@@ -15,9 +15,12 @@ from tactlab.errors import TactLabError
 from tactlab.ui.attach_scene import AttachScene
 from tactlab.ui.browser import start_server
 from tactlab.usd.attachments import DISTANCE
+from tactlab.usd.clearance import start_apart
 from tactlab.usd.equip import PHYSICS_CFGS, Mounted, equip, mounted_sensors, robot_links, sensor_name
-from tactlab.usd.faces import FACES, closing_face, snap_pose
+from tactlab.usd.faces import FACES, snap_pose
+from tactlab.usd.hand import Hand
 from tactlab.usd.placed_gel import attach_gel, placed_gels, stage_warnings
+from tactlab.usd.placement import closing_face
 from tactlab.usd.prims import Pose
 from tactlab.usd.robot_layer import RobotLayer
 from tactlab.usd.snippet import scene_config
@@ -32,6 +35,7 @@ class AttachPage:
         SensorSpec.load(sensor)
         self._robot, self._stage, self._out = robot, robot.stage, out
         self._links = {sensor_name(link).removesuffix("_sensor"): link for link in robot_links(self._stage)}
+        self._hand = Hand(self._stage)
         self._lock, self._finished, self._is_saved = threading.Lock(), threading.Event(), False
         self.server = start_server("TactLab attach", host, port)
         self._scene = AttachScene(self.server, self._links, self._handler(self._pick), self._handler(self._drop))
@@ -104,7 +108,7 @@ class AttachPage:
         return next((m for m in mounted_sensors(self._stage) if m.link == self._links[self._link.value]), None)
 
     def _pick(self, link: str) -> None:
-        self._link.value, self._face.value = link, closing_face(self._links[link])  # type: ignore[misc]
+        self._link.value, self._face.value = link, closing_face(self._hand, self._links[link])  # type: ignore[misc]
         if chosen := self._chosen:
             self._sensor.value, self._physics.value = chosen.sensor, chosen.physics  # type: ignore[misc]
         self._show_pose()
@@ -143,6 +147,7 @@ class AttachPage:
             self._stage.RemovePrim(chosen.prim.GetPath())
 
     def _save(self, finish: bool = False) -> None:
+        start_apart(self._stage)
         self._robot.save(self._out)
         self._is_saved = True
         if finish:

@@ -1,13 +1,12 @@
 """Snapping a sensor to a face of a link. A face is named for the axis of the link's frame that it looks along."""
 
 import numpy as np
-from pxr import Gf, Usd, UsdPhysics
+from pxr import Usd
 from scipy.spatial.transform import Rotation
 from trimesh.intersections import slice_faces_plane
 
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import unknown
-from tactlab.usd.links import joined_bodies, joint_limits, joints, welded_to
 from tactlab.usd.prims import Pose, Vector
 from tactlab.usd.surfaces import collider_prims, own_prims, triangles_of, visible_prims, world_matrix
 
@@ -36,37 +35,15 @@ def snap_pose(
     x = length if spec.gel.size[0] >= spec.gel.size[1] else np.cross(length, normal)
     turn = Rotation.from_matrix(np.stack([x, np.cross(normal, x), normal], 1)) * Rotation.from_euler("z", spin)
     centre = (low + high) / 2 + offset
-    width = (2 * spec.gel.capsule.radius,) * 2 if spec.gel.capsule else spec.gel.size
-    footprint = width if embed else spec.case.size[:2]
-    surface = _highest((triangles - centre) @ turn.as_matrix(), footprint) + normal @ offset
+    footprint = gel_footprint(spec) if embed else spec.case.size[:2]
+    surface = highest((triangles - centre) @ turn.as_matrix(), footprint) + normal @ offset
     position = centre + normal * (surface + spec.gel.height + (0 if embed else spec.case.size[2]))
     return Pose(tuple(position.round(7).tolist()), tuple(turn.as_quat(canonical=True).tolist()))
 
 
-def closing_face(link: Usd.Prim) -> str:
-    """Guess the face of a finger that leads when it closes, from the joint that moves it. The fallback is +z.
-
-    A hinge closes towards its farther limit, and a slider back towards zero.
-    """
-    group = welded_to(link)
-    for joint in joints(link.GetStage()):
-        child, limits = joined_bodies(joint)[1], joint_limits(joint)
-        if child not in group or not limits or not np.isfinite(limits).all():
-            continue
-        if abs(sum(limits)) < 0.2 * (limits[1] - limits[0]):  # As far each way: a wrist.
-            break
-        to_link = world_matrix(child) * world_matrix(link).RemoveScaleShear().GetInverse()
-        axis = Gf.Vec3d(*FACES["+" + joint.GetPrim().GetAttribute("physics:axis").Get().lower()])
-        axis = Gf.Rotation(joint.GetLocalRot1Attr().Get()).TransformDir(axis)
-        axis = np.sign(sum(limits)) * np.array(to_link.RemoveScaleShear().TransformDir(axis))
-        motion = -axis
-        if joint.GetPrim().IsA(UsdPhysics.RevoluteJoint):
-            triangles = _link_triangles(link)
-            centre = (triangles.min((0, 1)) + triangles.max((0, 1))) / 2
-            motion = np.cross(axis, centre - np.array(to_link.Transform(joint.GetLocalPos1Attr().Get())))
-        if np.linalg.norm(motion) > 1e-3:
-            return max(FACES, key=lambda face: round(FACES[face] @ motion, 6))
-    return "+z"
+def gel_footprint(spec: SensorSpec) -> tuple[float, ...]:
+    """Return how much of a link a sensor's gel covers, along the sensor's x and y [m]."""
+    return (2 * spec.gel.capsule.radius,) * 2 if spec.gel.capsule else spec.gel.size
 
 
 def _link_triangles(link: Usd.Prim) -> np.ndarray:
@@ -76,8 +53,8 @@ def _link_triangles(link: Usd.Prim) -> np.ndarray:
     return triangles if len(triangles) else np.zeros((1, 3, 3))
 
 
-def _highest(triangles: np.ndarray, footprint: tuple[float, ...]) -> float:
-    """The greatest z within a rectangle about the z axis, or of all if nothing is there."""
+def highest(triangles: np.ndarray, footprint: tuple[float, ...]) -> float:
+    """Return the greatest z of triangles within a rectangle about the z axis, or of all if nothing is there."""
     vertices, faces = triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3)
     for side in ("+x", "-x", "+y", "-y"):
         edge = FACES[side] * np.append(footprint, 0) / 2

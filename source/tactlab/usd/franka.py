@@ -10,10 +10,11 @@ from tactlab.errors import unknown
 from tactlab.io.paths import ASSETS
 from tactlab.usd.adapters import ADAPTERS
 from tactlab.usd.cache import cached_asset
+from tactlab.usd.drivable import make_drivable
 from tactlab.usd.mount import find_link, mount_sensor
 from tactlab.usd.prims import Pose, add_child, new_asset, place
 from tactlab.usd.sensor_asset import sensor_usd
-from tactlab.usd.urdf import make_drivable, urdf_usd
+from tactlab.usd.urdf import urdf_usd
 
 FLANGE = Pose((0, 0, 0.107))  # In the frame of panda_link7.
 HALF_TURN = Pose(rotation=(0, 0, 1, 0))
@@ -48,7 +49,7 @@ def franka_usd(spec: SensorSpec, adapter: str) -> Path:
                 _equip_flange(root, holder, spec)
 
     # The file refers to its parts by path, so their places count as well as their content.
-    code = [Path(__file__).with_name(f"{module}.py") for module in ("franka", "mount", "prims", "urdf")]
+    code = [Path(__file__).with_name(f"{module}.py") for module in ("drivable", "franka", "mount", "prims")]
     return cached_asset(f"franka_{adapter}.usda", [f"{panda} {holder} {sensor}", holder, sensor, *code], assemble)
 
 

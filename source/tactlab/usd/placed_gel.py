@@ -8,6 +8,7 @@ from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 from tactlab.errors import TactLabError
 from tactlab.usd.attachments import PREFIX, Attachment, find_attachment, read_attachment, vertices_in, write_attachment
 from tactlab.usd.case_overlap import overlap_warnings
+from tactlab.usd.clearance import motion_warnings
 from tactlab.usd.equip import mounted_sensors
 from tactlab.usd.links import all_prims, body_above, match_prims
 
@@ -69,7 +70,7 @@ def gel_warnings(gel: Usd.Prim, attachment: Attachment) -> list[str]:
 def stage_warnings(stage: Usd.Stage) -> list[str]:
     """Return the warnings of every mounted sensor and every placed gel of the stage."""
     sensors = mounted_sensors(stage)
-    lines = [line for sensor in sensors for line in sensor.warnings()]
+    lines = [line for sensor in sensors for line in sensor.warnings()] + motion_warnings(stage)
     for gel, attachment in placed_gels(stage).items():
         if not any(gel.GetPath().HasPrefix(sensor.prim.GetPath()) for sensor in sensors):
             lines += gel_warnings(gel, attachment)

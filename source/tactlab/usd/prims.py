@@ -1,12 +1,13 @@
 """Helpers that write the prims of TactLab's own assets: boxes, meshes, bodies and joints, in metres with z up."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
+from pxr import Gf, Sdf, Tf, Usd, UsdGeom, UsdPhysics
 
 Vector = tuple[float, float, float]
 
@@ -45,7 +46,20 @@ def new_asset(file: Path, name: str) -> Iterator[Usd.Prim]:
     stage.SetDefaultPrim(root)
     yield root
     file.parent.mkdir(parents=True, exist_ok=True)
-    stage.GetRootLayer().Export(str(file))
+    export(stage.GetRootLayer(), file)
+
+
+def export(layer: Sdf.Layer, file: Path) -> None:
+    """Write a layer to a file. A failure, such as a full disk, raises an `OSError`."""
+    try:
+        layer.Export(str(file))
+    except Tf.ErrorException as error:
+        reason = " ".join(str(fault.commentary) for fault in error.args)
+        # USD doesn't always say why, so the system is asked whether it would take as much.
+        with tempfile.TemporaryFile(dir=file.parent, buffering=0) as probe:
+            for _ in range(2):
+                probe.write(layer.ExportToString().encode())
+        raise OSError(f"Can't write {file}: {reason}") from None
 
 
 def add_child(parent: Usd.Prim, name: str, kind: str = "Xform") -> Usd.Prim:

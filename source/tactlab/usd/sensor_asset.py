@@ -47,9 +47,12 @@ def _add_case(root: Usd.Prim, spec: SensorSpec) -> Usd.Prim:
     case = make_body(add_child(root, "case"), spec.case.mass)
     width, height, depth = spec.case.size
     front, plate = -spec.gel.height, depth / 12
-    add_box(case, "collider", spec.case.size, Pose((0, 0, front - depth / 2)), collides=True)
-    add_box(case, "housing", (width, height, depth - plate), Pose((0, 0, front - (depth + plate) / 2)), CASE_COLOUR)
-    add_box(case, "plate", (width, height, plate), Pose((0, 0, front - plate / 2)), PLATE_COLOUR)
+    if spec.case.bare:  # With no collider, an engine can't work out its inertia.
+        UsdPhysics.MassAPI(case).CreateDiagonalInertiaAttr(Gf.Vec3f(spec.case.mass * width * height / 12))
+    else:
+        add_box(case, "collider", spec.case.size, Pose((0, 0, front - depth / 2)), collides=True)
+        add_box(case, "housing", (width, height, depth - plate), Pose((0, 0, front - (depth + plate) / 2)), CASE_COLOUR)
+        add_box(case, "plate", (width, height, plate), Pose((0, 0, front - plate / 2)), PLATE_COLOUR)
     if spec.gel.capsule:
         _add_capsule(case, "core", spec, inset=spec.gel.thickness)
     # A USD camera looks along its -z with y up: half a turn about x from ours.
@@ -104,7 +107,7 @@ def _add_gel(root: Usd.Prim, sensor: SensorSpec) -> Usd.Prim:
     size = (*spec.size, spec.thickness)
     gel = make_body(add_child(root, "gel"), GEL_DENSITY * float(np.prod(size)))
     add_box(gel, "collider", size, Pose((0, 0, -spec.thickness / 2)), collides=True)
-    add_mesh(gel, "pad", *_pad_surface(spec, cells=8 if spec.dome_radii else 1), GEL_COLOUR)
+    add_mesh(gel, "pad", *_pad_surface(spec, 8 if spec.dome_radii else 1, sensor.case.bare), GEL_COLOUR)
     return gel
 
 
@@ -118,8 +121,8 @@ def _capsule_surface(spec: CapsuleSpec, around: int = 32) -> tuple[np.ndarray, n
     return mesh.vertices * spec.radius, mesh.faces
 
 
-def _pad_surface(spec: GelSpec, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points (P, 3) and outward quads (Q, 4) of the gel's face and sides. The plate hides its back."""
+def _pad_surface(spec: GelSpec, cells: int, back: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Points (P, 3) and outward quads (Q, 4) of the gel's face and sides, and of its back if no plate hides that."""
     # The outermost ring of the grid repeats the face's edge, down on the plate.
     across = np.pad(np.linspace(-0.5, 0.5, cells + 1), 1, mode="edge")
     x, y = np.meshgrid(across * spec.size[0], across * spec.size[1])
@@ -127,6 +130,7 @@ def _pad_surface(spec: GelSpec, cells: int) -> tuple[np.ndarray, np.ndarray]:
     z[1:-1, 1:-1] = np.maximum(spec.rest_height(x, y), z)[1:-1, 1:-1]
     index = np.arange(x.size).reshape(x.shape)
     quads = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1)
+    corners = index[None, [0, -1, -1, 0], [0, 0, -1, -1]]
     has_area = np.ones(quads.shape[:2], dtype=bool)
     has_area[np.ix_([0, -1], [0, -1])] = False
-    return np.stack([x, y, z], axis=-1).reshape(-1, 3), quads[has_area]
+    return np.stack([x, y, z], axis=-1).reshape(-1, 3), np.concatenate([quads[has_area], *[corners] * back])

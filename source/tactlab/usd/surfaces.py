@@ -8,10 +8,8 @@ import trimesh
 from pxr import Gf, Usd, UsdGeom, UsdPhysics, UsdShade
 
 from tactlab.geometry.shapes import Shape
+from tactlab.io.meshes.gprims import SEGMENTS, gprim_triangles, is_visible
 
-SEGMENTS = 128
-"""Around a cylinder, a cone or a capsule: fine enough that no facet shows."""
-PLANE_HALF_SIZE = 2000.0
 COMBINE_RULES: dict[str, Any] = {"average": np.mean, "min": np.min, "multiply": np.prod, "max": np.max}
 """PhysX's rules for two materials' friction. The later of the two materials' rules wins."""
 
@@ -47,7 +45,7 @@ def surface_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
 
 def visible_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
     """Keep the prims that are geometry and are drawn."""
-    return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and _is_visible(UsdGeom.Imageable(prim))]
+    return [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and is_visible(prim)]
 
 
 def collider_prims(prims: Sequence[Usd.Prim]) -> list[Usd.Prim]:
@@ -69,8 +67,9 @@ def shape_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> Shape:
 
 def triangles_of(prims: Sequence[Usd.Prim], frame: Gf.Matrix4d) -> np.ndarray:
     """Read the prims' geometry as `shape_of` does, but all as triangles [m], shape (T, 3, 3)."""
-    shape, ball = shape_of(prims, frame), trimesh.creation.icosphere(3).triangles
-    return np.concatenate([shape.triangles, *(sphere[:3] + sphere[3] * ball for sphere in shape.spheres)])
+    shape = shape_of(prims, frame)
+    balls = (sphere[:3] + sphere[3] * trimesh.creation.icosphere(3).triangles for sphere in shape.spheres)
+    return np.concatenate([shape.triangles, *balls])
 
 
 def friction_against(prims: Sequence[Usd.Prim], own: float, default: float) -> float:
@@ -82,10 +81,6 @@ def friction_against(prims: Sequence[Usd.Prim], own: float, default: float) -> f
             other = UsdPhysics.MaterialAPI(material).GetDynamicFrictionAttr().Get()
             return float(COMBINE_RULES[(rule and rule.Get()) or "average"]([own, other]))
     return (own + default) / 2
-
-
-def _is_visible(prim: UsdGeom.Imageable) -> bool:
-    return prim.ComputeVisibility() != "invisible" and prim.ComputePurpose() in ("default", "render")
 
 
 def _prim_shape(prim: Usd.Prim, matrix: np.ndarray) -> Shape:
@@ -100,44 +95,7 @@ def _prim_shape(prim: Usd.Prim, matrix: np.ndarray) -> Shape:
         tube = trimesh.creation.cylinder(radius, sections=SEGMENTS, segment=ends).triangles
         tube = tube[np.ptp(tube @ ends[1], axis=1) > height**2 / 4]  # The spheres hide its lids.
         return Shape(tube @ linear + origin, np.column_stack([ends @ linear + origin, [scales[0] * radius] * 2]))
-    return Shape(_triangles(prim) @ linear + origin)
-
-
-def _triangles(prim: Usd.Prim) -> np.ndarray:
-    def value(name: str) -> float:
-        return prim.GetAttribute(name).Get()
-
-    match prim.GetTypeName():
-        case "Mesh":
-            return _mesh_triangles(UsdGeom.Mesh(prim))
-        case "Cube":
-            return trimesh.creation.box([value("size")] * 3).triangles
-        case "Sphere":
-            return trimesh.creation.icosphere(5, value("radius")).triangles
-        case "Cylinder":
-            along_z = trimesh.creation.cylinder(value("radius"), value("height"), SEGMENTS).triangles
-        case "Capsule":
-            along_z = trimesh.creation.capsule(value("height"), value("radius"), [SEGMENTS // 2] * 2).triangles
-        case "Cone":
-            cone = trimesh.creation.cone(value("radius"), value("height"), SEGMENTS)
-            along_z = cone.triangles - [0, 0, value("height") / 2]
-        case "Plane":
-            along_z = PLANE_HALF_SIZE * np.array(
-                [[(-1, -1, 0), (1, -1, 0), (1, 1, 0)], [(-1, -1, 0), (1, 1, 0), (-1, 1, 0)]]
-            )
-        case _:
-            return np.empty((0, 3, 3))
-    return np.roll(along_z, "ZXY".index(str(value("axis"))), axis=-1)
-
-
-def _mesh_triangles(mesh: UsdGeom.Mesh) -> np.ndarray:
-    """Each polygon as a fan."""
-    points = np.array(mesh.GetPointsAttr().Get() or [], float).reshape(-1, 3)
-    counts = np.array(mesh.GetFaceVertexCountsAttr().Get() or [], int)
-    indices = np.array(mesh.GetFaceVertexIndicesAttr().Get() or [], int)
-    first = np.repeat(np.cumsum(counts) - counts, counts)
-    corner = np.flatnonzero(np.arange(len(indices)) - first >= 2)
-    return points[indices[np.stack([first[corner], corner - 1, corner], axis=1)]]
+    return Shape(gprim_triangles(prim) @ linear + origin)
 
 
 def colour_of(prim: Usd.Prim) -> np.ndarray:
