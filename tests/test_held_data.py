@@ -21,7 +21,8 @@ def make(sensor, back_end):
 
 
 def frames(renderer):
-    poses, forces = (renderer.batch.tensor(np.tile(row, (3, 1, 1))) for row in (pose(z=4e-3), [0, 0, -1]))
+    with torch.inference_mode(False):
+        poses, forces = (renderer.batch.tensor(np.tile(row, (3, 1, 1))) for row in (pose(z=4e-3), [0, 0, -1]))
     for step in range(3):
         poses[:, 0, 0] += torch.arange(3, device=poses.device) * 2e-4  # In place, as an engine's buffers change.
         forces += renderer.batch.tensor([0.2, 0, -0.5])

@@ -107,6 +107,19 @@ def test_tactos_omnitact_is_the_preset(tacto):
     assert next(seen) == pytest.approx(next(seen), abs=3e-4)
 
 
+@pytest.mark.parametrize("wall", [1.5, 4, 9])
+def test_a_hollow_gel_is_as_thick_as_its_wall(tacto, wall, tmp_path):
+    arc = np.exp(1j * np.linspace(0, np.pi / 2, 25))
+    outer, inner = (np.r_[radius - 20j, radius * arc] for radius in (14, 14 - wall))
+    profile = np.r_[outer, inner[::-1]]
+    shell = trimesh.creation.revolve(np.c_[profile.real, profile.imag], sections=48)
+    trimesh.Trimesh(np.roll(shell.vertices, 1, axis=1), shell.faces).export(tmp_path / "shell.stl")
+    config = (tacto / "config_digit.yml").read_text().replace("countW: 100", "mesh: shell.stl")
+    (tmp_path / "config.yml").write_text(config.replace("[0, 0, 0.015]", "[0, 0, 0]"))
+    gel = SensorSpec.load(tmp_path / "config.yml").gel
+    assert (gel.capsule.radius, gel.thickness) == pytest.approx((0.014, wall / 1e3), rel=0.02)
+
+
 def test_a_broken_tacto_file_is_named(tacto, tmp_path):
     file, digit = tmp_path / "config.yml", (tacto / "config_digit.yml").read_text()
     trimesh.creation.box([0.03] * 3).export(tmp_path / "cube.stl")

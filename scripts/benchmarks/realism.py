@@ -1,84 +1,122 @@
-"""Score each optics and gel model against real images of ball presses. Run by `benchmark.py realism`.
+"""Score each optics against real images of presses that it wasn't fitted to. Run by `benchmark.py realism`.
 
-Every model is fitted to the even presses of a sensor and scored on the odd ones, within 1.5 contact radii and over the
-real background. The ball is at the centre in labels.csv, if there is one. No depth was recorded, so each press is
-rendered at the best of six. TACTLAB_TEST_DATA names the folder that holds `mini-presses` and `digit-presses`.
+`docs/optics.md` gives the method. TACTLAB_TEST_DATA names the folder that holds the three sets of presses.
 """
 
-import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmarks import peers
+from benchmarks.real_data import data_folder, shape_frames, shape_labels
+from benchmarks.taxim_refit import RefittedTaxim
+from rich.console import Console
+from rich.table import Table
+from scipy.ndimage import distance_transform_edt
 
-from tactlab import ElasticLayerCfg, PyramidCfg, SensorSpec
-from tactlab.calibration.ball import Placement
-from tactlab.calibration.ball_detection import Press
+from tactlab import SensorSpec, TactileRenderer
+from tactlab.calibration.calibrator import Calibrator
+from tactlab.calibration.camera import with_camera
 from tactlab.calibration.frame_folder import read_frames
+from tactlab.calibration.indenter import Placement
 from tactlab.calibration.metrics import mean_error, psnr, ssim
-from tactlab.calibration.optics_fit import Calibrator
+from tactlab.calibration.painter import Painter
+from tactlab.calibration.press import FAR, Press
 
-RECORDINGS = {"gelsight_mini": ("mini-presses", 6.31e-3), "digit": ("digit-presses", 6e-3)}
-GELS = {"elastic": ElasticLayerCfg(), "pyramid": PyramidCfg()}
-TAXIM_PACKAGE_WIDTH = 640 * 0.0295e-3
-"""The width of gel that the `taxim` package assumes every image covers [m]."""
+BALLS = {"gelsight_mini": ("mini-presses", 6.31e-3), "digit": ("digit-presses", 6e-3)}
+MARGIN = 25
+"""A test shape's error covers this many pixels around its footprint."""
+NOISE = "far from the contact"
 
-
-def score(sensor: str, folder: Path, ball_diameter: float) -> dict[str, dict[str, float]]:
-    """Return the mean absolute error, PSNR and SSIM of each model, on a sensor's presses that it wasn't fitted to."""
-    spec, recording = SensorSpec.load(sensor), read_frames(folder)
-    calibrators = {name: Calibrator(spec, recording, ball_diameter / 2, gel) for name, gel in GELS.items()}
-    labels = calibrators["elastic"].read_labels(folder)
-    presses = calibrators["elastic"].find_presses(labels)
-    unseen = [replace(press, circle=labels.get(press.frame.name, press.circle)) for press in presses[1::2]]
-    scores = defaultdict(list)
-    for gel, calibrator in calibrators.items():
-        # Each gel model needs its own depth for a given rim.
-        seen = replace(calibrator, recording=replace(recording, frames=[press.frame for press in presses[::2]]))
-        fitted = presses[::2] if gel == "elastic" else seen.find_presses(labels)
-        for name, press, images in _candidates(calibrator, gel, fitted, unseen):
-            real, near = press.frame.image, press.near()
-            best = min(images, key=lambda image: mean_error(real, image, near))
-            scores[name].append([metric(real, best, near) for metric in (mean_error, psnr, ssim)])
-    means = {name: np.mean(values, axis=0).round(3).tolist() for name, values in scores.items()}
-    return {name: dict(zip(("l1", "psnr", "ssim"), values, strict=True)) for name, values in means.items()}
+Case = tuple[str, str, np.ndarray, np.ndarray, np.ndarray]
+"""A data set, a model, a real image, the model's images of which the best counts, and the pixels that are scored."""
 
 
-def _candidates(
-    calibrator: Calibrator, gel: str, fitted: list[Press], unseen: list[Press]
-) -> Iterator[tuple[str, Press, Any]]:
-    """Yield each model's name, an unseen press, and the model's images of that press at six depths."""
-    calibration = calibrator.fit(fitted)
-    depths = np.linspace(*np.quantile([press.placement.depth for press in fitted], [0, 1]), 6)
-    for press in unseen:
-        x, y = calibrator.pixels.point(np.array(press.circle[:2]))
-        heights, background = (
-            calibrator.ball.heights([Placement(x, y, depth) for depth in depths]),
-            press.frame.background,
-        )
-        for model in calibration.tables:
-            yield f"{model}, {gel}", press, calibrator.render(calibration, model, heights, background)
-            yield f"{model}, {gel}, shadows", press, calibrator.render(calibration, model, heights, background, True)
-        if gel == "elastic":
-            yield "background", press, [background]
-            yield "taxim package", press, (background + _taxim_package(calibrator, x, y, depths)).clip(0, 255)
+class Models:
+    """Our optics and the `taxim` package, fitted to the same presses."""
+
+    def __init__(self, calibrator: Calibrator, presses: list[Press]) -> None:
+        self.look, self.presses = calibrator.rough_look(presses).fitted(presses, calibrator.spec.gel.thickness)
+        self.peer = RefittedTaxim(presses, calibrator.pixels, calibrator.ball_radius)
+        calibration = self.look.calibration(self.presses)
+        self.ours = {model: Painter(calibration, model, self.look, False) for model in calibration.tables}
+        self.ours |= {f"{name}, shadows": Painter(calibration, name, self.look) for name in calibration.lit_tables}
+
+    def images(self, heights: np.ndarray, penetration: np.ndarray, photo: np.ndarray) -> dict[str, np.ndarray]:
+        """Render presses with each model. All but the bare photograph lie over the background that was steadied."""
+        steady = self.ours["taxim"].steadied(photo, self.presses)
+        ours = {name: paint(heights, steady) for name, paint in self.ours.items()}
+        return {"background": photo[None], "taxim package": self.peer(penetration, steady), **ours}
 
 
-def _taxim_package(calibrator: Calibrator, x: float, y: float, depths: np.ndarray) -> np.ndarray:
-    """Return the change from the background that the `taxim` package renders for a Mini, shape (depths, H, W, 3)."""
-    pixels, radius, peer = calibrator.pixels, calibrator.ball_radius, peers.taxim_package("torch")
-    gap = radius - np.sqrt((radius**2 - np.add.outer((pixels.y - y) ** 2, (pixels.x - x) ** 2)).clip(0))
-    heights = (gap - np.r_[-radius, depths][:, None, None]) * TAXIM_PACKAGE_WIDTH / pixels.size[0]
-    images = peer.img_to_numpy(peer.render_direct(peer.convert_height_map(1e3 * heights), with_shadow=False))
-    return 255 * (images[1:] - images[0])
+def ball_cases(sensor: str) -> Iterator[Case]:
+    """Fit to a sensor's even presses, and render each odd one at six depths, and at its fitted pose."""
+    folder, diameter = BALLS[sensor]
+    calibrator = _calibrator(sensor, folder, diameter, None)
+    labels, pixels = calibrator.read_labels(data_folder(folder)), calibrator.pixels
+    presses = calibrator.find_presses(labels)
+    models = Models(calibrator, presses[::2])
+    depths = np.linspace(*np.quantile([press.placement.depth for press in models.presses], [0, 1]), 6)
+    # The package's gel touches wherever the ball reaches past it, so its depths for the same rims are less.
+    rims = np.linspace(*np.quantile([press.circle.r * pixels.pitch[0] for press in presses[::2]], [0, 1]), 6)
+    for press in models.look.placed(presses[1::2]):
+        press = replace(press, circle=labels.get(press.frame.name, press.circle))
+        (x, y), real = pixels.point(np.array(press.circle[:2])), press.frame.image
+        heights = press.indenter.heights(models.look.spec, pixels, [Placement(x, y, depth) for depth in depths])
+        gap = _gap(np.hypot(pixels.x - x, pixels.y[:, None] - y), diameter / 2)
+        reach = np.outer([1, 1.5, 2], _gap(rims, diameter / 2)).reshape(-1, 1, 1)
+        images = models.images(heights, (reach - gap).clip(0), press.frame.background)
+        yield from ((sensor, model, real, own, press.near()) for model, own in images.items())
+        for model, paint in models.ours.items():
+            placed = np.array(paint.presses([press], models.presses))
+            yield sensor, f"{model}, pose fitted", real, placed, press.near()
+        yield sensor, NOISE, real, images["taxim"], ~press.near(FAR)
+
+
+def shape_cases() -> Iterator[Case]:
+    """Fit to the balls of `shapes-presses`, and render each test frame at its labelled place and depth."""
+    labels = shape_labels()
+    sizes = labels["calibration_ball_diameter_mm"] / 1e3, labels["mm_per_pixel"] / 1e3
+    calibrator = _calibrator("gelsight_mini", "shapes-presses/calibration", *sizes)
+    models = Models(calibrator, calibrator.find_presses({}))
+    renderer = TactileRenderer(models.look.spec, optics=None, markers=None)
+    for shape, real, penetration in shape_frames():
+        renderer.reset()
+        height, outside = renderer.render(penetration).height.numpy(), distance_transform_edt(penetration <= 0)
+        images = models.images(height, penetration[None], calibrator.recording.background)
+        yield from ((shape, model, real, own, outside <= MARGIN) for model, own in images.items())
+        yield shape, NOISE, real, images["taxim"], outside > FAR * MARGIN
+
+
+def _calibrator(base: str, folder: str, ball_diameter: float, pixel_size: float | None) -> Calibrator:
+    recording = read_frames(data_folder(folder))
+    return Calibrator(
+        with_camera(SensorSpec.load(base), recording.resolution, pixel_size), recording, ball_diameter / 2
+    )
+
+
+def _gap(off_centre: np.ndarray, radius: float) -> np.ndarray:
+    return radius - np.sqrt((radius**2 - off_centre**2).clip(0))
 
 
 def run() -> dict[str, Any]:
-    """Score the models on the real presses of the GelSight Mini and the DIGIT."""
-    if not (data := os.environ.get("TACTLAB_TEST_DATA")):
-        raise SystemExit("This benchmark needs real presses: set TACTLAB_TEST_DATA to their folder.")
-    return {sensor: score(sensor, Path(data) / folder, ball) for sensor, (folder, ball) in RECORDINGS.items()}
+    """Print one table of mean absolute errors, and return those with the PSNR and SSIM, by data set and model."""
+    scores: dict[str, dict[str, list]] = defaultdict(lambda: defaultdict(list))
+    for cases in (*map(ball_cases, BALLS), shape_cases()):
+        for name, model, real, images, mask in cases:
+            best = images[np.argmin([mean_error(real, image, mask) for image in images])]
+            scores[name][model].append([metric(real, best, mask) for metric in (mean_error, psnr, ssim)])
+    result = {
+        name: {
+            model: dict(zip(("l1", "psnr", "ssim"), np.mean(values, 0).round(3).tolist(), strict=True))
+            for model, values in models.items()
+        }
+        for name, models in scores.items()
+    }
+    table = Table("Mean absolute error, of 255", *result)
+    for model in sorted({model: 0 for own in result.values() for model in own}, key=NOISE.__eq__):
+        table.add_row(model, *(f"{own[model]['l1']:.2f}" if model in own else "" for own in result.values()))
+    Console(file=sys.stderr, width=110).print(table)
+    return result

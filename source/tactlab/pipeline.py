@@ -1,5 +1,6 @@
 """The stages after physics, from a gel's state to its image and markers. The renderers and the sensor share them."""
 
+from math import prod
 from typing import TYPE_CHECKING, NamedTuple
 
 import torch
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 OUT_OF_SIGHT = -1e4
 """Where lost markers are drawn [px]."""
+IMAGE_BYTES = 7
+"""For each pixel: three colours and a height."""
 
 
 class Frame(NamedTuple):
@@ -41,6 +44,8 @@ class Pipeline:
         randomization: RandomizationCfg | None = None,
     ) -> None:
         self.batch = batch
+        if optics is not None:
+            batch.check_fits(IMAGE_BYTES * prod(batch.pixels.shape), "the images and their height maps")
         self._optics: Optics | None = build("optics", optics, OpticsCfg, batch)
         self._markers: Markers | None = build("markers", markers, MarkersCfg, batch)
         self.draws_dots = markers is not None and (batch.spec.markers.printed if markers.draw is None else markers.draw)

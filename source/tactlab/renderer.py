@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from tactlab.backends.mailbox import Mailbox
+from tactlab.backends.torch_modes import shielded
 from tactlab.core.batch import Batch, SensorIds
 from tactlab.core.plugin import build
 from tactlab.core.spec import SensorSpec
@@ -33,6 +34,7 @@ class TactileRenderer:
 
     Each call to `render` or `render_bodies` is one step: friction remembers the last, until `reset`. Given tensors
     that are on a GPU, it never waits for that GPU, so a NaN among them raises its error at a later call.
+    It can be copied and pickled with its history, and ignores autocast, inference mode and torch's default type.
 
     Args:
         spec: The sensor, or a preset's name or a folder.
@@ -41,6 +43,7 @@ class TactileRenderer:
         randomization: How the sensors differ, drawn again at each `reset`. None makes them all alike.
     """
 
+    @shielded
     def __init__(
         self,
         spec: SensorSpec | str | Path,
@@ -71,6 +74,7 @@ class TactileRenderer:
         """The sensors' count, image size and device, as their models are given them."""
         return self._batch
 
+    @shielded
     def render(self, penetration: ArrayLike | Tensor, motion: ArrayLike | Tensor | None = None) -> TactileData:
         """Press the gels with a map of the object's penetration, and return the sensors' readings.
 
@@ -91,15 +95,16 @@ class TactileRenderer:
             moved[:, 0, :2], moved[:, 0, 5] = motion[:, :2], motion[:, 2]
         return self._step(touch, moved, batch.zeros(1) + self._friction)
 
+    @shielded
     def set_bodies(self, shapes: Sequence[Shape]) -> None:
         """Give the B rigid bodies that `render_bodies` places, and reset every gel."""
         if not len(shapes) or not all(isinstance(shape, Shape) for shape in shapes):
             raise TactLabError("set_bodies takes a list of Shape objects, such as Shape.ball(r) or Shape.mesh(v, f).")
         self._shapes = ShapeSet(self._batch, shapes)
-        with torch.inference_mode(False):
-            self._poses = self._batch.zeros(len(shapes), 7)
+        self._poses = self._batch.zeros(len(shapes), 7)
         self.reset()
 
+    @shielded
     def render_bodies(
         self,
         poses: ArrayLike | Tensor,
@@ -144,6 +149,7 @@ class TactileRenderer:
         self._poses.copy_(placed)
         return self._step(touch, motion, friction, None if forces is None else load)
 
+    @shielded
     def reset(self, sensor_ids: SensorIds | None = None) -> None:
         """Forget the friction history of some sensors, or of all, and draw their randomization again."""
         ids = slice(None) if sensor_ids is None else sensor_ids

@@ -4,7 +4,9 @@ import json
 
 import numpy as np
 import pytest
+import trimesh
 from PIL import Image
+from presses import pose, with_gel
 
 from tactlab import MlpOpticsCfg, SensorSpec, Shape, TactileRenderer, TaximCfg
 from tactlab.calibration.labels import read_labels
@@ -18,9 +20,13 @@ PLACES = [(x + 2e-4 * i, y) for i, x in enumerate(np.linspace(-6e-3, 6e-3, 4)) f
 X, Y = np.meshgrid(PIXELS.x, PIXELS.y)
 
 
-def heights(places, radius=2.5e-3, depth=8e-4):
-    mini = SensorSpec.load("gelsight_mini")
-    spec = SensorSpec(mini.gel, type(mini.camera)((160, 120), 1.2e-4))
+def sensor(**gel):
+    mini = with_gel(**gel)
+    return SensorSpec(mini.gel, type(mini.camera)((160, 120), 1.2e-4))
+
+
+def heights(places, radius=2.5e-3, depth=8e-4, **gel):
+    spec = sensor(**gel)
     renderer = TactileRenderer(spec, len(places), optics=None, friction=0.0)
     renderer.set_bodies([Shape.ball(radius)])
     poses = [[[x, y, spec.gel.rest_height(x, y) + radius - depth, 0, 0, 0, 1]] for x, y in places]
@@ -68,6 +74,8 @@ def test_one_command_learns_another_sensor(tmp_path, capsys, dots):
     assert "missed.png: it shows no contact" in output.err
     assert "double.png: it shows more than one contact" in output.err
     assert result["holdout_error"] < 0.15 * result["background_error"]
+    assert (result["thickness"], result["shadows"], spec.gel.smooth_rim) == (0.004, False, True)
+    assert result["verdict"] == "fair" and "Only 12 presses" in result["advice"] and result["advice"] in output.err
     assert read_image(spec.folder / "report.png").std() > 20
     circles, _ = read_labels(spec.folder / "circles.csv", [f"{i}/Gel Sight.PNG" for i in range(12)])
     deepest = np.divide(PLACES, 1 + 2.5e-3 / np.array(spec.gel.dome_radii))
@@ -87,6 +95,28 @@ def test_one_command_learns_another_sensor(tmp_path, capsys, dots):
         assert abs(image - photograph(height))[near].mean() < 0.1 * abs(flat - photograph(height))[near].mean()
 
 
+@pytest.mark.long
+def test_the_gel_is_measured_from_balls_and_a_mesh_at_poses_that_nobody_gave(tmp_path, capsys):
+    gel, frames = {"thickness": 2.5e-3, "softening": 1.8e-4}, tmp_path / "frames"
+    wedge = trimesh.convex.convex_hull([(x, y, z) for x, y in [(-3, -2), (3, -2), (-3, 2)] for z in (0, 8)])
+    renderer = TactileRenderer(sensor(**gel), 6, optics=None, friction=0.0)
+    renderer.set_bodies([Shape(1e-3 * wedge.triangles)])
+    poses = [[pose(0.6 * x, 0.5 * y, -4e-4 - 6e-5 * i, 1.1 * i)] for i, (x, y) in enumerate(PLACES[::2])]
+    maps = [*heights(PLACES, **gel)[0], *renderer.render_bodies(np.array(poses)).height.numpy(), 0 * X]
+    frames.mkdir()
+    for name, height in zip([*range(15), "Wedge 1", "wedge2", "my_wedge", "background"], maps, strict=True):
+        Image.fromarray(photograph(height)).save(frames / f"{name}.png")
+    wedge.apply_transform(trimesh.transformations.rotation_matrix(np.pi / 2, [0, 1, 0])).export(tmp_path / "wedge.stl")
+    assert calibrate(frames, tmp_path / "mine", "--mesh", str(tmp_path / "wedge.stl")) == 0
+    output = capsys.readouterr()
+    result, spec = json.loads(output.out.splitlines()[-1]), SensorSpec.load(tmp_path / "mine")
+    assert result["presses_used"] == 18 and "--thickness-mm" in output.err
+    assert list(result["error_by_shape"]) == ["ball", "wedge"]
+    assert max(result["error_by_shape"].values()) < 0.1 * result["background_error"]
+    assert spec.gel.thickness == pytest.approx(gel["thickness"], rel=0.1)
+    assert spec.gel.softening == pytest.approx(gel["softening"], rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -94,6 +124,9 @@ def test_one_command_learns_another_sensor(tmp_path, capsys, dots):
         (["--mm-per-pixel", "0.00012"], "wrong unit"),
         (["--mm-per-pixel", "8.3"], "wrong unit"),
         (["--ball-diameter-mm", "1"], "Check the ball's diameter"),
+        (["--thickness-mm", "0.004"], "wrong unit"),
+        (["--mesh", "ball.stl"], "another name"),
+        (["--mesh", "missing.stl"], "missing.stl"),
         (["--base", "gelsight_min"], "gelsight_mini"),
     ],
 )

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
+from presses import MINI
 
 from tactlab import FotsCfg, Shape, SurfaceMarkersCfg, TactileRenderer, TactLabError
 from tactlab.calibration.dot_detection import find_dots
@@ -69,14 +72,16 @@ def test_only_the_marker_gel_has_dots_by_default():
     assert len(marked.centres) == 63
 
 
-def test_both_back_ends_draw_the_same_dots():
-    batch, images = TactileRenderer("gelsight_mini", 2, (90, 50))._batch, []
+@pytest.mark.parametrize(("colour", "under"), [(None, [50, 50, 50]), ((1.5, 0.6, 0.8), [255, 120, 160])])
+def test_both_back_ends_draw_the_same_dots(colour, under):
+    spec = replace(MINI, markers=replace(MINI.markers, colour=colour))
+    batch, images = TactileRenderer(spec, 2, (90, 50))._batch, []
     centres = torch.tensor([[[10.3, 7.8], [-0.5, 20], [89.4, 49.9]], [[40, 25], [41.2, 25.5], [-1e4, -1e4]]])
     centres = centres.mT.contiguous().mT  # As the surface markers' motion is laid out.
     for batch.use_numba in (True, False):
         images.append(torch.full((2, 50, 90, 3), 200, dtype=torch.uint8))
         draw_dots(batch, images[-1], centres, 8e-4)
-    assert images[0][0, 8, 10, 0] == 50
+    assert images[0][0, 8, 10].tolist() == under
     assert (images[0].int() - images[1]).abs().max() <= 1
 
 
@@ -93,6 +98,27 @@ def test_fots_shear_fades_and_is_capped():
     arm = torch.tensor([[[[0, 0], [1e-3, 0]]]])
     moved = shear_motion(arm, torch.tensor([[3e-3, 4e-3]]), limit=5e-4, decay=1e6)
     np.testing.assert_allclose(moved[0, 0], np.outer([1, np.exp(-1)], [3e-4, 4e-4]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_markers_follow_a_slide_until_it_slips_and_turn_back_with_it(model):
+    """By Mindlin, a ball on a half-space slips after 1.5 μ times its depth. A bonded layer holds a little longer.
+
+    FOTS follows the contact's mean motion, weighted by pressure, which is then 0.8 of its centre's.
+    """
+    share = 0.8 if model is FotsCfg else 1
+    renderer = TactileRenderer("gelsight_mini", 2, optics=None, markers=model(), friction=0.5)
+    renderer.set_bodies([Shape.ball(5e-3)])
+    path, moved = np.r_[np.linspace(-1.5e-3, 0, 16), -1e-4], []
+    for x in path:
+        poses = [[[x, 0, 5e-3 - depth, 0, 0, 0, 1]] for depth in (3e-4, 8e-4)]
+        moved.append(renderer.render_bodies(poses).marker_motion[:, 3, 4, 0].numpy() * PIXEL)
+    shallow, deep = np.transpose(moved - moved[0])
+    np.testing.assert_allclose(deep[1:4], [1e-4, 2e-4, 3e-4], rtol=0.25)
+    for curve, depth in ((shallow, 3e-4), (deep, 8e-4)):
+        assert 0.9 < curve[15] / (share * 1.5 * 0.5 * depth) < 1.7
+        assert curve[15] - curve[13] < 0.1 * 2e-4
+        assert curve[15] - curve[16] > 0.7e-4
 
 
 def test_fots_twist_is_a_rotation():

@@ -5,10 +5,12 @@ import pytest
 import torch
 from PIL import Image
 from presses import MINI, pose, renderer_of, with_gel
+from scipy.ndimage import map_coordinates
 
 from tactlab import LightsCfg, LightSpec, Shape, TactileRenderer, TactLabError, TaximCfg
 from tactlab.core.grid import Grid
 from tactlab.core.state import GelState
+from tactlab.optics.lights_layout import PENUMBRA, SPREAD
 
 FLAT, SIZE = with_gel(dome_radii=None), (160, 120)
 PIXELS = Grid(MINI.camera.field_of_view, *SIZE)
@@ -59,6 +61,26 @@ def test_a_shadow_falls_away_from_its_light_and_grows_with_depth(way):
         dark = shadowed < plain - 3
         length = (distance + half) * depth / (elevation - depth)  # By similar triangles.
         assert towards[dark].max() < half and -towards[dark].min() == pytest.approx(half + length, abs=0.15 * length)
+
+
+@pytest.mark.parametrize("numba", [True, False])
+def test_the_shadow_of_a_sharp_tip_has_no_steps(numba):
+    """The peer tests each ray at 400 points."""
+    tip, light = 1.5e-3 - 0.8 * (abs(X) + abs(Y)), (0.02, 0.004, -0.008)
+    images = []
+    for shadows in (False, True):
+        optics = LightsCfg(lights=[LightSpec(light)], shadows=shadows, ambient=0, specular=0)
+        renderer = renderer_of(spec=FLAT, resolution=SIZE, optics=optics, numba=numba)
+        data = renderer.render(tip.clip(0))
+        images.append(data.rgb[0, ..., 0].cpu().numpy().astype(float))
+    height = data.height[0].cpu().numpy()
+    ray = np.array([light[0] - X, light[1] - Y]) / -light[2]
+    rise = np.linspace(0, 1, 400)[:, None, None] * (height.max() - height)
+    columns, rows = np.indices(X.shape)[::-1, None] + ray[:, None] * rise / PIXELS.pitch[0]
+    found = map_coordinates(height, [rows, columns], order=1, mode="nearest")
+    lit = 1 - ((found - height - rise) / (PENUMBRA + SPREAD * rise)).max(0).clip(0, 1)
+    error = ((images[1] / images[0].clip(1)) ** 2 - lit)[(images[0] > 40) & (lit > 0.05) & (lit < 0.95)]
+    assert len(error) > 30 and error.std() < 0.05
 
 
 @pytest.mark.parametrize(("sensor", "z"), [("digit", 0.001), ("omnitact", 0.0)])

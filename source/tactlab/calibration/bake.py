@@ -7,8 +7,6 @@ import numpy as np
 from tactlab.optics.table import KNEE, ColourTable, interpolate, slope_index
 
 POSITION_NODES = 13
-TOLERANCE = 1.5
-"""The root mean square error, in levels at mid grey, above which a table gets four more terms."""
 MAX_TERMS = 12
 
 
@@ -20,10 +18,17 @@ class ColourModel(ABC):
 
     steepest: float
     """The greatest slope that the model was fitted on. Steeper ones get the same colour."""
+    tolerance = 1.5
+    """The root mean square error, in levels at mid grey, above which its table gets four more terms."""
     slope_nodes = 25
     layers = 1
     layer_step = 1.0
     """A model that depends on the height is sampled at `layers` heights, this far apart [m]."""
+
+    def limited(self, slopes: np.ndarray) -> np.ndarray:
+        """Shorten slopes, shape (S, 2), to about `steepest`. It is eased in: a corner would show as a ring."""
+        steepness = np.hypot(*slopes.T).astype(float) / (1.15 * self.steepest)
+        return slopes / ((1 + steepness**12) ** (1 / 12)).astype(slopes.dtype)[:, None]
 
     @abstractmethod
     def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -34,18 +39,16 @@ class ColourModel(ABC):
         """Return the colour change for each metre that the gel is pushed in, shape (P, 3)."""
 
 
-def bake(model: ColourModel, tolerance: float = TOLERANCE) -> ColourTable:
+def bake(model: ColourModel) -> ColourTable:
     """Turn a model into a lookup table: the fewest products of a function of slope and one of position, by SVD."""
     index, positions = _nodes(model.slope_nodes) * (1 - 1e-6), _nodes(POSITION_NODES)
     slopes = KNEE * index / (1 - abs(index))
     steepness = np.hypot(*slopes.T) / model.steepest
-    # The limit is eased in, as a corner would show as a ring.
-    colours = model.colours(slopes / ((1 + (steepness / 1.15) ** 12) ** (1 / 12))[:, None], positions)
-    colours = np.moveaxis(colours, 3, 0).astype(float, order="C")
+    colours = np.moveaxis(model.colours(slopes, positions), 3, 0).astype(float, order="C")
     common = colours[:, steepness <= 1].reshape(3, -1, len(positions))
     energy, directions = np.linalg.eigh(common.transpose(0, 2, 1) @ common)
     terms = 4
-    while terms < MAX_TERMS and energy[:, :-terms].sum() / common.size > tolerance**2:
+    while terms < MAX_TERMS and energy[:, :-terms].sum() / common.size > model.tolerance**2:
         terms += 4
     basis = directions[..., : -terms - 1 : -1]
     return ColourTable(

@@ -1,39 +1,28 @@
 """The gel's simulated surface under the calibration ball, which calibration pairs with the colours of real frames."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from tactlab.calibration.indenter import Indenter, Placement
 from tactlab.core.grid import Grid
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.gel.layer.cfg import ElasticLayerCfg
 from tactlab.geometry.shapes import Shape
-from tactlab.renderer import TactileRenderer
 
 DEPTHS = 32
 SAMPLES_PER_PIXEL = 2
-
-
-class Placement(NamedTuple):
-    """Where the ball presses: the contact's centre in the sensor frame, and the depth past first touch [m]."""
-
-    x: float
-    y: float
-    depth: float
 
 
 class Ball:
     """Presses a ball into a sensor's gel model. Frames record no depth, so it is inferred from the contact radius."""
 
     def __init__(self, spec: SensorSpec, pixels: Grid, radius: float, gel: ElasticLayerCfg | None = None) -> None:
-        self.spec, self.pixels, self.radius, self._gel = spec, pixels, radius, gel or ElasticLayerCfg()
+        self.pixels, self.radius, self.indenter = pixels, radius, Indenter("ball", Shape.ball(radius), gel)
         self._step = min(pixels.pitch) / SAMPLES_PER_PIXEL
         # The rim grows with the root of the depth, so these are evenly spaced in the image.
         self._depths = np.linspace(0.12, 1, DEPTHS) ** 2 * min(0.7 * spec.gel.thickness, 0.85 * radius)
-        heights = self.heights([Placement(0, 0, depth) for depth in self._depths])
+        heights = self.indenter.heights(spec, pixels, [Placement(0, 0, depth) for depth in self._depths])
         self._height, self._slope = np.stack([self._profile(height) for height in heights], axis=1)
         self._rims = self._find_rims()
         if self._rims[-1] < 1.1 * self._rims[0]:
@@ -51,25 +40,10 @@ class Ball:
         """Find how deep the ball is when its contact at x and y has the radius `rim` [m]."""
         return Placement(x, y, float(np.interp(rim, self._rims, self._depths)))
 
-    def heights(self, placements: Sequence[Placement]) -> np.ndarray:
-        """Simulate the height map [m] of each placement, shape (N, H, W)."""
-        size = (self.pixels.columns, self.pixels.rows)
-        renderer = TactileRenderer(self.spec, len(placements), size, None, None, gel=self._gel, friction=0.0)
-        renderer.set_bodies([Shape.ball(self.radius)])
-        x, y, depth = np.transpose(placements)
-        poses = np.zeros((len(placements), 1, 7))
-        # On a dome the ball stands along the normal, which is a few pixels outward of its imprint.
-        face, step = self.spec.gel.rest_height, self._step
-        normal = np.column_stack([face(x, y) - face(x + step, y), face(x, y) - face(x, y + step), 0 * x + step])
-        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
-        poses[:, 0, :3] = np.column_stack([x, y, face(x, y) - depth]) + self.radius * normal
-        poses[..., 6] = 1
-        return renderer.render_bodies(poses).height.numpy().copy()
-
     def around(self, offsets: np.ndarray, rim: float) -> tuple[np.ndarray, np.ndarray]:
         """Approximate the height [m] and slopes at offsets from the contact's centre [m], shape (P, 2).
 
-        It looks them up in radial profiles, which is much quicker than `heights`.
+        It looks them up in radial profiles, which is much quicker than simulating it.
         """
         distance = np.hypot(*offsets.T) + 1e-12
         at = [np.full_like(distance, np.interp(rim, self._rims, np.arange(DEPTHS))), distance / self._step]

@@ -7,11 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import yaml
-
-from tactlab.core.spec import FORMAT_VERSION, SensorSpec
+from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
-from tactlab.io.schema import as_plain
 from tactlab.optics import calibration_file
 
 
@@ -57,15 +54,8 @@ def _write_spec(draft: Path, spec: SensorSpec, destination: Path) -> None:
         return  # The user's comments stay.
     if spec.folder != destination:
         spec = replace(spec, name=destination.name)
-    text = yaml.safe_dump(
-        {"format_version": FORMAT_VERSION, "name": spec.name, **as_plain(spec)},
-        sort_keys=False,
-        default_flow_style=None,
-        allow_unicode=True,
-        width=120,
-    )
     (draft / "sensor.yaml").unlink(missing_ok=True)
-    (draft / "sensor.yaml").write_text(f"# SI units: lengths are in metres.\n{text}", encoding="utf-8")
+    (draft / "sensor.yaml").write_text(spec.as_yaml(), encoding="utf-8")
 
 
 def _swap(draft: Path, folder: Path, backup: Path) -> None:

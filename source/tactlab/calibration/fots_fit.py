@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from scipy.optimize import least_squares
 
-from tactlab.calibration.ball import Placement
+from tactlab.calibration.indenter import Placement
 from tactlab.calibration.tracks import Tracks
 from tactlab.core.grid import Grid
 from tactlab.core.spec import FotsSpec

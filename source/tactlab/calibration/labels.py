@@ -24,8 +24,11 @@ class Circle(NamedTuple):
 def read_labels(file: Path, names: Collection[str]) -> tuple[dict[str, Circle], list[str]]:
     """Read the circle of each of the named frames. Also return the labels that match no frame."""
     circles, unmatched = {}, []
-    for label, *numbers in read_table(file, text=["file"], numbers=Circle._fields):
+    stems = [normalize("NFC", PurePosixPath(name).stem) for name in names]
+    for label, *numbers in read_table(file, text=["file"], numbers=Circle._fields, words=stems):
         circle = Circle(*numbers)
+        if not label:
+            raise TactLabError(f"{file}: the circle at {circle.cx:g}, {circle.cy:g} has no file name.")
         if circle.r < 1:
             raise TactLabError(f"{file}: the radius of {label} is {circle.r:g}, but circles are in pixels.")
         found = [name for name in names if name == label] or [name for name in names if _means(label, name)]
@@ -47,7 +50,7 @@ def write_labels(file: Path, circles: Mapping[str, Circle]) -> None:
 
 def _means(label: str, name: str) -> bool:
     """Whether a label is the file's path, a longer or shorter form of it, its stem, or its own folder."""
-    # macOS stores a file name's accents as separate characters.
-    given, path = (PurePosixPath(normalize("NFC", text).lower().replace("\\", "/")) for text in (label, name))
+    # macOS stores a file name's accents as separate characters, and pasted names have no-break spaces.
+    given, path = (PurePosixPath(normalize("NFKC", text).lower().replace("\\", "/")) for text in (label, name))
     shared = min(len(given.parts), len(path.parts))
     return given.parts[-shared:] == path.parts[-shared:] or given in (path.with_suffix(""), path.parent)

@@ -18,11 +18,12 @@ from tactlab.calibration.taxim_fit import TaximFit
 FREQUENCIES = (1.5, 3.0)
 """The frequencies of the positional encoding [rad per half image]."""
 WIDTH = 64
-STEPS = 1200
+STEPS_A_PRESS, MAX_STEPS = 90, 4000
+"""Long training on few presses learns their noise."""
 BATCH = 768
 ANCHORS = 128
 """Random slopes, heights and positions in each batch at which the network is pulled to zero."""
-ANCHOR_WEIGHT = 0.002
+ANCHOR_WEIGHT = 0.01
 LEVELS = 20.0
 """The colour change, in levels of 255, that a network output of one stands for."""
 
@@ -31,6 +32,7 @@ class MlpFit(ColourModel):
     """A colour model that adds a small network to a `TaximFit`. Making one trains it on the samples."""
 
     layers = 5
+    tolerance = 0.75
 
     def __init__(self, samples: Samples, base: TaximFit, track: ProgressBar = no_progress) -> None:
         self.steepest, self._base = base.steepest, base
@@ -59,6 +61,7 @@ class MlpFit(ColourModel):
         return self._base.tint(positions) + LEVELS / self._deepest * self._tint(_encode(positions)).numpy()
 
     def _normal(self, slopes: np.ndarray) -> Tensor:
+        slopes = self.limited(slopes)
         normal = slopes / np.sqrt(1 + np.square(slopes).sum(1, keepdims=True))
         return torch.tensor(2 * normal / np.sin(np.arctan(self.steepest)), dtype=torch.float32)
 
@@ -76,8 +79,9 @@ class MlpFit(ColourModel):
         anchors[:, 2:-7], anchors[:, -3:] = _encode(2 * torch.rand(len(anchors), 2).numpy() - 1), 0
         anchors[:, -7] = torch.rand(len(anchors))
         optimizer = torch.optim.Adam([*self._colour.parameters(), *self._tint.parameters()], fused=True)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1e-2, total_steps=STEPS, pct_start=0.1)
-        for _ in track(range(STEPS), "Training the network"):
+        steps = min(STEPS_A_PRESS * (int(samples.press.max()) + 1), MAX_STEPS)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1e-2, total_steps=steps, pct_start=0.1)
+        for _ in track(range(steps), "Training the network"):
             rows = torch.cat([data[torch.randint(len(data), (BATCH,))], anchors[torch.randint(20_000, (ANCHORS,))]])
             normal, encoded, height, gain, change = rows.split([column.shape[1] for column in columns], dim=1)
             error = gain * (self._shade(normal, height, encoded) + LEVELS * height * self._tint(encoded)) - change

@@ -1,119 +1,128 @@
-"""The steps of `tactlab calibrate`: find the ball in real frames, and fit the sensor's optics to them."""
+"""Fitting a sensor's gel, shadows and colours to the presses that were found in real frames."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tactlab.calibration.bake import bake, find_lights
-from tactlab.calibration.ball import Ball
-from tactlab.calibration.ball_detection import Press, UnusableFrameError, find_press
-from tactlab.calibration.dot_detection import Dots, find_dots, without_dots
-from tactlab.calibration.frame_folder import FrameFolder, ProgressBar, files_by_name, no_progress
-from tactlab.calibration.labels import Circle, read_labels
+from tactlab.calibration.frame_folder import ProgressBar, no_progress
+from tactlab.calibration.indenter import Placement
+from tactlab.calibration.joint_fit import Estimate, JointFit
 from tactlab.calibration.mlp_fit import MlpFit
-from tactlab.calibration.samples import Samples
+from tactlab.calibration.press import Press, press_heights
+from tactlab.calibration.samples import Sampler, Samples
 from tactlab.calibration.taxim_fit import TaximFit
 from tactlab.core.grid import Grid
 from tactlab.core.spec import SensorSpec
-from tactlab.errors import TactLabError
-from tactlab.gel.layer.cfg import ElasticLayerCfg
-from tactlab.io.images import resized
-from tactlab.optics import shade_cpu
 from tactlab.optics.background_image import Background
 from tactlab.optics.calibration_file import Calibration
-from tactlab.optics.shadows import plan_scan
+from tactlab.optics.table import ColourTable
 
-MIN_PRESSES = 4
+PIXELS = 120_000
+FIRST_LIGHT = (0.3, 0.8, np.log(1e-3))
+"""The elevation [rad], share and logarithm of the penumbra from which each light's fit starts."""
+FIRST_SOFTENING = 1e-4
+STEPS, LATER_STEPS, PLACING_STEPS = 6, 2, 3
+SAME_THICKNESS = 0.25
+"""Frames can't tell apart two thicknesses whose logarithms differ by less."""
+FAINTEST_SHADOW = 0.15
+"""Shadows are worth their time if they take this share of a light from the darkest hundredth of the pixels."""
 
-_shading = lru_cache(maxsize=2)(Calibration.shading)
 
-
-@dataclass
-class Calibrator:
-    """Fits a sensor's optical calibration to real frames of a ball pressed into its gel."""
+@dataclass(frozen=True, eq=False)
+class Look:
+    """How a sensor's presses look: the gel that shapes them, the lights that cast their shadows, and their colours."""
 
     spec: SensorSpec
-    recording: FrameFolder
-    ball_radius: float
-    gel: ElasticLayerCfg | None = None
+    pixels: Grid
+    background: Background
+    lights: np.ndarray
+    """As in `Estimate`."""
+    colours: TaximFit
+    """Of the surface where no shadow falls."""
+    is_rough: bool = False
+    """Whether only the colours are fitted yet. Its lights then cast no shadows."""
 
-    @cached_property
-    def pixels(self) -> Grid:
-        """The grid of pixels at the working size, to which large frames are shrunk."""
-        rows, columns, _ = self.recording.frames[0].image.shape
-        return Grid(self.spec.camera.field_of_view, columns, rows)
+    @classmethod
+    def rough(cls, spec: SensorSpec, pixels: Grid, background: Background, presses: Sequence[Press]) -> "Look":
+        """Fit the colours alone, to the presses as they are placed."""
+        heights = press_heights(spec, pixels, presses, _placements(presses))
+        colours = TaximFit(Sampler(presses, pixels, background.gain(pixels), PIXELS // 8).lit(heights))
+        azimuths = find_lights(bake(colours))[:, :1]
+        return cls(spec, pixels, background, np.hstack([azimuths, [FIRST_LIGHT] * 3]) * [1, 1, 0, 1], colours, True)
 
-    @cached_property
-    def scale(self) -> float:
-        """How many times as large as the working size the image files are."""
-        return self.recording.resolution[0] / self.pixels.columns
+    def fitted(
+        self, presses: Sequence[Press], thickness: float | None, track: ProgressBar = no_progress
+    ) -> tuple["Look", list[Press]]:
+        """Fit everything, and return the look with the presses at their new placements.
 
-    @cached_property
-    def ball(self) -> Ball:
-        """The simulation of the ball on this sensor's gel."""
-        return Ball(self.spec, self.pixels, self.ball_radius, self.gel)
+        `thickness` is what the gel's is expected to be [m]. None keeps it as it is.
+        """
+        spec, lights = self.spec, self.lights
+        if self.is_rough:
+            spec = _with_gel(spec, softening=FIRST_SOFTENING)
+            lights = np.hstack([lights[:, :1], [FIRST_LIGHT] * 3])
+        fit = JointFit(presses, self.pixels, self._gain, Estimate(spec, lights, _placements(presses)))
+        steps = STEPS if self.is_rough else LATER_STEPS
+        for step in track(range(steps + 1), "Fitting the gel"):
+            if step == steps:
+                fit.move_to(replace(fit.estimate, spec=_settled(fit.estimate.spec, thickness)))
+            fit.step(look=step < steps, thickness=thickness if step < steps else None)
+        look = Look(fit.estimate.spec, self.pixels, self.background, fit.estimate.lights, fit.colours)
+        return look, _moved(presses, fit.estimate)
 
-    @cached_property
-    def dots(self) -> Dots | None:
-        """The printed markers at rest, at the working size. None on a plain gel."""
-        return find_dots(resized(self.recording.background, (self.pixels.columns, self.pixels.rows)))
-
-    @cached_property
-    def background(self) -> Background:
-        """The image of the untouched gel, with any markers painted out."""
-        photo = self.recording.background
-        return Background.of(photo if self.dots is None else without_dots(photo, self.dots.radius * self.scale))
-
-    def read_labels(self, folder: Path) -> dict[str, Circle]:
-        """Read the circles of the folder's labels.csv, if it has one, and scale them to the working size."""
-        if (file := files_by_name(folder).get("labels.csv")) is None:
-            return {}
-        names = [frame.name for frame in self.recording.frames]
-        circles, unmatched = read_labels(file, [*names, *self.recording.set_aside])
-        self.recording.set_aside |= dict.fromkeys(unmatched, f"{file.name} names it, but there is no such frame")
-        return {name: circle.scaled(1 / self.scale) for name, circle in circles.items()}
-
-    def find_presses(self, labels: dict[str, Circle], track: ProgressBar = no_progress) -> list[Press]:
-        """Find the ball in every frame. A frame that doesn't show it is noted in `recording.set_aside`."""
-        presses, set_aside, gain = [], self.recording.set_aside, self.background.gain(self.pixels)
-        dot_radius = self.dots.radius if self.dots else None
-        for frame in track(self.recording.frames, "Finding the ball"):
-            try:
-                presses.append(find_press(frame, self.ball, gain, dot_radius, labels.get(frame.name)))
-            except UnusableFrameError as reason:
-                set_aside[frame.name] = str(reason)
-        if len(presses) < MIN_PRESSES:
-            reasons = "".join(f" {count} set aside: {why}." for why, count in Counter(set_aside.values()).most_common())
-            raise TactLabError(
-                f"Only {len(presses)} frames show a usable press: at least {MIN_PRESSES} are needed, and thirty are "
-                f"good.{reasons} Check the ball's diameter and the scale."
-            )
-        return presses
+    def placed(self, presses: Sequence[Press], steps: int = PLACING_STEPS) -> list[Press]:
+        """Return presses at the placements that explain their frames best. Nothing else is fitted to them."""
+        start = Estimate(self.spec, self.lights, _placements(presses))
+        fit = JointFit(presses, self.pixels, self._gain, start, self.colours)
+        for _ in range(steps):
+            fit.step()
+        return _moved(presses, fit.estimate)
 
     def heights(self, presses: Sequence[Press]) -> np.ndarray:
         """Simulate the height map of each press [m], shape (N, H, W)."""
-        return self.ball.heights([press.placement for press in presses])
+        return press_heights(self.spec, self.pixels, presses, _placements(presses))
 
-    def fit(self, presses: Sequence[Press], track: ProgressBar = no_progress) -> Calibration:
-        """Fit the Taxim and the MLP colour models to the presses."""
-        samples = Samples.of(presses, self.heights(presses), self.pixels, self.background.gain(self.pixels))
-        taxim = TaximFit(samples)
-        tables = {"taxim": bake(taxim), "mlp": bake(MlpFit(samples, taxim, track))}
-        return Calibration(self.recording.resolution, self.background, find_lights(tables["taxim"]), tables)
+    def calibration(self, presses: Sequence[Press], track: ProgressBar = no_progress) -> Calibration:
+        """Fit the Taxim and the MLP colour models to placed presses, and again with shadows if the frames show any."""
+        sampler, heights = Sampler(presses, self.pixels, self._gain, PIXELS), self.heights(presses)
+        scan = Estimate(self.spec, self.lights, _placements(presses)).scan(self.pixels)
+        samples, shadows = sampler.lit(heights), sampler.shadows(heights, scan)
+        tables, size = _tables(samples, track), self.spec.camera.resolution
+        if np.quantile(shadows * (1 - scan.shade), 0.99, axis=0).max() < FAINTEST_SHADOW:
+            return Calibration(size, self.background, find_lights(tables["taxim"]), tables)
+        lit_tables = _tables(sampler.shadowed(samples, shadows, scan), track)
+        return Calibration(size, self.background, self.lights[:, :3], tables, scan.penumbrae, lit_tables)
 
-    def render(
-        self, calibration: Calibration, model: str, heights: np.ndarray, over: np.ndarray, shadows: bool = False
-    ) -> np.ndarray:
-        """Render height maps [m], shape (N, H, W), with one of a calibration's models, over a given background."""
-        background = np.pad(over.astype(np.float32), [(0, 0), (0, 0), (0, 1)])
-        shading = _shading(calibration, model, self.pixels)._replace(background=background)
-        images = np.empty((*heights.shape, 3), np.uint8)
-        shade_cpu.shade(heights, self.pixels.pitch, shading, *shade_cpu.untouched(shading), images)
-        if shadows:
-            scan = plan_scan(calibration.lights, self.pixels, self.spec.gel.thickness)
-            shade_cpu.cast_shadows(heights, scan, shading.background, images)
-        return images
+    @cached_property
+    def _gain(self) -> np.ndarray:
+        return self.background.gain(self.pixels)
+
+
+def _tables(samples: Samples, track: ProgressBar) -> dict[str, ColourTable]:
+    taxim = TaximFit.robust(samples)
+    return {"taxim": bake(taxim), "mlp": bake(MlpFit(samples, taxim, track))}
+
+
+def _settled(spec: SensorSpec, expected: float | None) -> SensorSpec:
+    """The gel in round figures, at the expected thickness unless the frames showed another."""
+    thickness = spec.gel.thickness
+    if expected is not None:
+        thickness = expected if abs(np.log(thickness / expected)) < SAME_THICKNESS else round(thickness, 4)
+    return _with_gel(spec, thickness=thickness, softening=round(float(spec.gel.softening), 6))
+
+
+def _with_gel(spec: SensorSpec, **changes: Any) -> SensorSpec:
+    return replace(spec, gel=replace(spec.gel, **changes))
+
+
+def _placements(presses: Sequence[Press]) -> np.ndarray:
+    return np.array([press.placement for press in presses], float)
+
+
+def _moved(presses: Sequence[Press], estimate: Estimate) -> list[Press]:
+    rows = estimate.placements.tolist()
+    return [replace(press, placement=Placement(*row)) for press, row in zip(presses, rows, strict=True)]

@@ -16,7 +16,6 @@ from tactlab.io.text import read_text
 from tactlab.optics.background_image import Background
 from tactlab.optics.calibration_file import Calibration
 
-TOLERANCE = 0.5
 SKIPPED = {
     "shadowtable.npz": "it is pickled, and loading it could run code; shadows come from the lights instead",
     "gelmap.npy": "the gel's dome comes from sensor.yaml",
@@ -48,7 +47,7 @@ class TaximFolder:
         # Taxim's tables follow OpenCV, so its `grad_r` is blue. TacSL takes the names at their word.
         polynomials = self._polynomials if self._is_tacsl else self._polynomials[..., ::-1]
         background = Background.of(self.photo)
-        table = bake(_Polynomials(polynomials, background, self.resolution), TOLERANCE)
+        table = bake(_Polynomials(polynomials, background, self.resolution))
         return Calibration(self.resolution, background, find_lights(table), {"taxim": table})
 
     def _read_background(self, folder: Path) -> tuple[np.ndarray, bool]:
@@ -98,6 +97,7 @@ def _read_polynomials(file: Path) -> np.ndarray:
 class _Polynomials(ColourModel):
     steepest = 3.0
     slope_nodes = 63
+    tolerance = 0.5
 
     def __init__(self, polynomials: np.ndarray, background: Background, resolution: tuple[int, int]) -> None:
         # Each bin was fitted alone, and its noise would alias between our nodes.
@@ -106,6 +106,7 @@ class _Polynomials(ColourModel):
         self._gain = background.gain(Grid((1.0, 1.0), 128, 128))
 
     def colours(self, slopes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        slopes = self.limited(slopes)
         angles, directions = np.array(self._table.shape[:2]) - 1
         angle = np.arctan(np.hypot(*slopes.T)) / (np.pi / 2) * angles - 0.5
         direction = ((np.arctan2(slopes[:, 1], slopes[:, 0]) + np.pi) / (2 * np.pi) * directions - 0.5) % directions

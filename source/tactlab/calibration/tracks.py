@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from tactlab.calibration.ball import Ball, Placement
-from tactlab.calibration.ball_detection import Press
-from tactlab.calibration.dot_detection import MIN_DOTS, find_dots, spacing
+from tactlab.calibration.ball import Ball
+from tactlab.calibration.dot_detection import MIN_DOTS, Ink, find_dots, spacing
 from tactlab.calibration.frame_folder import files_by_name, working_size
+from tactlab.calibration.indenter import Placement
 from tactlab.calibration.labels import read_labels
+from tactlab.calibration.press import Press
 from tactlab.core.grid import Grid
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
@@ -29,9 +30,9 @@ class Tracks(NamedTuple):
     """Each marker's displacement, shape (M, 2)."""
 
 
-def track_dots(press: Press, pixels: Grid, radius: float) -> Tracks | None:
-    """Pair each dot at rest with the nearest in the frame. `radius` is in pixels."""
-    rest, now = find_dots(press.frame.background, radius), find_dots(press.frame.image, radius)
+def track_dots(press: Press, pixels: Grid, ink: Ink) -> Tracks | None:
+    """Pair each dot at rest with the nearest in the frame."""
+    rest, now = find_dots(press.frame.background, ink), find_dots(press.frame.image, ink)
     if rest is None or now is None:
         return None
     distance, nearest = KDTree(now.centres).query(rest.centres)

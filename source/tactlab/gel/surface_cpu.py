@@ -12,6 +12,7 @@ from tactlab.backends.simd import (
     LANES,
     any_above,
     bilinear,
+    inline,
     kernel,
     leaf_kernel,
     load,
@@ -21,24 +22,28 @@ from tactlab.backends.simd import (
     store,
     store_first,
 )
-from tactlab.gel.surface_torch import Taps
+from tactlab.gel.surface_torch import DetailTaps, Taps
 
 Box = tuple[int, int, int, int]
+RUN = 4 * LANES
 
 
-def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], taps: DetailTaps) -> Tensor:
     """Overwrite the penetration `imprint` with the height map, as `surface_torch.add_detail` computes it."""
     down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
-    _add_detail_all(imprint.numpy(), relaxed.numpy(), down, across, *softening)
+    _add_detail_all(
+        imprint.numpy(), relaxed.numpy(), down, across, (*taps.rim, *taps.softening, np.float32(taps.valley))
+    )
     return imprint
 
 
 def add_detail_through_lenses(
-    imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], places: Tensor, softening: Taps
+    imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], places: Tensor, taps: DetailTaps
 ) -> Tensor:
     """Do likewise for cameras side by side. `spline` leads to a finer grid, on which the pixels have `places`."""
     down, across = spline[0].numpy(), np.ascontiguousarray(spline[1].numpy().T)
-    _add_detail_through_lenses(imprint.numpy(), relaxed.numpy(), down, across, places.numpy(), *softening)
+    blurs = *taps.rim, *taps.softening, np.float32(taps.valley)
+    _add_detail_through_lenses(imprint.numpy(), relaxed.numpy(), down, across, places.numpy(), blurs)
     return imprint
 
 
@@ -51,20 +56,13 @@ def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening
 
 
 @parallel_kernel
-def _add_detail_all(
-    images: np.ndarray,
-    relaxed: np.ndarray,
-    down: np.ndarray,
-    across: np.ndarray,
-    along_x: np.ndarray,
-    along_y: np.ndarray,
-) -> None:
+def _add_detail_all(images: np.ndarray, relaxed: np.ndarray, down: np.ndarray, across: np.ndarray, taps: tuple) -> None:
     row_bands, column_bands = _bands(down, 1), _bands(across.T, LANES)
     for sensor in prange(len(images)):
         widened = _widen(relaxed[sensor], across, column_bands)
         excess = np.empty(images.shape[1:], np.float32)
         box = _split(images[sensor], widened, down, row_bands, excess)
-        _blur(excess, images[sensor], along_x, along_y, box, True)
+        _add_blurred(excess, images[sensor], taps, box)
 
 
 @parallel_kernel
@@ -74,8 +72,7 @@ def _add_detail_through_lenses(
     down: np.ndarray,
     across: np.ndarray,
     places: np.ndarray,
-    along_x: np.ndarray,
-    along_y: np.ndarray,
+    taps: tuple,
 ) -> None:
     row_bands, column_bands, width = _bands(down, 1), _bands(across.T, LANES), places.shape[3]
     for sensor in prange(len(images)):
@@ -83,8 +80,22 @@ def _add_detail_through_lenses(
         view, excess = np.empty(places.shape[2:], np.float32), np.empty(places.shape[2:], np.float32)
         for camera in range(len(places)):
             box = _split_view(images[sensor], camera * width, fine, places[camera], view, excess)
-            _blur(excess, view, along_x, along_y, box, True)
+            _add_blurred(excess, view, taps, box)
             _paste(view, images[sensor], camera * width)
+
+
+@kernel
+def _add_blurred(excess: np.ndarray, out: np.ndarray, taps: tuple, box: Box) -> None:
+    """Add the detail to a surface. `taps` is a `DetailTaps`, with each blur's weights along x and y unpacked."""
+    if len(taps[0]):
+        spread, width = np.empty_like(excess), excess.shape[1]
+        box = _blur(excess, spread, taps[0], taps[1], box, False)
+        for y in range(box[0], box[1]):
+            for x in range(box[2], box[3], LANES):
+                at, count = y * width + x, box[3] - x
+                raised = maximum(load_first(excess, at, count), load_first(spread, at, count) - taps[4])
+                store_first(excess, at, raised, count)
+    _blur(excess, out, taps[2], taps[3], box, True)
 
 
 @kernel
@@ -181,22 +192,34 @@ def _blur(source: np.ndarray, out: np.ndarray, along_x: np.ndarray, along_y: np.
     radius_x, radius_y = len(along_x) // 2, len(along_y) // 2
     top, bottom = max(box[0] - radius_y, 0), min(box[1] + radius_y, height)
     left, right = max(box[2] - radius_x, 0), min(box[3] + radius_x, width)
-    line = np.zeros(width + 2 * radius_x + LANES, np.float32)
+    line, rows = np.zeros(width + 2 * radius_x + RUN, np.float32), np.empty(len(along_y), np.int64)
+    columns, end = np.arange(len(along_x)), min(box[3], width)
     for y in range(top, bottom):
-        for x in range(box[2], min(box[3], width), LANES):
-            total = splat(0)
-            for tap in range(len(along_y)):
-                row = min(max(y + tap - radius_y, 0), height - 1)
-                total += along_y[tap] * load_first(source, row * width + x, width - x)
-            store(line, radius_x + x, total)
+        for tap in range(len(along_y)):
+            rows[tap] = min(max(y + tap - radius_y, 0), height - 1) * width
+        for x in range(box[2], end, RUN):
+            for pack, total in enumerate(_weighted_run(source, x, end - x, rows, along_y)):
+                store(line, radius_x + x + pack * LANES, total)
         for pad in range(radius_x):
             line[pad], line[radius_x + width + pad] = line[radius_x], line[radius_x + width - 1]
-        for x in range(left, right, LANES):
-            total = load_first(out, y * width + x, right - x) if add else splat(0)
-            for tap in range(len(along_x)):
-                total += along_x[tap] * load(line, x + tap)
-            store_first(out, y * width + x, total, right - x)
+        for x in range(left, right, RUN):
+            for pack, total in enumerate(_weighted_run(line, x, RUN, columns, along_x)):
+                at, count = y * width + x + pack * LANES, right - x - pack * LANES
+                store_first(out, at, total + load_first(out, at, count if add else 0), count)
     return top, bottom, left, right
+
+
+@inline
+def _weighted_run(source: np.ndarray, x: int, count: int, starts: np.ndarray, weights: np.ndarray) -> tuple:
+    """Sum runs of up to `RUN` values, each from `x` past its start. Four sums at once keep the processor busy."""
+    first, second, third, fourth = splat(0), splat(0), splat(0), splat(0)
+    for tap in range(len(weights)):
+        at, weight = starts[tap] + x, weights[tap]
+        first += weight * load_first(source, at, count)
+        second += weight * load_first(source, at + LANES, count - LANES)
+        third += weight * load_first(source, at + 2 * LANES, count - 2 * LANES)
+        fourth += weight * load_first(source, at + 3 * LANES, count - 3 * LANES)
+    return first, second, third, fourth
 
 
 @parallel_kernel

@@ -1,6 +1,7 @@
 """Making the height map from a gel model's coarse surface and the object's fine detail, on either back end."""
 
 from functools import lru_cache
+from math import hypot
 
 import numpy as np
 from torch import Tensor
@@ -10,6 +11,11 @@ from tactlab.core.grid import Grid
 from tactlab.core.resample import finer, gaussian_taps, spline_tensors
 from tactlab.gel import surface_cpu, surface_torch
 
+RIM_SPREAD = 0.4
+"""Sigma of the blur that carries an edge's depth outwards, in cells. It brings the slopes closest to fine cells'."""
+VALLEY = 0.04
+"""The gel sinks into a valley whose depth is up to this share of that sigma, so a fine texture keeps its contrast."""
+
 
 def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, softening: float) -> Tensor:
     """Return the height map [m]: the coarse surface, pushed further in wherever the object is deeper.
@@ -17,7 +23,11 @@ def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, softening: float)
     `relaxed` is the coarse surface, shape (N, h, w). `imprint` is the object's penetration at each pixel, shape (N, H,
     W), and may be overwritten. The detail is blurred by a Gaussian whose sigma is `softening` [m].
     """
-    taps, cells = pixel_taps(batch.pixels, softening), Grid(batch.spec.gel.size, relaxed.shape[2], relaxed.shape[1])
+    gel = batch.spec.gel
+    cells = Grid(gel.size, relaxed.shape[2], relaxed.shape[1])
+    spread = hypot(RIM_SPREAD * max(cells.pitch) * gel.smooth_rim, gel.softening)
+    rim = pixel_taps(batch.pixels, spread) if spread else surface_torch.NO_TAPS
+    taps = surface_torch.DetailTaps(rim, pixel_taps(batch.pixels, softening), VALLEY * spread)
     if relaxed.requires_grad or imprint.requires_grad:
         return surface_torch.add_detail(imprint, relaxed, spline_tensors(cells, batch.pixels, batch.device), taps)
     if not batch.use_numba:

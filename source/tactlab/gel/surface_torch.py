@@ -1,6 +1,7 @@
 """The height map at the camera's resolution, in torch, for gradients. Maps have shape (N, H, W) [m]."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -8,12 +9,26 @@ from torch import Tensor
 from torch.nn import functional
 
 Taps = tuple[np.ndarray, np.ndarray]
+NO_TAPS = np.empty(0, np.float32), np.empty(0, np.float32)
 
 
-def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], softening: Taps) -> Tensor:
+class DetailTaps(NamedTuple):
+    """The two blurs of the detail that an object adds to the coarse surface."""
+
+    rim: Taps
+    """Stands for the gel's response within a cell, which draws the face in beside an edge. It may be `NO_TAPS`."""
+    softening: Taps
+    valley: float
+    """The rim's blur is lowered by this much [m], since the gel sinks into valleys as shallow as that."""
+
+
+def add_detail(imprint: Tensor, relaxed: Tensor, spline: tuple[Tensor, Tensor], taps: DetailTaps) -> Tensor:
     """Upsample the coarse surface `relaxed`, and push it further in wherever the penetration `imprint` is deeper."""
     base = spline[0] @ relaxed @ spline[1].T
-    return base + blur((imprint - base).clamp(min=0), softening)
+    excess = (imprint - base).clamp(min=0)
+    if len(taps.rim[0]):
+        excess = excess.maximum(blur(excess, taps.rim) - taps.valley)
+    return base + blur(excess, taps.softening)
 
 
 def pyramid(imprint: Tensor, contact_share: float, levels: list[Taps], softening: Taps) -> Tensor:

@@ -8,7 +8,7 @@ from torch import Tensor
 from tactlab.backends.warp_runtime import launch
 from tactlab.core.batch import Batch
 from tactlab.core.grid import Grid
-from tactlab.gel.surface_torch import Taps
+from tactlab.gel.surface_torch import DetailTaps
 
 wp.set_module_options({"enable_backward": False})
 
@@ -16,16 +16,21 @@ MILLIMETRES = 1e3
 """Half-blurred detail is kept in half precision, whose range suits this unit."""
 
 
-def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, softening: Taps) -> Tensor:
+def add_detail(batch: Batch, imprint: Tensor, relaxed: Tensor, taps: DetailTaps) -> Tensor:
     """Overwrite the penetration `imprint` with the height map, for a pad or through lenses."""
     cells, rays = Grid(batch.spec.gel.size, relaxed.shape[2], relaxed.shape[1]), batch.camera_rays
     places = batch.constant(
         ("pixels on cells", cells), lambda: np.dstack([cells.index(np.moveaxis(rays.on_map, 0, -1)), rays.sees_gel])
     )
-    along, down = (batch.constant(("taps", taps.tobytes()), taps.copy) for taps in softening)
+    rim_along, rim_down, along, down = (
+        batch.constant(("taps", weights.tobytes()), weights.copy) for weights in (*taps.rim, *taps.softening)
+    )
     (blurred,) = batch.scratch((batch.pixels.shape, torch.float16))
     shape = tuple(imprint.shape)
     launch(_keep_excess, shape, [relaxed, places, imprint], batch.device)
+    if len(rim_along):
+        launch(_blur_down, shape, [imprint, rim_down, blurred], batch.device)
+        launch(_blur_along_and_raise, shape, [blurred, rim_along, rays.width, taps.valley, imprint], batch.device)
     launch(_blur_down, shape, [imprint, down, blurred], batch.device)
     launch(_blur_along_and_add, shape, [blurred, along, rays.width, relaxed, places, imprint], batch.device)
     return imprint
@@ -66,6 +71,22 @@ def _blur_down(excess: wp.array3d[float], taps: wp.array[float], out: wp.array3d
     out[n, y, x] = wp.float16(total * MILLIMETRES)
 
 
+@wp.func
+def _blurred_along(row: wp.array[wp.float16], taps: wp.array[float], width: int, x: int) -> float:
+    left, total = x // width * width, float(0.0)
+    for tap in range(taps.shape[0]):
+        total += taps[tap] * float(row[wp.clamp(x + tap - taps.shape[0] // 2, left, left + width - 1)])
+    return total / MILLIMETRES
+
+
+@wp.kernel
+def _blur_along_and_raise(
+    blurred: wp.array3d[wp.float16], taps: wp.array[float], width: int, valley: float, excess: wp.array3d[float]
+) -> None:
+    n, y, x = wp.tid()
+    excess[n, y, x] = wp.max(excess[n, y, x], _blurred_along(blurred[n, y], taps, width, x) - valley)
+
+
 @wp.kernel
 def _blur_along_and_add(
     blurred: wp.array3d[wp.float16],
@@ -76,7 +97,4 @@ def _blur_along_and_add(
     out: wp.array3d[float],
 ) -> None:
     n, y, x = wp.tid()
-    left, total = x // width * width, float(0.0)
-    for tap in range(taps.shape[0]):
-        total += taps[tap] * float(blurred[n, y, wp.clamp(x + tap - taps.shape[0] // 2, left, left + width - 1)])
-    out[n, y, x] = _coarse_surface(relaxed[n], places[y, x]) + total / MILLIMETRES
+    out[n, y, x] = _coarse_surface(relaxed[n], places[y, x]) + _blurred_along(blurred[n, y], taps, width, x)

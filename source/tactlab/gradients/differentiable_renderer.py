@@ -7,6 +7,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from tactlab.backends.torch_modes import in_single_precision
 from tactlab.core.batch import Batch
 from tactlab.core.spec import SensorSpec
 from tactlab.core.state import GelState
@@ -37,6 +38,7 @@ class DifferentiableRenderer:
     `marker_motion` say what the camera sees of one. The arguments are `TactileRenderer`'s.
     """
 
+    @in_single_precision
     def __init__(
         self,
         spec: SensorSpec | str | Path,
@@ -57,6 +59,7 @@ class DifferentiableRenderer:
         if optics is not None and not isinstance(self._pipeline.optics, Calibrated):
             raise TactLabError(f"{type(optics).__name__} has no gradient. Use TaximCfg() or MlpOpticsCfg().")
 
+    @in_single_precision
     def press(self, shape: Shape, poses: Tensor | ArrayLike) -> GelState:
         """Press a rigid shape straight in, without friction, to poses in the sensor frame, shape (N, 7)."""
         poses = self._checked("poses", poses, 7)
@@ -64,6 +67,7 @@ class DifferentiableRenderer:
             raise TactLabError("Each pose must end in a unit quaternion, xyzw; (0, 0, 0, 1) is no rotation.")
         return self._press(shape, poses)
 
+    @in_single_precision
     def deformed(self, mesh: TetMesh, vertices: Tensor) -> GelState:
         """Make a gel state, without forces, from a mesh of the gel and its vertices' positions [m], shape (N, V, 3).
 
@@ -75,6 +79,7 @@ class DifferentiableRenderer:
         moved = self._checked("vertices", vertices, *mesh.vertices.shape) - face.rest
         return SolidState(face, moved, torch.zeros_like(moved))
 
+    @in_single_precision
     def surface(self, height: Tensor | None = None, displacement: Tensor | None = None) -> GelState:
         """Make a gel state, without forces, from a height map or a displacement field of your own.
 
@@ -94,6 +99,7 @@ class DifferentiableRenderer:
             state.height = self._checked("height", height, *self.batch.pixels.shape)
         return state
 
+    @in_single_precision
     def marker_motion(self, state: GelState) -> Tensor:
         """Return each marker's displacement in the image [px], x then y, shape (N, rows, columns, 2)."""
         try:
@@ -101,6 +107,7 @@ class DifferentiableRenderer:
         except NotImplementedError:
             raise TactLabError("Markers need the surface's displacement. Give it, or set markers=None.") from None
 
+    @in_single_precision
     def image(self, state: GelState) -> Tensor:
         """Render the camera image: RGB in unrounded levels from 0 to 255, shape (N, H, W, 3)."""
         pipeline, optics, height = self._pipeline, self._pipeline.optics, state.height
@@ -119,7 +126,7 @@ class DifferentiableRenderer:
             image = shade_torch.shadowed(image, height, optics.on_device, optics.scan)
         if pipeline.draws_dots:
             centres = (pipeline.marker_rest() + self.marker_motion(state)).flatten(1, 2)
-            image = image * transmittance(self.batch, centres, pipeline.markers.layout.radius)
+            image = (image * transmittance(self.batch, centres, pipeline.markers.layout.radius)).clamp(max=255)
         return image
 
     def _checked(self, name: str, values: Tensor | ArrayLike, *shape: int) -> Tensor:

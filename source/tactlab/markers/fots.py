@@ -19,7 +19,7 @@ from tactlab.markers.base import Markers, MarkersCfg
 
 
 class Fots(Markers):
-    """Moves the markers by FOTS's formulas, from the object's penetration, slide and twist."""
+    """Moves the markers by FOTS's formulas, from the object's penetration and the slide and twist of the face."""
 
     def __init__(self, cfg: MarkersCfg, batch: Batch) -> None:
         if batch.spec.camera.lenses:
@@ -29,22 +29,22 @@ class Fots(Markers):
     def motion(self, state: GelState) -> Tensor:
         """Return how far each marker has moved in the image [px], x then y, shape (N, rows, columns, 2)."""
         fots = self.layout.fots
-        if not (self.batch.use_numba or state.overlap.requires_grad or state.drag.requires_grad):
+        if not (self.batch.use_numba or state.overlap.requires_grad or state.traction.requires_grad):
             return self._fused(state)
-        arm = self.points - state.pressure_centre[:, None, None]
+        arm, carried = self.points - state.pressure_centre[:, None, None], state.face_motion
         moved = (
             fots.dilate_gain * dilate_motion(state.overlap, state.cells, self.x, self.y, fots.dilate_decay)
-            + shear_motion(arm, state.drag[:, :2], fots.max_shear, fots.shear_decay)
-            + twist_motion(arm, state.drag[:, 2].clamp(-fots.max_twist, fots.max_twist), fots.twist_decay)
+            + shear_motion(arm, carried[:, :2], fots.max_shear, fots.shear_decay)
+            + twist_motion(arm, carried[:, 2].clamp(-fots.max_twist, fots.max_twist), fots.twist_decay)
         )
         return moved / self.pixel_size
 
     def _fused(self, state: GelState) -> Tensor:
-        """Compute the same in one Warp kernel."""
+        """Compute the same in two Warp kernels."""
         import warp as wp
 
         from tactlab.backends.warp_runtime import launch
-        from tactlab.markers.markers_warp import fots_motion
+        from tactlab.markers.markers_warp import face_motion, fots_motion
 
         fots, batch, cells, out = self.layout.fots, self.batch, state.cells, self.batch.empty(*self.rest.shape)
         coefficients = (
@@ -58,8 +58,11 @@ class Fots(Markers):
         tables = [
             _gaussians(tuple(markers), tuple(centres), fots.dilate_decay, batch.device) for markers, centres in pairs
         ]
-        given = [self.points, wp.vec2(*batch.pixels.pitch), state.overlap]
-        given += [state.pressure_centre.contiguous(), state.drag.contiguous()]
+        centre, carried, rest = batch.empty(2), batch.empty(3), state.rest_surface.contiguous()
+        fields = [state.traction.contiguous(), state.displacement_in_contact().contiguous()]
+        launch(face_motion, (batch.num_sensors,), [rest, *fields, centre, carried], batch.device)
+        del fields  # Its memory serves the overlap.
+        given = [self.points, wp.vec2(*batch.pixels.pitch), state.overlap, centre, carried]
         launch(fots_motion, tuple(out.shape[:3]), [coefficients, *tables, *given, out], batch.device)
         return out
 
@@ -86,7 +89,7 @@ def shear_motion(arm: Tensor, slide: Tensor, limit: float, decay: float) -> Tens
 
     Args:
         arm: From the contact's centre to each marker [m], shape (N, rows, columns, 2).
-        slide: Of the object's surface since first touch [m], shape (N, 2). A ball that rolls has none.
+        slide: How far the object has carried the face [m], shape (N, 2). A ball that rolls doesn't.
         limit: The most that the gel follows [m].
     """
     followed = slide * (limit / slide.norm(dim=-1, keepdim=True).clamp(min=max(limit, 1e-12)))

@@ -17,6 +17,34 @@ class Coefficients:
 
 
 @wp.kernel
+def face_motion(
+    rest: wp.array3d[float],
+    traction: wp.array4d[float],
+    displacement: wp.array4d[float],
+    centres: wp.array[wp.vec2],
+    out: wp.array[wp.vec3],
+) -> None:
+    """Write each gel's `GelState.pressure_centre` and `GelState.face_motion`."""
+    n = wp.tid()
+    total, centre, shift = float(0.0), wp.vec2(), wp.vec2()
+    for j in range(rest.shape[1]):
+        for i in range(rest.shape[2]):
+            total += traction[n, 2, j, i]
+            centre += traction[n, 2, j, i] * wp.vec2(rest[0, j, i], rest[1, j, i])
+    total = wp.max(total, 1e-20)
+    centre, swirl, inertia = centre / total, float(0.0), float(0.0)
+    for j in range(rest.shape[1]):
+        for i in range(rest.shape[2]):
+            pressure, arm = traction[n, 2, j, i], wp.vec2(rest[0, j, i], rest[1, j, i]) - centre
+            moved = wp.vec2(displacement[n, 0, j, i], displacement[n, 1, j, i])
+            shift += pressure * moved
+            swirl += pressure * (arm[0] * moved[1] - arm[1] * moved[0])
+            inertia += pressure * wp.length_sq(arm)
+    centres[n] = centre
+    out[n] = wp.vec3(shift[0] / total, shift[1] / total, swirl / wp.max(inertia, 1e-20))
+
+
+@wp.kernel
 def fots_motion(
     fots: Coefficients,
     along_x: wp.array3d[float],
@@ -53,10 +81,10 @@ def draw(
     radius_x: float,
     radius_y: float,
     rim: float,
-    opacity: float,
+    opacity: wp.vec3,
     images: wp.array4d[wp.uint8],
 ) -> None:
-    """Darken the images around the dots' centres [px]. A thread has a whole row, so dots that overlap don't race."""
+    """Draw dots at their centres [px]. A thread has a whole row, so dots that overlap don't race."""
     n, y = wp.tid()
     reach = 1.0 + rim / 2.0
     for dot in range(centres.shape[1]):
@@ -68,6 +96,7 @@ def draw(
                 int(left), int(wp.min(wp.floor(centre[0] + reach * radius_x) + 1.0, float(images.shape[2])))
             ):
                 distance = wp.length(wp.vec2((float(x) - centre[0]) / radius_x, down))
-                kept = 1.0 - opacity * wp.clamp((1.0 - distance) / rim + 0.5, 0.0, 1.0)
+                cover = wp.clamp((1.0 - distance) / rim + 0.5, 0.0, 1.0)
                 for channel in range(3):
-                    images[n, y, x, channel] = wp.uint8(float(images[n, y, x, channel]) * kept + 0.5)
+                    level = float(images[n, y, x, channel]) * (1.0 - opacity[channel] * cover)
+                    images[n, y, x, channel] = wp.uint8(wp.min(level + 0.5, 255.0))

@@ -10,11 +10,10 @@ from torch import Tensor
 from tactlab.core.batch import Batch
 from tactlab.core.state import GelState
 from tactlab.errors import TactLabError
-from tactlab.optics import shade_cpu
+from tactlab.optics import shade_cpu, shadows_cpu
 from tactlab.optics.base import Optics
 from tactlab.optics.calibration_file import Calibration
 from tactlab.optics.cfg import CalibratedCfg
-from tactlab.optics.shadows import plan_scan
 
 
 class Calibrated(Optics):
@@ -25,9 +24,10 @@ class Calibrated(Optics):
         if batch.spec.camera.lenses:
             raise TactLabError(f"{type(cfg).__name__} needs a pad with a plain camera. With lenses, use LightsCfg().")
         calibration = Calibration.of(batch.spec)
-        self._shading = calibration.shading(model, batch.pixels)
+        casts = calibration.penumbrae is not None if cfg.shadows is None else cfg.shadows
+        self._shading = calibration.shading(model, batch.pixels, casts)
         self.on_device = [batch.tensor(part) for part in self._shading]
-        self.scan = plan_scan(calibration.lights, batch.pixels, batch.spec.gel.thickness) if cfg.shadows else None
+        self.scan = calibration.scan(batch.pixels, batch.spec.gel.thickness) if casts else None
 
     def render(self, state: GelState) -> Tensor:
         """Render the camera image into a new tensor: RGB, uint8, shape (N, H, W, 3)."""
@@ -44,12 +44,17 @@ class Calibrated(Optics):
             return image
         shade_cpu.shade(height.numpy(), self.batch.pixels.pitch, self._shading, *self._plain, image.numpy())
         if self.scan:
-            shade_cpu.cast_shadows(height.numpy(), self.scan, self._shading.background, image.numpy())
+            shadows_cpu.cast_shadows(height.numpy(), self.scan, self._dark, image.numpy())
         return image
 
     @cached_property
     def _plain(self) -> tuple[np.ndarray, float]:
         return shade_cpu.untouched(self._shading)
+
+    @cached_property
+    def _dark(self) -> np.ndarray:
+        assert self.scan
+        return shadows_cpu.darkest(self.scan, self._shading.background)
 
     @cached_property
     def _shade_warp(self) -> Callable[[Tensor, Tensor], None]:

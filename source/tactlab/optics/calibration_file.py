@@ -1,6 +1,7 @@
 """A sensor's optical calibration, and its files. `docs/sensor-folder.md` gives the format."""
 
-from dataclasses import dataclass, replace
+import hashlib
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,23 @@ from tactlab.errors import TactLabError
 from tactlab.io.arrays import read_arrays
 from tactlab.io.images import read_image
 from tactlab.optics.background_image import Background
+from tactlab.optics.shadows import Scan, plan_scan
 from tactlab.optics.table import ColourTable, Shading
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "calibration.npz"
 PHOTO_NAME = "background.png"
 MODELS = ("taxim", "mlp")
+LIT = "lit_"
 _NODES, _FEW = range(2, 257), range(1, 33)
+
+
+def calibration_digest(spec: SensorSpec) -> str:
+    """Return a hash of the files that a sensor's calibration is read from, which tells two calibrations apart."""
+    digest = hashlib.sha256(calibration_digest(SensorSpec.load(spec.calibration)).encode() if spec.calibration else b"")
+    for file in (spec.folder / name for name in (FILE_NAME, PHOTO_NAME) if spec.folder):
+        digest.update(file.read_bytes() if file.is_file() else b"")
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +43,22 @@ class Calibration:
     """For red, green and blue: azimuth towards the light and its elevation [rad], and its share of the background."""
     tables: dict[str, ColourTable]
     """The colour table of each model, by its name: "taxim" or "mlp"."""
+    penumbrae: np.ndarray | None = None
+    """How far below the horizon each light's shadow is full [m]. None if no shadows were fitted."""
+    lit_tables: dict[str, ColourTable] = field(default_factory=dict)
+    """The tables that go with fitted shadows. `tables` mimic what they can of a shadow, and these leave it out."""
+
+    @staticmethod
+    def exists(spec: SensorSpec) -> bool:
+        """Tell whether a sensor has a calibration, its own or a borrowed one."""
+        return spec.calibration is not None or (spec.folder is not None and (spec.folder / FILE_NAME).is_file())
 
     @classmethod
     def of(cls, spec: SensorSpec) -> "Calibration":
         """Load the sensor's own calibration, or the preset's that it borrows."""
         if spec.calibration is not None:
             calibration = replace(cls.of(SensorSpec.load(spec.calibration)), resolution=spec.camera.resolution)
-        elif spec.folder is not None and (spec.folder / FILE_NAME).is_file():
+        elif spec.folder is not None and cls.exists(spec):
             calibration = cls._read(spec.folder / FILE_NAME)
             _check_size(spec.folder / FILE_NAME, calibration.resolution, spec)
         else:
@@ -52,20 +72,28 @@ class Calibration:
         _check_size(spec.folder / PHOTO_NAME, (photo.shape[1], photo.shape[0]), spec)
         return replace(calibration, background=Background.of(photo))
 
-    def shading(self, model: str, pixels: Grid) -> Shading:
-        """Lay out a model's colour table for rendering at these pixels."""
+    def shading(self, model: str, pixels: Grid, shadows: bool = False) -> Shading:
+        """Lay out a model's colour table for rendering at these pixels, with or without `shadows` cast over it."""
         if model not in self.tables:
             raise TactLabError(
                 f"This sensor's calibration has no '{model}' model, only {', '.join(self.tables)}. "
                 "`tactlab calibrate` fits every model from ball presses."
             )
-        return self.tables[model].shading(pixels, self.background.image(pixels), self.background.gain(pixels))
+        table = (self.tables | self.lit_tables if shadows else self.tables)[model]
+        return table.shading(pixels, self.background.image(pixels), self.background.gain(pixels))
+
+    def scan(self, pixels: Grid, tallest: float) -> Scan:
+        """Plan the scan for the shadows of imprints up to `tallest` [m] at these pixels."""
+        return plan_scan(self.lights, self.penumbrae, pixels, tallest)
 
     def save(self, folder: Path) -> None:
         """Write `calibration.npz` into a sensor folder, and `background.png` if there is a photograph."""
         arrays = {"background": self.background.coefficients, "lights": self.lights}
-        for model, table in self.tables.items():
-            arrays |= {f"{model}_{part}": values for part, values in table._asdict().items()}
+        if self.penumbrae is not None:
+            arrays["penumbrae"] = self.penumbrae
+        for prefix, tables in (("", self.tables), (LIT, self.lit_tables)):
+            for model, table in tables.items():
+                arrays |= {f"{prefix}{model}_{part}": values for part, values in table._asdict().items()}
         np.savez_compressed(
             folder / FILE_NAME,
             allow_pickle=False,
@@ -89,20 +117,25 @@ class Calibration:
                 raise TactLabError(f"{file}: '{name}' must be finite, of shape {shape}, but has shape {found}.")
             return arrays[name]
 
+        def table(name: str) -> ColourTable:
+            slopes = take(f"{name}_slopes", _NODES, _NODES, _FEW, _FEW, 3)
+            positions = take(f"{name}_positions", _NODES, _NODES, slopes.shape[3], 3)
+            step = max(float(take(f"{name}_layer_step")), 1e-6)
+            return ColourTable(slopes, positions, take(f"{name}_tint", _NODES, _NODES, 3), step)
+
         if (version := take("format_version")) > FORMAT_VERSION:
             raise TactLabError(f"{file} has format version {version}, and this TactLab reads up to {FORMAT_VERSION}.")
-        tables = {}
-        for model in MODELS:
-            if model == "taxim" or f"{model}_slopes" in arrays:
-                slopes = take(f"{model}_slopes", _NODES, _NODES, _FEW, _FEW, 3)
-                positions = take(f"{model}_positions", _NODES, _NODES, slopes.shape[3], 3)
-                step = max(float(take(f"{model}_layer_step")), 1e-6)
-                tables[model] = ColourTable(slopes, positions, take(f"{model}_tint", _NODES, _NODES, 3), step)
+        tables = {model: table(model) for model in MODELS if model == "taxim" or f"{model}_slopes" in arrays}
+        lit_tables = {model: table(LIT + model) for model in tables if f"{LIT}{model}_slopes" in arrays}
         width, height = map(int, take("resolution", 2))
         lights = take("lights", 3, 3)
         if not ((lights[:, 1] > 0.01) & (lights[:, 1] < np.pi / 2)).all():
             raise TactLabError(f"{file}: each light's elevation must be between 0.01 and π/2 rad, got {lights[:, 1]}.")
-        return cls((width, height), Background(take("background", _FEW, _FEW, 3)), lights, tables)
+        penumbrae = take("penumbrae", 3) if "penumbrae" in arrays else None
+        if penumbrae is not None and not (penumbrae > 1e-6).all():
+            raise TactLabError(f"{file}: each of the 'penumbrae' must be over a micrometre, got {penumbrae}.")
+        background = Background(take("background", _FEW, _FEW, 3))
+        return cls((width, height), background, lights, tables, penumbrae, lit_tables)
 
 
 def _check_size(file: Path, size: tuple[int, int], spec: SensorSpec) -> None:

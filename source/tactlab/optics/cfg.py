@@ -38,11 +38,10 @@ def make_lights(cfg: OpticsCfg, batch: Batch) -> Optics:
 
 def make_fitting(cfg: "AutoOpticsCfg", batch: Batch) -> Optics:
     """Make the optics that suit the sensor: Taxim's if it has a calibration, or else shading under its lights."""
-    spec, file = batch.spec, resolve_name("tactlab.optics.calibration_file:FILE_NAME")
-    calibrated = spec.calibration is not None or (spec.folder is not None and (spec.folder / file).is_file())
+    spec, calibrated = batch.spec, resolve_name("tactlab.optics.calibration_file:Calibration").exists(batch.spec)
     if spec.camera.lenses or (spec.lighting.lights and not calibrated):
         return make_lights(LightsCfg(shadows=cfg.shadows), batch)
-    return make_taxim(TaximCfg(shadows=bool(cfg.shadows)), batch)
+    return make_taxim(TaximCfg(shadows=cfg.shadows), batch)
 
 
 @dataclass
@@ -51,15 +50,15 @@ class AutoOpticsCfg(OpticsCfg):
 
     class_type: Callable = make_fitting
     shadows: bool | None = None
-    """Whether indentations cast shadows. None is the chosen model's own default."""
+    """Whether indentations cast shadows. None is as the sensor's calibration was fitted, or as its lighting says."""
 
 
 @dataclass
 class CalibratedCfg(OpticsCfg):
     """The options of the optics that render from a calibration: `TaximCfg` and `MlpOpticsCfg`."""
 
-    shadows: bool = False
-    """Whether imprints cast shadows away from each colour's light."""
+    shadows: bool | None = False
+    """Whether imprints cast shadows away from each colour's light. None casts them if calibration fitted them."""
 
 
 @dataclass

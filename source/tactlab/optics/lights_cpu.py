@@ -1,5 +1,7 @@
 """The Numba kernels of the `Lights` optics, for the CPU. `lights_warp.py` is the readable version."""
 
+from typing import Any
+
 import numpy as np
 from numba import prange
 
@@ -20,11 +22,13 @@ from tactlab.backends.simd import (
     square_root,
     store,
     store_interleaved,
+    where_above,
 )
 from tactlab.optics.lights_layout import (
     AIM,
     COLOUR,
     CONE,
+    HALVINGS,
     INWARD,
     NORMAL,
     OFFSET,
@@ -32,7 +36,9 @@ from tactlab.optics.lights_layout import (
     PER_COLUMN,
     PER_ROW,
     POINT,
+    RIDGE,
     SCALE,
+    SHADOW_GAPS,
     SHADOW_STEPS,
     SPREAD,
     LightLayout,
@@ -209,17 +215,39 @@ def _shadow_row(
         to_x, to_y = fx + climb * per_x, fy + climb * per_y
         across = minimum(maximum(fx, to_x) - start, end - minimum(fx, to_x))
         overlap = minimum(across, minimum(maximum(fy, to_y) - top, bottom - minimum(fy, to_y)))
-        blocked = splat(0)
-        if any_above(overlap, 0):
-            for share in SHADOW_STEPS:
-                rise = climb * share
-                u, v = minimum(maximum(fx + rise * per_x, 0), last_x), minimum(maximum(fy + rise * per_y, 0), last_y)
-                # The surface can first rise above a ray only where it is steep.
-                if any_above(minimum(minimum(u - start, end - u), minimum(v - top, bottom - v)), -MARGIN):
-                    blocked = maximum(
-                        blocked, (bilinear(height, left, u, v) - here - rise) / (PENUMBRA + SPREAD * rise)
-                    )
+        blocked, likeliest, best, gap = splat(0), splat(0), splat(0), splat(0)
+        for step in range(len(SHADOW_STEPS) if any_above(overlap, 0) else 0):
+            rise, own_gap = climb * SHADOW_STEPS[step], climb * SHADOW_GAPS[step]
+            u, v = _on_image(fx + rise * per_x, last_x), _on_image(fy + rise * per_y, last_y)
+            # The surface can first rise above a ray only where it is steep.
+            if any_above(minimum(minimum(u - start, end - u), minimum(v - top, bottom - v)), -MARGIN):
+                above = bilinear(height, left, u, v) - here
+                blocked = maximum(blocked, _hidden(above, rise))
+                hope = minimum(above + RIDGE * own_gap, above + above) - rise
+                best, gap = where_above(hope, likeliest, rise, best), where_above(hope, likeliest, own_gap, gap)
+                likeliest = maximum(likeliest, hope)
+        if any_above(minimum(likeliest, 1 - blocked), 0):
+            most, middle = splat(-1e9), best
+            for trial in range(2 * HALVINGS + 1):
+                if trial % 2:
+                    middle, gap = best, gap * 0.5
+                rise = best if trial == 0 else middle + gap if trial % 2 else middle - gap
+                u, v = _on_image(fx + rise * per_x, last_x), _on_image(fy + rise * per_y, last_y)
+                hidden = _hidden(bilinear(height, left, u, v) - here, rise)
+                best, most = where_above(hidden, most, rise, best), maximum(most, hidden)
+            blocked = maximum(blocked, most)
         store(lit, x, 1 - minimum(blocked, 1))
+
+
+@inline
+def _on_image(place: Pack, last: float) -> Pack:
+    return minimum(maximum(place, 0), last)
+
+
+@inline
+def _hidden(above: Any, rise: Any) -> Pack:
+    """How much of a light is hidden by a surface that is `above` a pixel, where its ray has risen by `rise` [m]."""
+    return (above - rise) / (PENUMBRA + SPREAD * rise)
 
 
 @inline

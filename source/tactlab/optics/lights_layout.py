@@ -15,12 +15,17 @@ POINT, INWARD, NORMAL, PER_COLUMN, PER_ROW, OFFSET, SCALE = range(0, 21, 3)
 # Columns of `LightLayout.lights`, after the position.
 COLOUR, AIM, CONE = 3, 6, 9
 
-SHADOW_STEPS = np.sin(np.linspace(0, np.pi / 2, 22, dtype=np.float32)[1:-1]) ** 2
+SHADOW_STEPS = np.sin(np.linspace(0, np.pi / 2, 18, dtype=np.float32)[1:-1]) ** 2
 """Where a ray is tested, as shares of its climb to the peak. Most obstacles are near one end or the other."""
+SHADOW_GAPS = np.gradient(SHADOW_STEPS)
+HALVINGS = 3
+"""A sharp ridge can lie between two tests. So the gap around the likeliest test is halved this many times."""
+RIDGE = 1.5
+"""How much higher than a test the surface may be beside it, as a share of what the ray rises over their gap."""
 PENUMBRA = 6e-5
 """How far under an obstacle the ray from a light must pass for the shadow to be full [m]."""
 SPREAD = 0.1
-"""How the penumbra grows with the ray's rise, since a light has a size. It also hides the steps."""
+"""How the penumbra grows with the ray's rise, since a light has a size."""
 LEAST_RISE = 0.05
 """A light that is lower still, as a slope, casts shadows as if it were this high."""
 

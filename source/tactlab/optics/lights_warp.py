@@ -9,6 +9,7 @@ from tactlab.optics.lights_layout import (
     AIM,
     COLOUR,
     CONE,
+    HALVINGS,
     INWARD,
     NORMAL,
     OFFSET,
@@ -16,7 +17,9 @@ from tactlab.optics.lights_layout import (
     PER_COLUMN,
     PER_ROW,
     POINT,
+    RIDGE,
     SCALE,
+    SHADOW_GAPS,
     SHADOW_STEPS,
     SPREAD,
     LightLayout,
@@ -25,7 +28,7 @@ from tactlab.optics.lights_layout import (
 wp.set_module_options({"enable_backward": False})
 
 _STEPS = len(SHADOW_STEPS)
-_SHARES = wp.types.vector(_STEPS, float)(*SHADOW_STEPS)
+_SHARES, _GAPS = (wp.types.vector(_STEPS, float)(*values) for values in (SHADOW_STEPS, SHADOW_GAPS))
 
 
 def shade(
@@ -47,18 +50,43 @@ def _three(values: wp.array[float], first: int) -> wp.vec3:
 
 
 @wp.func
+def _under_ray(height: wp.array2d[float], y: int, x: int, left: int, width: int, ray: wp.vec3, rise: float) -> float:
+    """How far the surface is above a pixel's own, where that pixel's ray has risen by `rise` [m]."""
+    u = wp.clamp(float(x) + rise * ray[0], 0.0, float(width) - 1.001)
+    v = wp.clamp(float(y) + rise * ray[1], 0.0, float(height.shape[0]) - 1.001)
+    i, j, across = left + int(u), int(v), u - wp.floor(u)
+    upper = wp.lerp(height[j, i], height[j, i + 1], across)
+    return wp.lerp(upper, wp.lerp(height[j + 1, i], height[j + 1, i + 1], across), v - float(j)) - height[y, left + x]
+
+
+@wp.func
+def _hidden(above: float, rise: float) -> float:
+    return (above - rise) / (PENUMBRA + SPREAD * rise)
+
+
+@wp.func
 def _unshadowed(height: wp.array2d[float], y: int, x: int, left: int, width: int, ray: wp.vec3, peak: float) -> float:
     """From 1 in the light to 0 in shadow, by steps along the ray until it is above the highest point."""
-    here, blocked = height[y, left + x], float(0.0)
-    climb = wp.min(peak - here, ray[2])
+    climb = wp.min(peak - height[y, left + x], ray[2])
+    blocked, likeliest, best, gap = float(0.0), float(0.0), float(0.0), float(0.0)
     for step in range(_STEPS):
         rise = climb * _SHARES[step]
-        u = wp.clamp(float(x) + rise * ray[0], 0.0, float(width) - 1.001)
-        v = wp.clamp(float(y) + rise * ray[1], 0.0, float(height.shape[0]) - 1.001)
-        i, j, across = left + int(u), int(v), u - wp.floor(u)
-        upper = wp.lerp(height[j, i], height[j, i + 1], across)
-        found = wp.lerp(upper, wp.lerp(height[j + 1, i], height[j + 1, i + 1], across), v - float(j))
-        blocked = wp.max(blocked, (found - here - rise) / (PENUMBRA + SPREAD * rise))
+        above = _under_ray(height, y, x, left, width, ray, rise)
+        blocked = wp.max(blocked, _hidden(above, rise))
+        hope = wp.min(above + RIDGE * climb * _GAPS[step], above + above) - rise
+        if hope > likeliest:
+            likeliest, best, gap = hope, rise, climb * _GAPS[step]
+    if likeliest > 0.0 and blocked < 1.0:
+        most = _hidden(_under_ray(height, y, x, left, width, ray, best), best)
+        for _halving in range(HALVINGS):
+            middle = best + 0.0
+            gap *= 0.5
+            for side in range(2):
+                rise = middle + float(1 - 2 * side) * gap
+                hidden = _hidden(_under_ray(height, y, x, left, width, ray, rise), rise)
+                if hidden > most:
+                    most, best = hidden, rise
+        blocked = wp.max(blocked, most)
     return 1.0 - wp.min(blocked, 1.0)
 
 

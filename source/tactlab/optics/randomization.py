@@ -1,7 +1,7 @@
 """Domain randomisation: differences between sensors, drawn at each reset, so that a policy fits more than one unit."""
 
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -65,6 +65,10 @@ class Variation:
         self._memory, self._draws = batch.zeros(sum(map(prod, self._shapes))), batch.zeros(dtype=torch.int32)
         self._latest = self._as_draw(self._memory)
         self.redraw(batch.mask(slice(None)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._latest = self._as_draw(self._memory)  # Pickling parts a tensor from its views.
 
     @property
     def stiffness(self) -> Tensor:

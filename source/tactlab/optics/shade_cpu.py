@@ -1,4 +1,4 @@
-"""The Numba kernels of the calibrated optics: table lookup and shadows. `shade_torch.py` is the readable version."""
+"""The Numba kernels of the calibrated optics' table lookup. `shade_torch.py` is the readable version."""
 
 from typing import Any
 
@@ -13,7 +13,6 @@ from tactlab.backends.simd import (
     copy_bytes,
     floor,
     inline,
-    kernel,
     leaf_kernel,
     load,
     load_first,
@@ -22,13 +21,10 @@ from tactlab.backends.simd import (
     minimum,
     prefetch,
     splat,
-    store,
-    store_first,
     store_indices,
     store_rgb,
     sum_quarters,
 )
-from tactlab.optics.shadows import PENUMBRA, Scan
 from tactlab.optics.table import BINS, FLAT, KNEE, Shading
 
 FLAT_SLOPE = 0.49 * KNEE / (BINS // 2)
@@ -113,14 +109,6 @@ def _changed_span(height: np.ndarray, y: int, pitch: tuple[float, float], faint:
     while right > left - LANES and right > -LANES and not changed(max(right, 0)):
         right -= LANES
     return (max(min(left, end) - 1, 0), max(right, 0) + LANES + 1) if right > left - LANES else (0, 0)
-
-
-@parallel_kernel
-def cast_shadows(heights: np.ndarray, scan: Scan, background: np.ndarray, out: np.ndarray) -> None:
-    """Darken the images where each colour's light doesn't reach."""
-    for sensor in prange(len(heights)):
-        for light in range(3):
-            _cast_shadow(heights[sensor], scan, light, background, out[sensor])
 
 
 @leaf_kernel
@@ -210,57 +198,3 @@ def _bin(slope_x: Any, slope_y: Any) -> Pack:
     scale = (BINS // 2) / (over_x * over_y)  # One division serves both.
     column, row = floor(slope_x * over_y * scale + BINS / 2), floor(slope_y * over_x * scale + BINS / 2)
     return minimum(maximum(row * BINS + column, 0), BINS * BINS - 1)  # A NaN must not index out of the table.
-
-
-@kernel
-def _cast_shadow(height: np.ndarray, scan: Scan, light: int, background: np.ndarray, out: np.ndarray) -> None:
-    rows, columns = height.shape
-    shifts, drops = scan.shifts[light], scan.drops[light]
-    top, bottom, left, right = _steep_box(height, shifts[0, 0], shifts[0, 1], np.float32(0.7) * drops[0])
-    if top >= bottom:
-        return
-    # Past the box the horizon is the surface itself, so each pass only extends the box by its own shift.
-    horizon = height.copy()
-    for step in range(len(drops)):
-        dx, dy, drop = shifts[step, 0], shifts[step, 1], drops[step]
-        first, last = max(min(top, top - dy), -dy, 0), min(max(bottom, bottom - dy), rows - dy, rows)
-        start, end = max(min(left, left - dx), -dx, 0), min(max(right, right - dx), columns - dx, columns)
-        packs, raised = (end - start + LANES - 1) // LANES, False
-        # Walking towards the light reads each value before this pass has changed it.
-        for j in range(last - first):
-            y = first + j if dy >= 0 else last - 1 - j
-            for i in range(packs):
-                x = start + LANES * (i if dx >= 0 else packs - 1 - i)
-                at = y * columns + x
-                here = load_first(horizon, at, end - x)
-                there = load_first(horizon, at + dy * columns + dx, end - x) - drop
-                if any_above(there - here, 0):
-                    store_first(horizon, at, maximum(here, there), end - x)
-                    top, bottom, left, right = min(top, y), max(bottom, y + 1), min(left, x), max(right, x + LANES)
-                    raised = True
-        if not raised and step > 1:
-            break
-    shadow, right = np.empty(LANES, np.float32), min(right, columns)
-    for y in range(top, bottom):
-        for x in range(left, right, LANES):
-            depth = load_first(horizon, y * columns + x, right - x) - load_first(height, y * columns + x, right - x)
-            if any_above(depth, 0):
-                store(shadow, 0, minimum(depth * (1 / PENUMBRA), 1))
-                for lane in range(min(LANES, right - x)):
-                    lit = np.float32(out[y, x + lane, light])
-                    lost = max(lit - scan.shade[light] * background[y, x + lane, light], np.float32(0))
-                    out[y, x + lane, light] = np.int32(lit - lost * shadow[lane] + np.float32(0.5))
-
-
-@leaf_kernel
-def _steep_box(height: np.ndarray, dx: int, dy: int, rise: np.float32) -> tuple[int, int, int, int]:
-    """The box (top, bottom, left, right) around the pixels from which a shift climbs by more than `rise`."""
-    rows, columns = height.shape
-    top, bottom, left, right = rows, 0, columns, 0
-    start, end = max(-dx, 0), min(columns - dx, columns)
-    for y in range(max(-dy, 0), min(rows - dy, rows)):
-        for x in range(start, end, LANES):
-            at = y * columns + x
-            if any_above(load_first(height, at + dy * columns + dx, end - x) - load_first(height, at, end - x), rise):
-                top, bottom, left, right = min(top, y), y + 1, min(left, x), max(right, x + LANES)
-    return top, bottom, left, right

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from tactlab.optics.shadows import PENUMBRA, Scan
+from tactlab.optics.shadows import Scan
 from tactlab.optics.table import BINS, KNEE
 
 
@@ -38,4 +38,4 @@ def _shadow(height: Tensor, scan: Scan, light: int) -> Tensor:
     for (right, down), drop in zip(scan.shifts[light].tolist(), scan.drops[light].tolist(), strict=True):
         if abs(right) < columns and abs(down) < rows:
             horizon = horizon.maximum(functional.pad(horizon, (-right, right, -down, down), value=-1.0) - drop)
-    return ((horizon - height) / PENUMBRA).clamp(max=1)
+    return ((horizon - height) / float(scan.penumbrae[light])).clamp(max=1)

@@ -12,7 +12,7 @@ from torch import Tensor
 from tactlab.backends.warp_runtime import launch
 from tactlab.core.batch import Batch
 from tactlab.optics.image_warp import level, rise_a_pixel
-from tactlab.optics.shadows import PENUMBRA, Scan
+from tactlab.optics.shadows import Scan
 from tactlab.optics.table import BINS, KNEE
 
 wp.set_module_options({"enable_backward": False})
@@ -25,11 +25,12 @@ class Shader:
 
     def __init__(self, batch: Batch, shading: list[Tensor], layer_step: float, scan: Scan | None) -> None:
         self._batch, self._shading, self._casts = batch, (*shading[:4], layer_step), scan is not None
-        shifts, drops, shade = scan or (np.zeros((3, 0, 2), int), np.zeros((3, 0)), np.ones(3))
+        shifts, drops, shade, penumbrae = scan or (np.zeros((3, 0, 2), int), np.zeros((3, 0)), np.ones(3), np.ones(3))
         passes = np.arange(2 ** drops.shape[1])[:, None] >> np.arange(drops.shape[1]) & 1
         offsets = passes @ shifts
         self._tile = max(int(abs(offsets[:, :GROUP]).max()), GROUP)
-        self._rays = batch.tensor(offsets, torch.int32), batch.tensor(drops @ passes.T), wp.vec3(*shade), self._tile
+        fading = wp.vec3(*shade), wp.vec3(*penumbrae)
+        self._rays = batch.tensor(offsets, torch.int32), batch.tensor(drops @ passes.T), *fading, self._tile
 
     def __call__(self, height: Tensor, out: Tensor) -> None:
         """Write the images, shape (N, H, W, 3), of height maps [m], shape (N, H, W)."""
@@ -55,6 +56,7 @@ class _Shadows:
     offsets: wp.array2d[wp.vec2i]
     drops: wp.array2d[float]
     shade: wp.vec3
+    penumbrae: wp.vec3
     tile: int
     highest: wp.array3d[float]
     """The greatest height in each tile and its eight neighbours."""
@@ -91,7 +93,7 @@ def _shadow(height: wp.array3d[float], shadows: _Shadows, light: int, n: int, y:
                 there = wp.vec2i(x, y) + offsets[light, step]
                 if _inside(height, there):
                     horizon = wp.max(horizon, height[n, there[1], there[0]] - drops[light, step])
-    return wp.min((horizon - height[n, y, x]) / PENUMBRA, 1.0)
+    return wp.min((horizon - height[n, y, x]) / shadows.penumbrae[light], 1.0)
 
 
 @wp.func

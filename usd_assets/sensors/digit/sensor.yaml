@@ -1,5 +1,5 @@
 # Pixel size and ball presses: vocdex/Taxim (MIT). The gel, the lens distance and the case are estimates.
-format_version: 1
+format_version: 2
 name: DIGIT
 gel:
   size: [0.016, 0.019]
@@ -8,12 +8,15 @@ gel:
   youngs_modulus: 400000
   poisson_ratio: 0.49
   friction: 1.0
+  smooth_rim: true
+  softening: 0.000263  # fitted with the calibration
 camera:
   resolution: [480, 640]
   pixel_size: 0.0000266
   distance: 0.018
 markers:
   grid: [7, 9]
+  fots: {max_shear: 0.002}  # so that slip, and not this, ends a slide
 case:
   size: [0.020, 0.027, 0.018]
   mass: 0.02

@@ -1,6 +1,6 @@
 # The GelSight Mini with its marker gel. The dots and the background are fitted to a frame of FEATS (feats-ai/feats,
 # MIT). Everything else is as in gelsight_mini.
-format_version: 1
+format_version: 2
 name: GelSight Mini with markers
 gel:
   size: [0.02525, 0.02075]
@@ -9,6 +9,8 @@ gel:
   youngs_modulus: 432100  # a shear modulus of 0.145 MPa
   poisson_ratio: 0.49
   friction: 1.0
+  smooth_rim: true
+  softening: 0.000130  # fitted with the calibration
 camera:
   resolution: [320, 240]
   pixel_size: 0.0000634
@@ -19,6 +21,7 @@ markers:
   offset: [-0.000399, -0.00013]
   radius: 0.000389
   printed: true
+  fots: {max_shear: 0.002}  # so that slip, and not this, ends a slide
 case:
   size: [0.032, 0.028, 0.024]
   mass: 0.02

@@ -4,7 +4,6 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -60,5 +59,4 @@ class FlatState(LayerState):
         if not self.by_load:
             return self.solution.drag
         # The engine's pad is rigid, so its bodies don't move while they stick. On a gel they would, with its face.
-        nowhere = self.batch.constant(("no cells", self.cells), lambda: np.zeros(self.cells.shape), torch.bool)
-        return self.solution.drag + functional.pad(self._pressure_mean(self.displacement_at(nowhere)[:, :2]), (0, 1))
+        return self.solution.drag + functional.pad(self.face_motion[:, :2], (0, 1))

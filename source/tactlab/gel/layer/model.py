@@ -51,6 +51,10 @@ class Layer(GelModel):
         # What the next step starts from stays in one place, so that a CUDA graph of a step would find it there.
         self._memory, self._solution = self._fresh()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._solution = self._as_solution(self._memory)  # Pickling parts a tensor from its views.
+
     def step(
         self, touch: Touch, motion: Tensor, friction: Tensor, load: Tensor | None = None, dt: float = 0.0
     ) -> "LayerState":
