@@ -1,0 +1,1 @@
+"""From a camera frame back to touch: the steps of `TactileReader`."""
