@@ -17,9 +17,12 @@ PARTS = {
     "sensor": ["sensor_overhead", "scaling"],
     "elastic": ["elastic", "flat_face"],
     "realism": ["realism"],
+    "markers": ["markers"],
+    "shapes": ["shapes"],
     "gipc": ["gipc", "peg"],
     "gradients": ["adjoint", "identification"],
     "motions": ["motions"],
+    "hand": ["hand"],
     "coupling": ["gipc_overhead"],
 }
 

@@ -8,10 +8,13 @@ from .gel.layer.cfg import ElasticLayerCfg as ElasticLayerCfg
 from .gel.layer.cfg import PyramidCfg as PyramidCfg
 from .geometry.shapes import Shape as Shape
 from .gradients.differentiable_renderer import DifferentiableRenderer as DifferentiableRenderer
+from .grasps.tac_man import TacMan as TacMan
 from .lab.elastic.cfg import ElasticGelCfg as ElasticGelCfg
 from .lab.gipc.cfg import GipcGelCfg as GipcGelCfg
 from .lab.gipc.soft_object import SoftObject as SoftObject
 from .lab.gipc.soft_object_cfg import SoftObjectCfg as SoftObjectCfg
+from .lab.hand import TactileHand as TactileHand
+from .lab.hand_cfg import TactileHandCfg as TactileHandCfg
 from .lab.physics import GelPhysics as GelPhysics
 from .lab.physics import GelPhysicsCfg as GelPhysicsCfg
 from .lab.rigid.cfg import RigidGelCfg as RigidGelCfg
@@ -27,6 +30,7 @@ from .optics.cfg import MlpOpticsCfg as MlpOpticsCfg
 from .optics.cfg import RandomizationCfg as RandomizationCfg
 from .optics.cfg import TaximCfg as TaximCfg
 from .outputs import TactileData as TactileData
+from .reader import TactileReader as TactileReader
 from .recording.dataset import TactileDataset as TactileDataset
 from .recording.reader import Recording as Recording
 from .renderer import TactileRenderer as TactileRenderer

@@ -8,7 +8,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 COMPAT = ROOT / "source/tactlab/lab/compat.py"
 ENGINES = ("isaaclab", "newton", "ovphysx")
-OTHER_LIBRARIES = {"_asdict", "_fields", "_make", "_replace", "_negative_number_matcher"}  # Named tuples and argparse.
+OTHER_LIBRARIES = {"_asdict", "_fields", "_make", "_replace", "_negative_number_matcher", "_eval_dict"}
+"""The private names of named tuples, argparse and xacro."""
 
 
 def is_private(name):

@@ -55,7 +55,7 @@ def test_friction_follows_materials_combine_modes_and_events(tmp_path):
     default = sim_utils.RigidBodyMaterialCfg(static_friction=0.9, dynamic_friction=0.9)
     with open_bench(members, objects, num_envs=12, physics_material=default) as bench:
         scene = SceneBodies(12)
-        friction = GelFriction(scene, scene.bodies, bench["top"].cfg.prim_path, "cpu")
+        friction = GelFriction.of_sensor(scene, scene.bodies, bench["top"].cfg.prim_path, "cpu")
         names = [str(body.sources[0].prims[0].GetName()) for body in scene.bodies]
 
         def read(*bodies, env=0):

@@ -219,6 +219,21 @@ def test_readings_hold_for_the_update_period(bench):
     assert bench["twin"].data.height.max() > 1.05 * first.max()
 
 
+def test_kept_and_edited_readings_change_no_others_under_an_update_period(bench):
+    bench.place("small_ball", (0, 0, TOP + 4e-3))
+    bench.run(0.2)
+    kept, forces = bench["twin"].data, bench["twin"].data.force.clone()
+    assert kept.in_contact.all()
+    kept.force.zero_()
+    bench.scene.reset([0])
+    assert not bench["twin"].data.height[0].any() and torch.equal(bench["twin"].data.force[1:], forces[1:])
+    bench["twin"].data.height.zero_()
+    bench.tidy()
+    bench.run(0.1)
+    assert not bench["twin"].data.in_contact.any()
+    assert (kept.height.amax((1, 2)) > 1e-4).all() and torch.equal(kept.normal_force, -forces[:, 2])
+
+
 def test_an_over_pressed_gel_saturates_and_warns_once(bench):
     bench.drive("probe", [0.1, 0, 0])
     bench.run(0.2)

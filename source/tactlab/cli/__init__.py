@@ -1,14 +1,17 @@
 """The `tactlab` command: simulate, calibrate and record tactile sensors for robots in Isaac Lab."""
 
 import argparse
+import errno
 import importlib
 import json
 import pkgutil
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from tactlab import __version__
+from tactlab.cli._interrupts import reliable_interrupts
 from tactlab.errors import TactLabError
 
 
@@ -40,21 +43,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     `argv` defaults to the process's own arguments. A failed check of `doctor` gives 1 and Ctrl-C 130, and a line that
     can't be parsed raises `SystemExit`.
     """
-    parser = _parser()
-    args = parser.parse_args(argv)
-    if args.command is None:
-        parser.print_help()
-        return 0
+    name = "tactlab"
     try:
-        result = args.run(args)
-    except (TactLabError, OSError) as error:
-        print(f"tactlab {args.command}: {' '.join(str(error).split())}", file=sys.stderr)
-        return 2
+        with reliable_interrupts():
+            parser = _parser()
+            args = parser.parse_args(argv)
+            if args.command is None:
+                parser.print_help()
+                return 0
+            name += f" {args.command}"
+            result = args.run(args)
     except KeyboardInterrupt:
+        print(f"{name}: interrupted.", file=sys.stderr)
         return 130
+    except (TactLabError, OSError, MemoryError, RuntimeError) as error:
+        if (reason := _reason(error)) is None:
+            raise
+        print(f"{name}: {' '.join(reason.split())}", file=sys.stderr)
+        return 2
     lines = [json.dumps(result)] if args.json else [f"{key}: {_readable(value)}" for key, value in result.items()]
     print("\n".join(lines), flush=True)
     return 1 if result.get("ok") is False else 0
+
+
+def _reason(error: Exception) -> str | None:
+    """What to tell the user of an error, or None if it is a bug."""
+    if isinstance(error, MemoryError) or re.search("can't allocate memory|out of memory", str(error)):
+        asked = re.search(r"allocate [\d.]+ \w+", str(error))
+        return f"Out of memory{f': it tried to {asked[0]}' if asked else ''}. Ask for less at once."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"The disk is full ({error.strerror}). Finished files are kept: make room, and run the command again."
+    return None if isinstance(error, RuntimeError) else str(error)
 
 
 def _readable(value: object) -> str:

@@ -2,15 +2,16 @@
 
 roll: the arm rolls a ball under its gel. lift: two gels pick up a cube, hold it, and ease off until it slips.
 twist: they twist and stretch a soft beam until it snaps free, with GIPC. insert: they feel a peg's way into a hole.
+drawer, door, bolt: the Tac-Man controller opens each by touch, wherever it stands.
 """
 
 import argparse
 from pathlib import Path
 from typing import Any
 
-from tactlab.cli._options import add_device_option, add_physics_option, count
+from tactlab.cli._options import add_device_option, add_physics_option, count, seed
 
-DEMOS = ("roll", "lift", "twist", "insert")
+DEMOS = ("roll", "lift", "twist", "insert", "drawer", "door", "bolt")
 """The demos' names, which are modules of `tactlab_tasks.demos`."""
 
 
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_physics_option(parser, "the demo's own")
     add_device_option(parser)
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="the first is filmed; default: 1")
+    parser.add_argument("--seed", type=seed, default=0, metavar="S", help="of the random placement; default: 0")
     parser.add_argument("--out", type=Path, default=Path("outputs/demo"), metavar="DIR", help="default: %(default)s")
 
 
@@ -31,4 +33,4 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     args.out.mkdir(parents=True, exist_ok=True)
     from tactlab_tasks.demos.runner import run_demo
 
-    return run_demo(args.demo, args.physics, args.num_envs, args.out, args.device)
+    return run_demo(args.demo, args.physics, args.num_envs, args.out, args.device, args.seed)

@@ -1,15 +1,17 @@
-"""Watch a task in a browser, with each sensor's image, markers, pressure and force.
+"""Watch a task or a hand in a browser, with each sensor's image, markers, pressure and force.
 
 It runs in real time, or as fast as it can if that is slower, until Ctrl-C. For a scene of your own, set debug_vis=True
-in its sensors' configs.
+in its sensors' configs. A hand is a file that `tactlab attach` wrote: it grasps an object, is shaken, and starts again.
 """
 
 import argparse
 import math
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any
 
+from tactlab.cli._mesh_option import add_mesh_unit_option, load_object
 from tactlab.cli._options import (
     add_device_option,
     add_physics_option,
@@ -19,11 +21,14 @@ from tactlab.cli._options import (
     positive,
     seed,
 )
+from tactlab.errors import TactLabError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab view`."""
-    parser.add_argument("task", nargs="?", default="lift", metavar="TASK", help="as for evaluate; default: lift")
+    parser.add_argument("task", nargs="?", default="lift", metavar="TASK|HAND", help="as for evaluate; default: lift")
+    parser.add_argument("--object", type=Path, metavar="MESH", help="for a hand to grasp; default: a block")
+    add_mesh_unit_option(parser)
     parser.add_argument("--policy", default="expert", metavar="NAME|FILE", help="as for evaluate; default: expert")
     add_preset_option(parser)
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="default: %(default)s")
@@ -39,6 +44,10 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from tactlab.lab.runtime import require_isaac_lab
 
     require_isaac_lab()
+    if Path(args.task).suffix.lower().startswith(".usd"):
+        return _view_hand(args)
+    if args.object:
+        raise TactLabError("--object is for a hand's USD file. A task has its own.")
     import torch
 
     from tactlab_tasks.evaluation import has_touch, open_agent, trained_physics
@@ -68,3 +77,15 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
                 time.sleep(max(0, due - time.monotonic()))
         seconds = steps * env.step_dt
     return {"task": task.id, "physics": physics, "seconds": seconds, "episodes": episodes, "successes": successes}
+
+
+def _view_hand(args: argparse.Namespace) -> dict[str, Any]:
+    if args.policy != "expert" or args.preset or args.num_envs != 1:
+        raise TactLabError("--policy, --preset and --num-envs are for a task, not for a hand.")
+    triangles = load_object(args.object, args.mesh_unit).triangles if args.object else None
+    from tactlab.backends.device import chosen_device
+    from tactlab.grasps.hand_model import HandModel
+    from tactlab.ui.hand_show import show_hand
+
+    hand = HandModel(Path(args.task), chosen_device(args.device))
+    return show_hand(hand, triangles, args.physics or "elastic", args.seed, args.seconds, (args.host, args.port))

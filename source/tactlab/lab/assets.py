@@ -29,10 +29,10 @@ def live_assets(num_envs: int) -> list[Any]:
     return [asset for asset in running if getattr(asset, "stage", stage) == stage and asset.num_instances == num_envs]
 
 
-def owner_of(assets: list[Any], path: str, position: np.ndarray, env: int) -> tuple[Any, int] | None:
+def owner_of(assets: list[Any], path: str, pose: np.ndarray, env: int) -> tuple[Any, int] | None:
     """Find the asset that has the body at a path in one environment, and the body's index in it.
 
-    `position` is where that body is in the world [m], shape (3,). None means that no asset has it.
+    `pose` is that body's in the world, shape (7,). None means that no asset has it.
     """
     for asset in assets:
         parts = asset.cfg.rigid_objects.values() if isinstance(asset, BaseRigidObjectCollection) else [asset.cfg]
@@ -41,10 +41,11 @@ def owner_of(assets: list[Any], path: str, position: np.ndarray, env: int) -> tu
                 continue
             if not isinstance(asset, BaseArticulation):
                 return asset, index
-            # Links of one name, such as two sensors' gels, get numbers. Their places tell them apart.
+            # Links of one name, such as two sensors' gels, get numbers. Their poses tell them apart.
             pattern = re.escape(path.rpartition("/")[2]) + r"(_\d+)?"
             if named := [link for link, name in enumerate(asset.body_names) if re.fullmatch(pattern, name)]:
-                places = asset.data.body_link_pos_w.torch[env, named].numpy(force=True)
-                distances = np.linalg.norm(places - position, axis=1)
-                return asset, named[distances.argmin()]
+                poses = asset.data.body_link_pose_w.torch[env, named].numpy(force=True)
+                # The gels of a closed gripper are in one place, and differ only in the way that they face.
+                turns = 1 - abs(poses[:, 3:] @ pose[3:])
+                return asset, named[(np.linalg.norm(poses[:, :3] - pose[:3], axis=1) + turns).argmin()]
     return None

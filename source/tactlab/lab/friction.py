@@ -47,6 +47,8 @@ class BodyMaterials:
             if body.path:
                 rows[:, column] = [row_of.get(body.path.format(env), -1) for env in range(num_envs)]
         self._known, self._rows = rows >= 0, rows[rows >= 0]
+        self.version = 0
+        """Grows whenever `friction` changes."""
         self.reset()
         self.update()
 
@@ -65,7 +67,7 @@ class BodyMaterials:
             return False
         present = materials[self._rows, 0, :2]
         changed = not np.array_equal(present, self.friction[self._known])
-        self.friction[self._known] = present
+        self.friction[self._known], self.version = present, self.version + changed
         return changed
 
 
@@ -75,24 +77,32 @@ class GelFriction:
     Before the simulation starts, give the gel its material with `bind_friction`. Its collider may be disabled.
 
     Args:
-        scene: The scene, once the engine has started.
-        bodies: The B bodies to follow.
-        sensor_path: The expression that names the sensor's prim in each environment.
+        materials: Those of the bodies and the gel, which several gels may share.
+        gel: The gel's index among them.
+        count: How many of them, from the first, are the B bodies to follow.
         device: Where the coefficients are wanted.
     """
 
-    def __init__(
-        self, scene: SceneBodies, bodies: Sequence[SceneBody], sensor_path: str, device: torch.device | str
-    ) -> None:
-        self._materials = BodyMaterials([*bodies, scene.body_at(f"{sensor_path}/gel")], scene.num_envs)
+    def __init__(self, materials: BodyMaterials, gel: int, count: int, device: torch.device | str) -> None:
+        self._materials, self._gel, self._count, self._version = materials, gel, count, materials.version
         self._coefficients = torch.as_tensor(self._combined(), device=device)
+
+    @classmethod
+    def of_sensor(
+        cls, scene: SceneBodies, bodies: Sequence[SceneBody], sensor_path: str, device: torch.device | str
+    ) -> "GelFriction":
+        """Follow some bodies against the gel of the sensor that an expression names, once the engine has started."""
+        materials = BodyMaterials([*bodies, scene.body_at(f"{sensor_path}/gel")], scene.num_envs)
+        return cls(materials, len(bodies), len(bodies), device)
 
     def read(self) -> Tensor:
         """Return the coefficients, shape (N, B), always in the same tensor. It is cheap enough for every step.
 
         A change of material shows within `READ_PERIOD` steps, and at once after `reset`.
         """
-        if self._materials.update():
+        self._materials.update()
+        if self._version != self._materials.version:
+            self._version = self._materials.version
             self._coefficients.copy_(torch.as_tensor(self._combined()))
         return self._coefficients
 
@@ -102,7 +112,8 @@ class GelFriction:
 
     def _combined(self) -> np.ndarray:
         dynamic, modes = self._materials.friction[..., 1], self._materials.modes
-        return combine(dynamic[:, :-1], dynamic[:, -1:], np.maximum(modes[:, :-1], modes[:, -1:]))
+        bodies, gel = np.s_[:, : self._count], np.s_[:, self._gel, None]
+        return combine(dynamic[bodies], dynamic[gel], np.maximum(modes[bodies], modes[gel]))
 
 
 def combine(a: np.ndarray, b: np.ndarray, mode: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata, util
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from packaging.version import Version
 
@@ -41,17 +41,37 @@ def check_version(found: str, remedy: str = "") -> None:
 def simulation(cfg: "SimulationCfg") -> Iterator["SimulationContext"]:
     """Launch a simulation, and close it afterwards."""
     require_isaac_lab()
-    from isaaclab.app import launch_simulation
-
     from tactlab.backends.device import checked_device
     from tactlab.backends.warp_runtime import start_warp
 
     checked_device(cfg.device)
     start_warp()
-    with launch_simulation(cfg, {}):
+    with launched(cfg):
         from isaaclab.sim import SimulationContext
 
         try:
             yield SimulationContext(cfg)
         finally:
             SimulationContext.clear_instance()
+
+
+@contextmanager
+def launched(cfg: Any) -> Iterator[None]:
+    """Run the simulator that a simulation's or an environment's config needs.
+
+    Isaac Lab prints the traceback of any error that passes through it, so a user's mistake goes around.
+    """
+    from isaaclab.app import launch_simulation
+    from isaaclab.utils.version import has_kit
+
+    warnings.filterwarnings("ignore", "ovphysx is in CPU-only mode")  # Advice on CUDA drivers that needs no action.
+    mistake = None
+    with launch_simulation(cfg, {}):
+        try:
+            yield
+        except (TactLabError, OSError) as error:
+            if has_kit():  # Closing Kit may end the process, and then the traceback is all that the user sees.
+                raise
+            mistake = error
+    if mistake:
+        raise mistake

@@ -12,6 +12,7 @@ from isaaclab.sensors import SensorBase
 from isaaclab.sim import PreviewSurfaceCfg, SimulationContext, SphereCfg
 from isaaclab.utils.string import string_to_callable
 
+from tactlab.backends.torch_modes import in_single_precision
 from tactlab.core.batch import Batch
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
@@ -31,6 +32,7 @@ class TactileSensor(SensorBase):
 
     cfg: TactileSensorCfg
     _steps: int
+    _time = 0.0
     started: ClassVar[WeakSet["TactileSensor"]] = WeakSet()
     """Every sensor that has joined a simulation, for the Isaac Sim panel."""
     viewer: ClassVar[str] = "tactlab.ui.live_page:LivePage.show"
@@ -55,6 +57,7 @@ class TactileSensor(SensorBase):
         compat.update_outdated(self)
         return self._data
 
+    @in_single_precision
     def update(self, dt: float, force_recompute: bool = False) -> None:
         """Advance the gel by the physics step of `dt` [s] that has just ended. The scene calls this."""
         # An environment also updates its scene once at start-up, with no step behind it.
@@ -62,10 +65,12 @@ class TactileSensor(SensorBase):
         if self.is_initialized and steps != self._steps:
             self._steps = steps
             self.physics.step(dt)
+        self._time += dt
         super().update(dt, force_recompute)
         if compat.shows_debug_vis(self) and self.is_initialized:
             resolve_name(self.viewer)(self)
 
+    @in_single_precision
     def reset(self, env_ids: Sequence[int] | None = None, env_mask: wp.array | None = None) -> None:
         """Return the gel to rest in some environments, or by default in all, and draw their randomization again."""
         env_mask = compat.reset_mask(self, env_ids, env_mask)
@@ -74,6 +79,7 @@ class TactileSensor(SensorBase):
         self._vary_gels()
         self.physics.reset(wp.to_torch(env_mask))
 
+    @in_single_precision
     def _initialize_impl(self) -> None:
         super()._initialize_impl()
         batch = Batch(self.spec, self.num_instances, self.cfg.resolution, self.device)
@@ -88,10 +94,13 @@ class TactileSensor(SensorBase):
         if self._pipeline.variation and self._pipeline.variation.cfg.gel_stiffness:
             self.physics.scale_stiffness(self._pipeline.variation.stiffness)
 
+    @in_single_precision
     def _update_buffers_impl(self, env_mask: wp.array) -> None:
         due = wp.to_torch(env_mask) if self.cfg.update_period > 0 else None
         if due is None or due.is_cuda or due.any():  # Asking a GPU would wait for it.
-            self._data._show(self.physics.state, self.physics.pose, due)
+            before, self._data = self._data, TactileData(self._pipeline, self.physics.state, self.physics.pose)
+            if due is not None and (due.is_cuda or not due.all()):
+                self._data._hold(before, ~due, self._time, self.cfg.update_period)
 
     def _set_debug_vis_impl(self, debug_vis: bool) -> None:
         if debug_vis and self._dots is None:

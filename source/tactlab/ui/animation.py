@@ -24,10 +24,14 @@ _PANELS = {
 
 
 class Animation:
-    """Collects frames that are `period` seconds apart, over about `duration` seconds, and saves them as a GIF."""
+    """Collects frames that are `period` seconds apart, over about `duration` seconds, and saves them as a GIF.
 
-    def __init__(self, title: str, period: float, duration: float) -> None:
-        self._period = period
+    It plays `speed` times faster than life.
+    """
+
+    def __init__(self, title: str, period: float, duration: float, speed: int = 1) -> None:
+        self._period, self._speed = period, speed
+        title += f", at {speed}× speed" * (speed != 1)
         self._frames: list[Image.Image] = []
         self._forces: list[tuple[float, float]] = []
         figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
@@ -39,7 +43,7 @@ class Animation:
         self._pictures = []
         for name, heading in (("scene", title), ("close_up", "Close-up")):
             self._axes[name].set(xticks=[], yticks=[])
-            self._axes[name].set_title(heading, fontsize=10)
+            self._axes[name].set_title(heading, fontsize=10, parse_math=False)
             self._pictures.append(self._axes[name].imshow(np.zeros((1, 1, 3)), aspect="auto"))
         plot = self._axes["force"]
         self._curves = [plot.plot([], label=label)[0] for label in ("normal", "shear")]
@@ -69,7 +73,7 @@ class Animation:
         samples = [np.asarray(frame) for frame in self._frames[:: max(1, len(self._frames) // 6)]]
         palette = Image.fromarray(np.concatenate(samples)).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
         first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in self._frames)
-        first.save(file, save_all=True, append_images=rest, duration=round(1000 * self._period), loop=0)
+        first.save(file, save_all=True, append_images=rest, duration=round(1000 * self._period / self._speed), loop=0)
 
 
 def _with_grain(frame: np.ndarray) -> np.ndarray:

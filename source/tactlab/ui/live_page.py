@@ -10,8 +10,10 @@ from isaaclab.sim import SimulationContext
 
 from tactlab.lab import compat
 from tactlab.lab.body_poses import body_poses
+from tactlab.lab.hand_data import HandData
 from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.ui.browser import add_geometry, look_at, move, start_server
+from tactlab.ui.hand_card import HandCard
 from tactlab.ui.sensor_card import SensorCard
 from tactlab.usd.surfaces import visible_prims
 
@@ -53,7 +55,7 @@ class LivePage:
         sim, count = SimulationContext.instance(), sensor.num_instances
         if sensor not in self._cards:
             name = sensor.cfg.prim_path.rsplit("/", 1)[-1]
-            self._cards[sensor] = SensorCard(
+            self._cards[sensor] = (HandCard if isinstance(sensor.data, HandData) else SensorCard)(
                 self.server, name, *(m is not None for m in (sensor.cfg.optics, sensor.cfg.markers))
             )
             self._sim, self._env.max, self._env.visible = ref(sim), count - 1, count > 1
@@ -87,7 +89,8 @@ class LivePage:
                 add_geometry(self.server, node.name, visible_prims(source.prims) or source.surface, source.frame)
                 node.position = -self._origin[:3] * body.shared
                 self._nodes.append((node, scene.row(body.path.format(env)) if body.path else None))
-        look_at(self.server, (sensor.data.pose_w[env].cpu().numpy() - self._origin)[:3], 0.2)
+        places = (sensor.data.pose_w[env].cpu().numpy() - self._origin).reshape(-1, 7)[:, :3]
+        look_at(self.server, places.mean(0), 0.2 + np.ptp(places, axis=0).max() / 2)
         return True
 
     def _draw(self) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from tactlab.core.grid import Grid
 from tactlab.core.spec import SensorSpec
@@ -45,6 +47,13 @@ def draw_pressure(axes: Axes, data: TactileData, spec: SensorSpec, sensor: int =
     rows, columns = data.slip[sensor].cpu().numpy().nonzero()
     axes.scatter(cells.x[columns], cells.y[rows], s=2, color="cyan", linewidths=0)
     return picture
+
+
+def draw_title(figure: Figure, title: str) -> None:
+    """Head a figure with plain text, which may hold a user's names. A letter that the font lacks shows as "?"."""
+    font = get_font(findfont(FontProperties()))
+    shown = "".join(letter if letter == "\n" or font.get_char_index(ord(letter)) else "?" for letter in title)
+    figure.suptitle(shown, parse_math=False)
 
 
 def _start(axes: Axes, title: str) -> None:

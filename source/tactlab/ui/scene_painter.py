@@ -10,7 +10,7 @@ from pxr import Usd
 from scipy.spatial.transform import Rotation
 
 from tactlab.backends.kernel_cache import cached
-from tactlab.usd.surfaces import colour_of, shape_of, visible_prims, world_matrix
+from tactlab.usd.surfaces import collider_prims, colour_of, own_prims, shape_of, visible_prims, world_matrix
 
 SKY = (0.93, 0.95, 0.97)
 LIGHT = np.array([0.36, -0.48, 0.8])  # Towards it.
@@ -35,15 +35,21 @@ class _Part(NamedTuple):
 
 
 class ScenePainter:
-    """Draws the visible geometry under a prim. Whatever lies under one of the `bodies` (prim paths) moves with it."""
+    """Draws the visible geometry under a prim. Whatever lies under one of the `bodies` (prim paths) moves with it.
 
-    def __init__(self, root: Usd.Prim, bodies: Iterable[str]) -> None:
-        bodies = set(bodies)
+    In a `diagram`, a body that has nothing visible shows its colliders, and black is lightened to show its shape.
+    """
+
+    def __init__(self, root: Usd.Prim, bodies: Iterable[str], diagram: bool = False) -> None:
+        bodies, prims = set(bodies), visible_prims(list(Usd.PrimRange(root, Usd.TraverseInstanceProxies())))
+        for own in (own_prims(root.GetPrimAtPath(path))[0] for path in sorted(bodies) if diagram):
+            prims += [] if visible_prims(own) else collider_prims(own)
         parts: dict[str | None, list[_Part]] = {}
-        for prim in visible_prims(list(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))):
+        for prim in prims:
             owner = next((str(path) for path in prim.GetPath().GetAncestorsRange() if str(path) in bodies), None)
             frame = root.GetStage().GetPrimAtPath(owner) if owner else root
-            parts.setdefault(owner, []).append(_read_part(prim, frame))
+            part = _read_part(prim, frame)
+            parts.setdefault(owner, []).append(part._replace(colours=0.3 + 0.7 * part.colours) if diagram else part)
         self._parts = {owner: _Part(*map(np.concatenate, zip(*own, strict=True))) for owner, own in parts.items()}
 
     def reread(self, body: Usd.Prim) -> None:
@@ -51,13 +57,15 @@ class ScenePainter:
         self._parts[str(body.GetPath())] = _read_part(body, body)
 
     def paint(self, poses: Mapping[str, np.ndarray], view: View, size: tuple[int, int]) -> np.ndarray:
-        """Draw an RGB picture of (width, height) pixels, with each body at its position and xyzw quaternion."""
+        """Draw an RGB picture of (width, height) pixels, with the bodies of `poses`: position and xyzw quaternion."""
         width, height = SUPERSAMPLING * size[0], SUPERSAMPLING * size[1]
         back, left, up = Rotation.from_euler("yz", [-view.elevation, view.azimuth], degrees=True).as_matrix().T
         # Seen from the camera, which looks along -back, the frame's y axis points to the right.
         to_screen = np.stack([left, -up, back], axis=1) * width / view.width
         image, nearness = np.full((height, width, 3), SKY, np.float32), np.full((height, width), -np.inf)
         for owner, part in self._parts.items():
+            if owner and owner not in poses:
+                continue
             pose = poses[owner] if owner else np.array([0, 0, 0, 0, 0, 0, 1.0])
             turn = Rotation.from_quat(pose[3:]).as_matrix().T
             shift = (pose[:3] - view.centre) @ to_screen + (width / 2, height / 2, 0)

@@ -18,6 +18,8 @@ NORMAL, SHEAR = "#1f77b4", "#e06c00"
 class SensorCard:
     """The widgets of one sensor on the live page. `image` and `markers` say which of these the sensor has."""
 
+    caption = f"Image, markers (×{ARROW_GAIN}), pressure and slip"
+
     def __init__(self, server: viser.ViserServer, name: str, image: bool, markers: bool) -> None:
         self._has = image, markers
         self._forces: deque[tuple[float, float, float]] = deque()
@@ -27,8 +29,7 @@ class SensorCard:
             uplot.Series(label="shear [N]", stroke=SHEAR, width=2),
         )
         with server.gui.add_folder(name):
-            caption = f"Image, markers (×{ARROW_GAIN}), pressure and slip"
-            self._picture = server.gui.add_image(np.zeros((1, 3, 3), np.uint8), label=caption, jpeg_quality=90)
+            self._picture = server.gui.add_image(np.zeros((1, 3, 3), np.uint8), label=self.caption, jpeg_quality=90)
             self._plot = server.gui.add_uplot(
                 (np.zeros(1),) * 3,
                 series,
@@ -40,8 +41,8 @@ class SensorCard:
             self._text = server.gui.add_html("")
 
     def note_force(self, time: float, force: np.ndarray) -> None:
-        """Add the force [N] at a simulated time [s] to the plot's history."""
-        self._forces.append((time, 0 - force[2], np.hypot(*force[:2])))
+        """Add the force [N] on one gel or several, shape (..., 3), at a simulated time [s] to the plot's history."""
+        self._forces.append((time, *_normal_and_shear(force)))
         while self._forces[0][0] < time - HISTORY:
             self._forces.popleft()
 
@@ -51,10 +52,17 @@ class SensorCard:
 
     def draw(self, data: TactileData, sensor: int) -> None:
         """Send the pictures, the plot and the force of one sensor of a batch to the browser."""
-        self._picture.image = np.hstack([touch_picture(data, sensor, *self._has), pressure_picture(data, sensor)])
+        self._picture.image = self._show(data, sensor)
         self._plot.data = tuple(np.array(self._forces, float).reshape(-1, 3).T.copy())
-        normal, shear = data.normal_force[sensor], data.force[sensor, :2].norm()
+        normal, shear = _normal_and_shear(data.force[sensor].cpu().numpy())
         self._text.content = (
             f'<center><span style="color: {NORMAL}">{normal:.2f} N normal</span>, '
             f'<span style="color: {SHEAR}">{shear:.2f} N shear</span>, over time [s]</center>'
         )
+
+    def _show(self, data: TactileData, sensor: int) -> np.ndarray:
+        return np.hstack([touch_picture(data, sensor, *self._has), pressure_picture(data, sensor)])
+
+
+def _normal_and_shear(force: np.ndarray) -> tuple[float, float]:
+    return 0 - force[..., 2].sum(), np.hypot(force[..., 0], force[..., 1]).sum()

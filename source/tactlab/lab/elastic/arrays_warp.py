@@ -139,6 +139,8 @@ class Pad:
     shear_modulus: float
     poisson_ratio: float
     damping_time: float
+    look_ahead: float
+    """Bodies within this distance of the gel are followed [m]."""
     weights: wp.array[float]
     """`Pair.weight` against each body, shape (B,). It is zero for those that the gel can't touch."""
     shares: wp.array[float]

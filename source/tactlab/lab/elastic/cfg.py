@@ -24,3 +24,5 @@ class ElasticGelCfg(GelPhysicsCfg):
     """The time constant of that loss [s]."""
     max_bodies: int = 4
     """How many bodies can touch one gel at once. The nearest ones are followed, and the gel doesn't stop others."""
+    look_ahead: float = 0.02
+    """How far away the gel sees a body [m]. Less is faster, but one that comes further in a step may pass through."""

@@ -22,6 +22,7 @@ from tactlab.geometry.body_touch import MAX_BODIES
 from tactlab.geometry.touch import NOTHING
 from tactlab.lab.elastic.cfg import ElasticGelCfg
 from tactlab.lab.elastic.neighbours import Neighbours
+from tactlab.lab.elastic.springs_warp import TELEPORT
 from tactlab.lab.elastic.world import ElasticWorld
 from tactlab.lab.friction import bind_friction
 from tactlab.lab.gel_prims import find_gels
@@ -58,7 +59,7 @@ class ElasticGel(GelPhysics):
         self.layer: Layer = build("gel", cfg.gel, ElasticLayerCfg, batch)
         if type(self.layer) is FlatLayer and batch.spec.gel.dome_radii:
             self.layer = DomedLayer(cfg.gel, batch)
-        self.neighbours = Neighbours(self.prim_path, batch, self.layer.cells, cfg.max_bodies, cfg.damping_time)
+        self.neighbours = Neighbours(self.prim_path, batch, self.layer.cells, cfg)
         self._viscosity = Viscoelasticity(cfg.damping_time, cfg.relaxation, cfg.relaxation_time)
         self._bottom = Bottoming(self.prim_path)
         self._elastic = self.layer.step(self.neighbours.touch, self.neighbours.motion, self.neighbours.friction)
@@ -117,6 +118,8 @@ def _check(cfg: ElasticGelCfg) -> None:
         )
     if not (isinstance(cfg.max_bodies, int) and 1 <= cfg.max_bodies <= MAX_BODIES):
         raise TactLabError(f"max_bodies must be a whole number from 1 to {MAX_BODIES}, got {cfg.max_bodies}.")
+    if not 0.001 <= cfg.look_ahead <= TELEPORT:
+        raise TactLabError(f"look_ahead must be 0.001 to {TELEPORT} m, got {cfg.look_ahead}.")
     if not (0 <= cfg.damping_time < math.inf and 0 <= cfg.relaxation < 1 and 0 < cfg.relaxation_time < math.inf):
         raise TactLabError(
             "damping_time must be at least 0 s, relaxation from 0 to below 1, and relaxation_time above 0 s, "

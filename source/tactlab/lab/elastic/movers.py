@@ -22,7 +22,7 @@ from tactlab.lab.elastic.movers_warp import Drives, RootHistory
 from tactlab.lab.elastic.scene import Driven
 
 REFRESH_PERIOD = 0.03
-"""How often masses, gains and Jacobians are read again [s]. Old ones slow a correction, and don't bias it."""
+"""How often a robot's masses, gains and Jacobians are read [s]. Old ones slow a correction, and don't bias it."""
 
 
 def count_dofs(driven: Driven) -> int:
@@ -125,11 +125,11 @@ class LooseMover(Mover):
         super().__init__(driven, index, bodies, dofs)
         count, (body,), (link,) = self.asset.num_instances, self._columns, self._links
         wp.to_torch(bodies.jacobian)[:, body, :6] = torch.eye(6, device=self._device)
-        self._mass, self._inertia, history = (
-            wp.zeros(count, float),
-            wp.zeros(count, wp.mat33),
-            wp.zeros(count, RootHistory),
+        self._mass, self._inertia = (
+            torch.zeros(count, device=self._device),
+            torch.zeros(count, 3, 3, device=self._device),
         )
+        history = wp.zeros(count, RootHistory)
         self._poses, self._velocities = (wp.zeros(self._shape, kind) for kind in (wp.transform, wp.spatial_vector))
         if self._is_direct:
             states = {"rigid_body_pose": self._poses, "rigid_body_velocity": self._velocities}
@@ -156,8 +156,6 @@ class LooseMover(Mover):
         )
 
     def _refresh(self) -> None:
-        wp.to_torch(self._mass).copy_(self.asset.data.body_mass.torch[:, self._links[0]])
-        wp.to_torch(self._inertia).copy_(self.asset.data.body_inertia.torch[:, self._links[0]].view(-1, 3, 3))
         manager = self._sim.physics_manager
         holder = manager if hasattr(manager, "get_gravity") else manager.get_physics_sim_view()
         self._gravity = wp.vec3(*holder.get_gravity()) * self._weight
@@ -175,6 +173,9 @@ class LooseMover(Mover):
         super()._before_write()
 
     def _read(self, engine: wp.array, dt: float) -> None:
+        # A body that has become far lighter would be flung away by a correction for its old mass.
+        self._mass.copy_(self.asset.data.body_mass.torch[:, self._links[0]])
+        self._inertia.copy_(self.asset.data.body_inertia.torch[:, self._links[0]].view(-1, 3, 3))
         self._read_kernel(engine, self.asset.data.body_com_vel_w.warp, self._gravity, dt)
 
     def _write(self) -> None:

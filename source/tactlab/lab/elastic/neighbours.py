@@ -12,7 +12,8 @@ from tactlab.geometry.body_touch import BodyTouch, ShapeSet
 from tactlab.geometry.shapes import Shape
 from tactlab.geometry.touch import NOTHING, Touch
 from tactlab.lab.elastic.arrays_warp import Pad
-from tactlab.lab.elastic.pairs_warp import LOOK_AHEAD, follow_bodies
+from tactlab.lab.elastic.cfg import ElasticGelCfg
+from tactlab.lab.elastic.pairs_warp import follow_bodies
 from tactlab.lab.elastic.scene import ElasticScene
 from tactlab.lab.elastic.springs_warp import make_springs
 from tactlab.lab.friction import GelFriction
@@ -23,8 +24,7 @@ class Neighbours:
 
     Args:
         path: The expression that names the sensor's prim.
-        slots: K.
-        damping_time: The gel's viscosity over its modulus [s].
+        cfg: Its `max_bodies` is K.
     """
 
     motion: Tensor
@@ -38,8 +38,9 @@ class Neighbours:
     touch: Touch
     """Where the bodies are."""
 
-    def __init__(self, path: str, batch: Batch, cells: Grid, slots: int, damping_time: float) -> None:
-        self.path, self.batch, self.cells, self.slots, self._damping_time = path, batch, cells, slots, damping_time
+    def __init__(self, path: str, batch: Batch, cells: Grid, cfg: ElasticGelCfg) -> None:
+        self.path, self.batch, self.cells, self._cfg = path, batch, cells, cfg
+        self.slots = slots = cfg.max_bodies
         self._everywhere = ~batch.zeros(dtype=torch.bool)
         self._ids, self._poses = batch.zeros(slots, dtype=torch.int32) - 1, batch.zeros(slots, 7)
         self.motion, self.friction, self._shares = batch.zeros(slots, 6), batch.zeros(slots), batch.zeros(slots) + 1
@@ -53,14 +54,14 @@ class Neighbours:
         """
         bodies, dofs, pairs, springs, near = arrays
         batch, gel, pad = self.batch, self.batch.spec.gel, Pad()
-        self._shapes = ShapeSet(batch, scene.shapes, look_ahead=LOOK_AHEAD)
-        self.materials = GelFriction(scene.stage, scene.bodies, self.path, batch.device)
+        self._shapes = ShapeSet(batch, scene.shapes, look_ahead=self._cfg.look_ahead)
+        self.materials = GelFriction(scene.materials, scene.gel_bodies[self.path], len(scene.bodies), batch.device)
         pad.body, pad.first_pair, pad.slots = scene.gel_bodies[self.path], first_pair, self.slots
         self.gel_rows = batch.tensor(scene.rows[:, pad.body], torch.int64)
         points, frames = rest_cells(gel, self.cells)
         pad.points, pad.frames = wp.array(points.reshape(-1, 3), wp.vec3), wp.array(frames.reshape(-1, 3, 3), wp.mat33)
-        pad.first_spring, pad.cell_area, pad.damping_time = first_spring, self.cells.cell_area, self._damping_time
-        pad.columns = self.cells.columns
+        pad.first_spring, pad.cell_area, pad.damping_time = first_spring, self.cells.cell_area, self._cfg.damping_time
+        pad.columns, pad.look_ahead = self.cells.columns, self._cfg.look_ahead
         pad.thickness, pad.shear_modulus, pad.poisson_ratio = gel.thickness, gel.shear_modulus, gel.poisson_ratio
         shares = scene.shares(self.path)
         # Two gels that touch each have a pair for it, so each pair exerts half of the force.

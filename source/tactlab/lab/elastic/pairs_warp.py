@@ -7,8 +7,6 @@ from tactlab.lab.elastic.arrays_warp import Bodies, Dofs, Pad, Pair, moved_about
 
 wp.set_module_options({"enable_backward": False})
 
-LOOK_AHEAD = 0.02
-"""Bodies within this distance of a gel are followed [m]. One that moves further in a step has been teleported."""
 GEL_LOOK_AHEAD = 0.004
 """Another gel is drawn only within this distance [m] and two steps' travel, since its dome has many triangles."""
 
@@ -26,6 +24,14 @@ def _box_gap(bodies: Bodies, own: int, other: int, pose: wp.transform) -> float:
         along_other = wp.abs(wp.dot(apart, column)) - wp.dot(wp.abs(column), bodies.boxes[own, 1])
         gap = wp.max(gap, wp.max(along_own, along_other - bodies.boxes[other, 1][axis]))
     return gap
+
+
+@wp.func
+def _ball_gap(bodies: Bodies, n: int, one: int, pose: wp.transform, other: int, other_pose: wp.transform) -> float:
+    """The gap between the balls around two bodies' boxes, at poses in the world [m]."""
+    first, second = bodies.shapes[n, one], bodies.shapes[n, other]
+    apart = wp.transform_point(pose, bodies.boxes[first, 0]) - wp.transform_point(other_pose, bodies.boxes[second, 0])
+    return wp.length(apart) - wp.length(bodies.boxes[first, 1]) - wp.length(bodies.boxes[second, 1])
 
 
 @wp.func
@@ -81,15 +87,21 @@ def follow_bodies(
                 pair.pose = after
                 pair.last_twist = pair.twist
                 pair.gap = _box_gap(bodies, bodies.shapes[n, pad.body], bodies.shapes[n, pair.body], after)
-                pair.body = wp.where(pair.gap < LOOK_AHEAD, pair.body, -1)
+                pair.body = wp.where(pair.gap < pad.look_ahead, pair.body, -1)
                 pairs[n, pad.first_pair + slot] = pair
         for body in range(bodies.shapes.shape[1]):
             if pad.weights[body] == 0.0 or bodies.shapes[n, body] < 0:
                 continue
+            # The second `look_ahead` is for the correction, which this quick test leaves out.
+            if (
+                _ball_gap(bodies, n, pad.body, gel_pose[n], body, pose_of(bodies, engine, n, body))
+                > 2.0 * pad.look_ahead
+            ):
+                continue
             farthest, most = int(-1), float(-1.0e9)
             for slot in range(pad.slots):
                 held = pairs[n, pad.first_pair + slot].body
-                gap = wp.where(held < 0, LOOK_AHEAD, pairs[n, pad.first_pair + slot].gap)
+                gap = wp.where(held < 0, pad.look_ahead, pairs[n, pad.first_pair + slot].gap)
                 if held == body:
                     farthest = -1
                     break

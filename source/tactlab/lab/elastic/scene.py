@@ -17,6 +17,7 @@ from tactlab.geometry.shapes import Shape
 from tactlab.lab import compat
 from tactlab.lab.assets import live_assets, owner_of
 from tactlab.lab.elastic.arrays_warp import Bodies
+from tactlab.lab.friction import BodyMaterials
 from tactlab.lab.scene_bodies import SceneBodies, SceneBody
 from tactlab.usd.surfaces import shape_of
 
@@ -44,6 +45,7 @@ class ElasticScene:
         self.bodies = [*self.stage.bodies, *(self.stage.body_at(f"{path}/gel") for path in gels)]
         self.gel_bodies = {path: len(self.stage.bodies) + index for index, path in enumerate(gels)}
         """The index of each sensor's gel in `bodies`."""
+        self.materials = BodyMaterials(self.bodies, num_envs)
         self.shapes: list[Shape] = []
         self._shape_ids, self.rows = np.full((2, num_envs, len(self.bodies)), -1)
         for column, body in enumerate(self.bodies):
@@ -116,11 +118,7 @@ class ElasticScene:
             envs = [env for env, own in body.sources.items() if own is source]
             if body.path:
                 self.rows[envs, column] = [self.stage.row(body.path.format(env)) for env in envs]
-            if gel is None:
-                shape = shape_of(source.surface, source.frame)
-            else:
-                mesh = gel_mesh(gel)
-                shape = Shape.mesh(mesh.vertices, mesh.surface())
+            shape = shape_of(source.surface, source.frame) if gel is None else _gel_shape(gel)
             if len(shape.triangles) or len(shape.spheres):
                 self._shape_ids[envs, column] = len(self.shapes)
                 self.shapes.append(shape)
@@ -129,7 +127,14 @@ class ElasticScene:
         body = self.bodies[column]
         if body.path is None or (self.rows[:, column] < 0).any() or (body.shared and len(self.rows) > 1):
             return None
-        return owner_of(assets, body.path.format(0), engine[self.rows[0, column], :3], 0)
+        return owner_of(assets, body.path.format(0), engine[self.rows[0, column]], 0)
+
+
+def _gel_shape(gel: GelSpec) -> Shape:
+    if gel.capsule is None and gel.dome_radii is None:
+        return Shape(Shape.box((*gel.size, gel.thickness)).triangles - [0, 0, gel.thickness / 2])
+    mesh = gel_mesh(gel)
+    return Shape.mesh(mesh.vertices, mesh.surface())
 
 
 def _flag(body: SceneBody, name: str) -> bool:

@@ -9,10 +9,11 @@ import warp as wp
 
 from tactlab.gel.bottoming import BOTTOM_STIFFENING, BOTTOM_STRAIN
 from tactlab.lab.elastic.arrays_warp import Bodies, Pad, Pair, Spring, pose_of, seen_from, twist_between
-from tactlab.lab.elastic.pairs_warp import LOOK_AHEAD
 
 wp.set_module_options({"enable_backward": False})
 
+TELEPORT = 0.02
+"""A body that moves further than this in a step has been teleported [m]."""
 MARGIN = 3e-3
 """A cell gets a spring if PhysX brings the body this near to it [m]: the correction may bring it nearer still."""
 PIVOT_REACH = 0.05
@@ -48,7 +49,7 @@ def _with_twist(pair: Pair, bodies: Bodies, engine: wp.array[wp.transform], n: i
     twist = twist_between(pair.pose, predicted, pair.pivot - pair.pose.p)
     turn = wp.spatial_bottom(twist)
     pair.twist = wp.spatial_vector(wp.spatial_top(twist) - wp.cross(turn, pair.pivot), turn)
-    if not wp.length(wp.spatial_top(twist)) < LOOK_AHEAD:
+    if not wp.length(wp.spatial_top(twist)) < TELEPORT:
         pair.body = -1
     return pair
 

@@ -56,7 +56,9 @@ class FreeBodyCoupling:
         self._envs = envs = np.flatnonzero(present[:, self._column])
         if not len(envs):
             return
-        name = self._body.name
+        name, mass = self._body.name, to_numpy(self._asset.data.body_mass)[envs, self._body.index]
+        if len(changed := envs[mass != self._mass[envs]]):
+            self.activate(changed)
         start, end = poses.compose(np.stack([self._solver.pose(name, envs), goal[envs, self._column]]), self._centre)
         self._solver.set_velocity(name, poses.twist_between(start, end) / dt, envs)
         weight = (self._mass * self._held)[envs, None] * self._gravity

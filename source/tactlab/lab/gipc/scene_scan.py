@@ -89,7 +89,7 @@ class SceneScan:
         body.paths, body.kind, env = paths, Kind.KINEMATIC, int(body.exists.argmax())
         rows = [self._scene.row(path) if exists else 0 for path, exists in zip(paths, body.exists, strict=True)]
         body.rows = np.array(rows)
-        if bindable and (owner := owner_of(self._assets, paths[env], self._poses[rows[env], :3], env)):
+        if bindable and (owner := owner_of(self._assets, paths[env], self._poses[rows[env]], env)):
             body.asset, body.index = owner
             body.kind = Kind.LINK if isinstance(body.asset, BaseArticulation) else Kind.FREE
 

@@ -82,7 +82,7 @@ class ContactReader:
         filters = len(self._sensor.cfg.filter_prim_paths_expr)
         columns = np.cumsum([0, *[1] * len(apart), *map(len, fixed)]).clip(max=filters)
         self._points = PointReader(self._sensor.contact_view, filters, str(batch.device))
-        self._friction = GelFriction(scene, bodies, self._sensor_path, batch.device)
+        self._friction = GelFriction.of_sensor(scene, bodies, self._sensor_path, batch.device)
 
         sources = list(dict.fromkeys(source for body in bodies for source in body.sources.values()))
         self._batch, self._provider, self._grouped = batch, sim.get_scene_data_provider(), len(bodies) - len(apart)

@@ -110,8 +110,8 @@ class RigidGel(GelPhysics):
     @cached_property
     def _drives(self) -> SteadyDrives | None:
         """The drives of the articulation that carries the gel. Ask after a step, when every asset has started."""
-        assets, position = live_assets(self.layer.batch.num_sensors), self.pose[0, :3].numpy(force=True)
-        owner = owner_of(assets, self._reader.gel_paths[0], position, 0)
+        assets, pose = live_assets(self.layer.batch.num_sensors), self.pose[0].numpy(force=True)
+        owner = owner_of(assets, self._reader.gel_paths[0], pose, 0)
         return SteadyDrives.of(owner[0]) if owner and isinstance(owner[0], BaseArticulation) else None
 
     def _touch(self) -> Touch:
