@@ -26,10 +26,11 @@ def reference_pages() -> dict[str, str]:
             *_exports("tactlab", "source/tactlab/__init__.pyi"),
         ),
         "lab": _api(
-            "Robots and observation terms",
+            "Robots, observation terms and a hand's outputs",
             "These modules are in `tactlab.lab`, and need Isaac Lab.",
             "tactlab.lab.robots",
             "tactlab.lab.observations",
+            "tactlab.lab.hand_data",
         ),
         "plug-ins": _api(
             "Plug-in interfaces",

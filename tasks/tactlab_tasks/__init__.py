@@ -8,6 +8,7 @@ import gymnasium as gym
 
 TASKS = {name: f"TactLab-{name.title()}-Franka-Direct" for name in ("push", "balance", "lift", "insert")}
 TASKS["follow"] = "TactLab-Follow-UR5-Direct"
+TASKS["open"] = "TactLab-Open-Franka-Direct"
 """The Gymnasium id of each task, by the name of its folder."""
 HIDING = ("push", "lift")
 """The tasks that have the preset `hidden`, under which the object's pose is told only at the start."""

@@ -6,8 +6,9 @@ from dataclasses import MISSING
 from typing import TYPE_CHECKING, Any
 
 import torch
-from isaaclab.utils.math import axis_angle_from_quat, quat_apply, quat_conjugate, quat_mul
+from isaaclab.utils.math import axis_angle_from_quat, quat_apply, quat_conjugate, quat_from_angle_axis, quat_mul
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from tactlab.errors import TactLabError, unknown
 
@@ -91,6 +92,11 @@ class Arm:
         return link if self._offset is None else link + quat_apply(pose[:, 3:], self._offset)
 
     @property
+    def rotation(self) -> Tensor:
+        """The rotation of the tool's link, as an xyzw quaternion, shape (N, 4)."""
+        return self._link_pose[:, 3:]
+
+    @property
     def target(self) -> Tensor:
         """Where the tool point is told to be [m], shape (N, 3)."""
         return self.start + self.travel[:, :3]
@@ -114,15 +120,18 @@ class Arm:
 
         The velocity is along x, y and z [m/s] and in yaw [rad/s]. The target stops at the limits of the workspace.
         """
+        half_yaw, zeros = self.travel[:, 3:] / 2, torch.zeros_like(self.travel[:, :3])
+        rotation = quat_mul(torch.cat([zeros[:, :2], half_yaw.sin(), half_yaw.cos()], 1), self._start_rotation)
+        self._plan(velocity, rotation, zeros, duration)
+
+    def _plan(self, velocity: Tensor, rotation: Tensor, swing: Tensor, duration: float) -> None:
+        """Set the joints' targets, as for `move`, given the target's rotation and any further rate of turn [rad/s]."""
         position = self.position
         self.travel[:, :3] = position - self.start + (self.target - position).clamp(-MAX_LEAD, MAX_LEAD)
         self.velocity = ((self.travel + velocity * duration).clamp(self._low, self._high) - self.travel) / duration
-
-        half_yaw, zeros = self.travel[:, 3:] / 2, torch.zeros_like(self.travel[:, :2])
-        rotation = quat_mul(torch.cat([zeros, half_yaw.sin(), half_yaw.cos()], 1), self._start_rotation)
-        turn = axis_angle_from_quat(quat_mul(rotation, quat_conjugate(self._link_pose[:, 3:])))
+        turn = axis_angle_from_quat(quat_mul(rotation, quat_conjugate(self.rotation)))
         error = torch.cat([self.target - position, turn], 1)
-        twist = torch.cat([self.velocity[:, :3], zeros, self.velocity[:, 3:]], 1)
+        twist = torch.cat([self.velocity[:, :3], swing[:, :2], self.velocity[:, 3:] + swing[:, 2:]], 1)
 
         jacobian, joints = self._jacobian(), self._robot.data.joint_pos.torch
         relax = POSTURE_GAIN * (self._posture - joints)
@@ -152,3 +161,25 @@ class Arm:
         linear, angular = jacobian.split(3, dim=1)
         lever = quat_apply(self._link_pose[:, 3:], self._offset)[..., None]
         return torch.cat([linear + torch.linalg.cross(angular, lever, dim=1), angular], 1)
+
+
+class FreeArm(Arm):
+    """An arm whose tool may start anywhere, and is steered along and about its own three axes."""
+
+    def __init__(self, cfg: ArmCfg, robot: "Articulation", origins: Tensor) -> None:
+        super().__init__(cfg, robot, origins)
+        self._aim = self.rotation.clone()
+
+    def start_at(self, env_ids: Tensor, joints: dict[str, Tensor]) -> None:
+        """Reset the arm of these environments to another start posture: positions, shape (n,), by joint pattern."""
+        for pattern, positions in joints.items():
+            for joint in self._robot.find_joints(pattern)[0]:
+                self._posture[env_ids, joint] = positions
+        self.reset(env_ids)
+        self.start[env_ids], self._aim[env_ids] = self.position[env_ids], self.rotation[env_ids]
+
+    def steer(self, twist: Tensor, duration: float) -> None:
+        """Plan the next `duration` [s] at a velocity [m/s] and a rate of turn [rad/s] in the tool's frame; (N, 6)."""
+        velocity, swing = quat_apply(self._aim, twist[:, :3]), quat_apply(self._aim, twist[:, 3:])
+        self._plan(torch.cat([velocity, torch.zeros_like(velocity[:, :1])], 1), self._aim, swing, duration)
+        self._aim = normalize(quat_mul(quat_from_angle_axis(swing.norm(dim=1) * duration, swing), self._aim))

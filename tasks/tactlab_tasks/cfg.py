@@ -4,7 +4,6 @@ from dataclasses import MISSING
 from typing import Any
 
 import isaaclab.sim as sim_utils
-import torch
 from isaaclab.assets import ArticulationCfg, AssetBaseCfg, RigidObjectCfg
 from isaaclab.envs import DirectRLEnvCfg
 from isaaclab.scene import InteractiveSceneCfg
@@ -14,12 +13,13 @@ from isaaclab_physx.sim.schemas import PhysxCollisionCfg, PhysxRigidBodyCfg
 from isaaclab_tasks.utils import preset
 
 from tactlab import RandomizationCfg, SurfaceMarkersCfg, TactileSensorCfg, TaximCfg
+from tactlab.backends.device import chosen_device
 from tactlab.backends.warp_runtime import start_warp
 from tactlab_tasks.arm import ArmCfg
 from tactlab_tasks.physics_presets import EnginePresets, gel_presets
 from tactlab_tasks.quantities import Quantity
 
-DEVICE = "cuda:0" if torch.cuda.is_available() else "cpu"
+DEVICE = str(chosen_device(None))
 RESOLUTION = (80, 60)
 GRAVITY = 9.81
 HAND: dict[str, Any] = {"body": "panda_hand", "offset": 0.1034}

@@ -10,11 +10,15 @@ from isaaclab.envs import DirectRLEnv
 from torch import Tensor
 
 from tactlab import TactileSensor, TactileSensorCfg
+from tactlab.backends.memory import check_fits
 from tactlab.lab import compat
 from tactlab.lab.threads import fit_library_threads, fit_physx_threads
 from tactlab_tasks.arm import Arm
 from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
 from tactlab_tasks.physics_presets import fit_replication, physics_of
+
+LEAST_BYTES = 10**6
+"""The host's memory that one environment takes at least: that of Push, on the rigid gel."""
 
 
 class TactileEnv(DirectRLEnv):
@@ -32,9 +36,12 @@ class TactileEnv(DirectRLEnv):
     training_steps: int | None = None
     """How many steps PPO has learnt from, for a curriculum. It is None unless PPO is training."""
     _object_is_kinematic = False
+    _arm_type = Arm
 
     def __init__(self, cfg: TactileEnvCfg, render_mode: str | None = None, **kwargs: Any) -> None:
         compat.check_names("task")
+        count = cfg.scene.num_envs
+        check_fits(count * LEAST_BYTES, torch.device("cpu"), f"{count:,} environments", "Lower num_envs.")
         self._seed = cfg.seed if cfg.seed is not None else int(torch.randint(2**31, ()))
         self._episodes = 0
         members = [member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg)]
@@ -43,7 +50,7 @@ class TactileEnv(DirectRLEnv):
                 sensor.randomization = replace(cfg.randomization, seed=self._seed * len(members) + index)
         fit_replication(cfg)
         super().__init__(cfg, render_mode, **kwargs)
-        self.arm = Arm(cfg.arm, self.scene["robot"], self.scene.env_origins)
+        self.arm = self._arm_type(cfg.arm, self.scene["robot"], self.scene.env_origins)
         self.object = self.scene["object"]
         self.sensors = [sensor for sensor in self.scene.sensors.values() if isinstance(sensor, TactileSensor)]
         self.goal = torch.zeros(self.num_envs, 3, device=self.device)

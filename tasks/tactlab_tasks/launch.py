@@ -1,13 +1,11 @@
 """Configures and starts an environment for TactLab's own commands and scripts, without `isaaclab train`."""
 
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from io import StringIO
 from typing import TYPE_CHECKING, Any
 
-from isaaclab.app import launch_simulation
 from isaaclab.utils.string import string_to_callable
 from isaaclab_tasks.utils import resolve_presets
 from rich.console import Console
@@ -15,6 +13,7 @@ from rich.console import Console
 from tactlab import soft_engine
 from tactlab.backends.device import checked_device
 from tactlab.errors import unknown
+from tactlab.lab.runtime import launched
 from tactlab_tasks import DEFAULT_PHYSICS
 from tactlab_tasks.cfg import TactileEnvCfg
 from tactlab_tasks.physics_presets import PHYSICS
@@ -49,11 +48,10 @@ def configure(
 @contextmanager
 def running(entry_point: str, cfg: TactileEnvCfg) -> Iterator["TactileEnv"]:
     """Launch the simulator and yield the environment `module:Class`, which can be imported only after that."""
-    warnings.filterwarnings("ignore", "ovphysx is in CPU-only mode")  # Advice on CUDA drivers that needs no action.
     with ExitStack() as stack:
         # Isaac Lab prints a page of information while it starts. Its warnings go to stderr and still show.
         with Console(file=sys.stderr).status("Starting Isaac Lab"), redirect_stdout(StringIO()):
-            stack.enter_context(launch_simulation(cfg, {}))
+            stack.enter_context(launched(cfg))
             env: Any = string_to_callable(entry_point)(cfg)
         stack.callback(env.close)
         yield env

@@ -11,6 +11,7 @@ from isaaclab.utils.math import subtract_frame_transforms
 
 from tactlab import AutoOpticsCfg, SensorSpec, TactileSensorCfg
 from tactlab.io.schema import as_plain
+from tactlab.optics.calibration_file import calibration_digest
 from tactlab.recording.frames import derived_seed, readings
 from tactlab.recording.layout import scan_folder
 from tactlab.recording.writer import Recorder
@@ -59,6 +60,7 @@ class TaskRecording:
         self._task, self._seed, self._make_agent = task, seed, open_agent(task, policy, presets)
         self._cfg = task.configure(num_envs, seed, physics, presets, has_touch(task, policy, presets), device)
         self._sensors = show_images(self._cfg, resolution)
+        specs = {name: SensorSpec.load(str(sensor.spec)) for name, sensor in self._sensors.items()}
         self.config = {
             "source": "task",
             "task": task.id,
@@ -66,7 +68,8 @@ class TaskRecording:
             "presets": sorted(presets),
             "num_envs": num_envs,
             "step_dt": self._cfg.sim.dt * self._cfg.decimation,
-            "specs": {name: as_plain(SensorSpec.load(str(sensor.spec))) for name, sensor in self._sensors.items()},
+            "specs": {name: as_plain(spec) for name, spec in specs.items()},
+            "calibrations": {name: calibration_digest(spec) for name, spec in specs.items()},
         }
 
     def record(self, recorder: Recorder, fields: Sequence[str]) -> None:

@@ -11,18 +11,16 @@ from tactlab.usd.surfaces import is_body
 from tactlab_tasks.demos.definition import Demo
 from tactlab_tasks.env import TactileEnv
 
-WHOLE_ROBOT = View((0.24, 0.0, 0.3), width=0.72, azimuth=-62.0)
-
 
 class Film:
     """A recorder of the first environment, which makes an animation with one frame every `period` [s]."""
 
     def __init__(self, demo: Demo, env: TactileEnv, period: float) -> None:
-        self._env = env
-        self._close_up = View(demo.close_up, demo.close_up_width, demo.close_up_azimuth, elevation=12.0)
+        self._env, self._demo = env, demo
+        self._whole = View((demo.scene_width / 3, 0.0, 0.3), demo.scene_width, demo.scene_azimuth)
         self._root = env.sim.stage.GetPrimAtPath(env.scene.env_prim_paths[0])
         self._painter = ScenePainter(self._root, self._poses())
-        self.animation = Animation(demo.title, period, env.max_episode_length_s)
+        self.animation = Animation(demo.title, period, env.max_episode_length_s, demo.speed)
 
     def shoot(self) -> None:
         """Add a frame that shows the whole robot, the close-up, and the first sensor's readings."""
@@ -31,8 +29,11 @@ class Film:
         for soft in self._env.scene.deformable_objects.values():
             soft.write_to_stage()
             self._painter.reread(soft.surfaces[0])
-        scene = self._painter.paint(poses, WHOLE_ROBOT, SCENE_SIZE)
-        close_up = self._painter.paint(poses, self._close_up, CLOSE_UP_SIZE)
+        demo = self._demo
+        centre = demo.close_up or tuple(self._env.arm.position[0].tolist())
+        near = View(centre, demo.close_up_width, demo.close_up_azimuth, elevation=12.0)
+        scene = self._painter.paint(poses, self._whole, SCENE_SIZE)
+        close_up = self._painter.paint(poses, near, CLOSE_UP_SIZE)
         self.animation.add_frame(scene, close_up, self._env.sensors[0].data)
 
     def _poses(self) -> dict[str, Tensor]:

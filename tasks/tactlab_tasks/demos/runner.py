@@ -22,13 +22,15 @@ if TYPE_CHECKING:
 STEPS_PER_FRAME = 2
 
 
-def run_demo(name: str, physics: str | None, num_envs: int, folder: Path, device: str | None = None) -> dict[str, Any]:
+def run_demo(
+    name: str, physics: str | None, num_envs: int, folder: Path, device: str | None = None, seed: int = 0
+) -> dict[str, Any]:
     """Start the simulator, play the demo `name`, write its GIF into `folder`, and return the command's result."""
     demo: Demo = import_module(f"tactlab_tasks.demos.{name}").DEMO
     physics = physics or demo.physics[0]
     if physics in PHYSICS and physics not in demo.physics:
         raise TactLabError(f"The {name} demo has a soft object, so it needs --physics {' or '.join(demo.physics)}.")
-    cfg = configure(demo.cfg(), num_envs, physics=physics, device=device)
+    cfg = configure(demo.cfg(), num_envs, seed, physics, device=device)
     filmed = next(member for member in vars(cfg.scene).values() if isinstance(member, TactileSensorCfg))
     filmed.optics, filmed.resolution = AutoOpticsCfg(), None
     cfg.touch = False  # Scripts read the scene, so observations need no images.
@@ -42,7 +44,8 @@ def play(demo: Demo, env: "TactileEnv", file: Path) -> dict[str, Any]:
     from tactlab_tasks.demos.film import Film  # It needs pxr, so the simulator has to be running.
 
     env.reset(env.cfg.seed)
-    film, script = Film(demo, env, STEPS_PER_FRAME * env.step_dt), demo.script(env)
+    stride = STEPS_PER_FRAME * demo.speed
+    film, script = Film(demo, env, stride * env.step_dt), demo.script(env)
     peak_force = torch.zeros((), device=env.device)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -51,16 +54,16 @@ def play(demo: Demo, env: "TactileEnv", file: Path) -> dict[str, Any]:
             try:
                 actions = next(script)
             except StopIteration as end:
-                success = bool(end.value.all())
+                succeeded, report = end.value if isinstance(end.value, tuple) else (end.value, {})
                 break
-            if step % STEPS_PER_FRAME == 0:
+            if step % stride == 0:
                 film.shoot()
             env.step(actions)
             for sensor in env.sensors:
                 peak_force = peak_force.maximum(sensor.data.normal_force.max())
             progress.advance(bar)
     film.animation.save(file)
-    return {"success": success, "max_normal_force": peak_force.item(), "animation": str(file)}
+    return {"success": bool(succeeded.all()), **report, "max_normal_force": peak_force.item(), "animation": str(file)}
 
 
 def expert_script(act: Callable[[Any], Tensor]) -> Callable[[Any], Script]:

@@ -8,7 +8,7 @@ from tactlab.lab.robots import FRANKA_GRIPPER_CFG
 from tactlab_tasks.arm import ArmCfg, flange_at
 from tactlab_tasks.cfg import HAND, TableSceneCfg, TactileEnvCfg, franka, loose_object, material, touch_sensor
 from tactlab_tasks.insert.parts import HOLE_DEPTH, PEG_LENGTH, PEG_WIDTH, SOCKET_FILE
-from tactlab_tasks.ppo import TactilePpoCfg
+from tactlab_tasks.ppo import TactileAlgorithmCfg, TactilePpoCfg
 from tactlab_tasks.quantities import TRAVEL, Quantity
 
 FLOOR = 0.012  # The height of the hole's floor [m].
@@ -75,4 +75,5 @@ class InsertPpoCfg(TactilePpoCfg):
     """The PPO settings for training on the Insert task."""
 
     experiment_name = "tactlab_insert"
-    max_iterations = 150
+    max_iterations = 300
+    algorithm = TactileAlgorithmCfg(critic_learning_rate=1e-3, wrench_noise=[0.02, 0.05, 0.7, 3e-3, 4e-4, 1e-4])

@@ -1,0 +1,1 @@
+"""The Open task: pull a drawer or a door open, without being told how it moves."""
