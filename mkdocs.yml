@@ -53,7 +53,10 @@ nav:
       - Run on a GPU or in Isaac Sim: gpu.md
       - Add the sensor to a scene: isaac-lab.md
       - robots.md
+      - hands.md
+      - tac-man.md
       - own-sensor.md
+      - reading.md
       - recording.md
       - Train and evaluate on the tasks: tasks.md
       - Use another engine: engines.md
@@ -84,5 +87,6 @@ nav:
       - reference/messages.md
       - renderer.md
       - sensor-folder.md
+      - files.md
       - glossary.md
       - notice.md
