@@ -80,7 +80,9 @@ void bind_writers(py::class_<Batch>& type) {
   def_writer(type, "set_load", [](Environment& e, int b, Row row) { e.set_load(b, Vec6::Map(row)); });
   def_writer(type, "set_vertices", [](Environment& e, int b, Row row) { e.set_vertices(b, row); });
   def_writer(type, "set_vertex_velocities", [](Environment& e, int b, Row row) { e.set_vertex_velocities(b, row); });
-  def_writer(type, "set_material", [](Environment& e, int b, Row row) { e.set_material(b, row[0], row[1], row[2]); });
+  def_writer(type, "set_material", [](Environment& e, int b, Row row) { e.set_material(b, row); });
+  def_writer(type, "set_joint_drive",
+             [](Environment& e, int b, Row row) { e.properties(b).joint_drive = {row[0], row[1], row[2]}; });
   def_writer(type, "set_drive", [](Environment& e, int b, Row row) { e.properties(b).drive = Mat6::Map(row); });
   def_writer(type, "set_friction", [](Environment& e, int b, Row row) {
     e.properties(b).static_friction = row[0];
@@ -118,6 +120,25 @@ void bind_readers(py::class_<Batch>& type) {
   def_reader(type, "reaction", 6, [](const Model&, const State& state, int attachment, int, double* row) {
     Vec6::Map(row) = state.reactions[attachment];
   });
+  def_reader(type, "joint_position", 1, [](const Model& model, const State& state, int joint, int, double* row) {
+    *row = joint_position(model, model.joints[joint], state.x, state.joint_positions[joint]);
+  });
+}
+
+void bind_flows(py::class_<Batch>& type) {
+  type.def("plastic_state", [](Batch& batch, const Indices& envs, int body) {
+    batch.require_idle();
+    const int size = count(batch.model->bodies[body].mesh.elements);
+    Array rows({count(envs), size, kFlowWidth});
+    for (int i = 0; i < count(envs); ++i)
+      write_flows(batch.environments[envs[i]].flows(body), size, rows.mutable_data(i));
+    return rows;
+  });
+  type.def("set_plastic_state", [](Batch& batch, const Indices& envs, int body, const Array& rows) {
+    batch.require_idle();
+    const int size = count(batch.model->bodies[body].mesh.elements);
+    for (int i = 0; i < count(envs); ++i) read_flows(rows.data(i), size, batch.environments[envs[i]].flows(body));
+  });
 }
 
 Environment& idle_environment(Batch& batch, int env) {
@@ -131,9 +152,10 @@ void bind_batch(py::module_& module) {
   py::class_<State>(module, "State");
   py::class_<Batch> type(module, "Batch");
   type.def(py::init([](const std::vector<BodyInput>& bodies, const std::vector<Attachment>& attachments,
-                       const std::vector<std::pair<int, int>>& colliding, Settings settings, int size, int threads) {
+                       const std::vector<Joint>& joints, const std::vector<std::pair<int, int>>& colliding,
+                       Settings settings, int size, int threads) {
         auto batch = std::make_unique<Batch>();
-        batch->model = std::make_shared<const Model>(bodies, attachments, colliding, settings);
+        batch->model = std::make_shared<const Model>(bodies, attachments, joints, colliding, settings);
         batch->threads = threads;
         batch->environments.reserve(size);
         for (int i = 0; i < size; ++i) batch->environments.emplace_back(*batch->model);
@@ -148,6 +170,7 @@ void bind_batch(py::module_& module) {
       .def("restore", [](Batch& batch, int env, const State& state) { idle_environment(batch, env).restore(state); });
   bind_writers(type);
   bind_readers(type);
+  bind_flows(type);
 }
 
 }  // namespace gipc

@@ -56,6 +56,17 @@ inline Points points_from(const Rows& rows) {
   return points;
 }
 
+// A flow is ten numbers: its metric, then its strain.
+constexpr int kFlowWidth = 10;
+
+inline void read_flows(const double* rows, int size, Flow* flows) {
+  for (int i = 0; i < size; ++i, rows += kFlowWidth) flows[i] = {Mat3::Map(rows), rows[9]};
+}
+
+inline void write_flows(const Flow* flows, int size, double* rows) {
+  for (int i = 0; i < size; ++i, rows += kFlowWidth) Mat3::Map(rows) = flows[i].metric, rows[9] = flows[i].strain;
+}
+
 void bind_model(py::module_& module);
 void bind_batch(py::module_& module);
 void bind_gradients(py::module_& module);

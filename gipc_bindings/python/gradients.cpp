@@ -47,14 +47,16 @@ Array point_states(const Batch& batch) {
   return result;
 }
 
-// The slopes for the start's positions and velocities, shape (N, 2, points, 3), and for each body's target, load,
-// material and friction, shape (N, bodies, 17).
-py::tuple pull_back(Batch& batch, const Tapes& tapes, const Array& by_x, const Array& by_force) {
-  constexpr int kWidth = 17;
+// The slopes for the start's positions and velocities, shape (N, 2, points, 3), for its flows, shape (N, flows, 10),
+// and for each body's target, load, material, friction, yield and joint drive, shape (N, bodies, 22).
+py::tuple pull_back(Batch& batch, const Tapes& tapes, const Array& by_x, const Array& by_force, const Array& by_flows) {
+  constexpr int kWidth = 22;
   const Model& model = *batch.model;
   const int size = count(tapes.rows), points = count(model.rest), bodies = count(model.bodies);
-  Array by_start({size, 2, points, 3}), by_body({size, bodies, kWidth});
-  double *const start = by_start.mutable_data(), *const body = by_body.mutable_data();
+  Array by_start({size, 2, points, 3}), by_start_flows({size, model.flows, kFlowWidth}),
+      by_body({size, bodies, kWidth});
+  double *const start = by_start.mutable_data(), *const flows = by_start_flows.mutable_data(),
+                *const body = by_body.mutable_data();
   batch.require_idle();
   batch.adjoints.resize(size);
   Indices envs(size);
@@ -63,7 +65,11 @@ py::tuple pull_back(Batch& batch, const Tapes& tapes, const Array& by_x, const A
     const auto row = [&](const Array& array) {
       return points_from(Rows::Map(array.data() + 3L * i * points, points, 3));
     };
-    const Slopes slopes = batch.adjoints[i].pull_back(model, tapes.rows[i], row(by_x), row(by_force));
+    const long first_flow = 1L * i * model.flows * kFlowWidth;
+    std::vector<Flow> by_end(model.flows);
+    read_flows(by_flows.data() + first_flow, model.flows, by_end.data());
+    const Slopes slopes = batch.adjoints[i].pull_back(model, tapes.rows[i], row(by_x), row(by_force), by_end);
+    write_flows(slopes.flows.data(), model.flows, flows + first_flow);
     for (int p = 0; p < points; ++p) {
       Vec3::Map(start + 3 * (2L * i * points + p)) = slopes.x[p];
       Vec3::Map(start + 3 * ((2L * i + 1) * points + p)) = slopes.v[p];
@@ -71,11 +77,11 @@ py::tuple pull_back(Batch& batch, const Tapes& tapes, const Array& by_x, const A
     for (int b = 0; b < bodies; ++b) {
       const Slopes::OfBody& own = slopes.bodies[b];
       Eigen::Matrix<double, kWidth, 1>::Map(body + kWidth * (1L * i * bodies + b)) << own.target, own.load,
-          own.material, own.friction;
+          own.material, own.friction, own.yield, own.joint_drive;
     }
   });
   if (!finished) throw py::error_already_set();
-  return py::make_tuple(by_start, by_body);
+  return py::make_tuple(by_start, by_start_flows, by_body);
 }
 
 // The body's first vertex and first node among the points, and a soft one's lumped volumes.

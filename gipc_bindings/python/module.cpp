@@ -23,25 +23,32 @@ void bind_model(py::module_& module) {
         return body;
       }))
       .def("set_solid",
-           [](BodyInput& body, std::vector<Tet> tets, bool patched, double youngs_modulus, double poisson_ratio,
-              double density) {
+           [](BodyInput& body, std::vector<Tet> tets, bool patched) {
              body.tets = std::move(tets);
              body.patched = patched;
-             body.properties.youngs_modulus = youngs_modulus;
-             body.properties.poisson_ratio = poisson_ratio;
-             body.properties.density = density;
            })
+      .def("set_material", [](BodyInput& body, const Array& row) { body.properties.set_material(row.data()); })
       .def("set_mass",
            [](BodyInput& body, double mass, const Mat3& inertia) {
              body.properties.mass = mass;
              body.properties.inertia = inertia;
            })
       .def_readonly("kind", &BodyInput::kind)
+      .def_readwrite("thickness", &BodyInput::thickness)
+      .def_readwrite("bending_share", &BodyInput::bending_share)
       .def_readwrite("skin", &BodyInput::skin)
       .def_readwrite("centre", &BodyInput::centre)
       .def_readwrite("gravity", &BodyInput::gravity);
 
   py::class_<Attachment>(module, "Attachment").def(py::init<int, int, Indices>());
+
+  py::class_<Joint>(module, "Joint")
+      .def(py::init(
+          [](int child, int parent, bool slides, double lower, double upper, const Vec3& anchor, const Vec3& axis) {
+            Frame frame{Mat3(), anchor};
+            frame.linear << axis.unitOrthogonal(), axis.cross(axis.unitOrthogonal()), axis;
+            return Joint{child, parent, slides, lower, upper, frame, frame};
+          }));
 
   py::class_<Settings>(module, "Settings")
       .def(py::init<double, double, double, double, int>())

@@ -57,9 +57,15 @@ struct Probe {
 py::tuple probe_term(const Batch& batch, const std::string& name, double dt, const Rows& shift, bool exact) {
   Probe probe(batch, dt, shift);
   Potential& p = probe.potential;
-  const std::map<std::string, Term*> terms{{"inertia", &p.inertia}, {"elasticity", &p.elasticity},
-                                           {"skin", &p.skin},       {"rigid_motion", &p.rigid_motion},
-                                           {"barrier", &p.barrier}, {"friction", &p.friction}};
+  const std::map<std::string, Term*> terms{{"inertia", &p.inertia},
+                                           {"elasticity", &p.elasticity},
+                                           {"skin", &p.skin},
+                                           {"rigid_motion", &p.rigid_motion},
+                                           {"plasticity", &p.plasticity},
+                                           {"rods", &p.rods},
+                                           {"joints", &p.joints},
+                                           {"barrier", &p.barrier},
+                                           {"friction", &p.friction}};
   Term& term = *terms.at(name);
   Points gradient(probe.at.x.size(), Vec3::Zero());
   const double energy = term.evaluate(probe.at.x, gradient);
@@ -77,7 +83,8 @@ Rows probe_solve(const Batch& batch, double dt, const Rows& shift, const Rows& r
   if (right.rows() != nodes) throw std::invalid_argument("the right-hand side needs a row for each node");
   LinearSystem system;
   probe.potential.add_bulk_hessian(probe.at.x, Curvature::projected, system.new_bulk(nodes));
-  probe.potential.add_contact_hessian(probe.at.x, Curvature::projected, system.new_contact(nodes));
+  probe.potential.add_contact_hessian(probe.at.x, Curvature::projected, Curvature::projected,
+                                      system.new_contact(nodes));
   if (!system.factor(probe.step.model, probe.step.embedding)) throw std::runtime_error("not positive definite");
   Points x = points_from(right);
   system.solve(x);

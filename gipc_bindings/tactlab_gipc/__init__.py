@@ -4,9 +4,10 @@ Describe a `Scene`, then step many copies of it in a `Simulation`. Units are SI.
 then a quaternion xyzw.
 """
 
+from ._material import Material
 from ._mesh_files import read_tet_mesh
 from ._meshing import pad_mesh, tetrahedralize
-from ._scene import Material, Scene
+from ._scene import Scene
 from ._simulation import IntersectionError, Settings, Simulation, Snapshot, StepReport
 from ._tet_mesh import TetMesh
 

@@ -18,14 +18,20 @@ COLUMNS: dict[str, int | slice] = {
     "density": 14,
     "friction": 15,
     "dynamic_friction": 16,
+    "yield_stress": 17,
+    "hardening_modulus": 18,
+    "joint_stiffness": 19,
+    "joint_damping": 20,
+    "joint_target": 21,
 }
 """The columns in which the solver returns the gradient with respect to each of a body's inputs."""
 
 
 class Step(torch.autograd.Function):
-    """Links the result of a finished step (positions and contact forces) to all of its inputs, for autograd.
+    """Links the result of a finished step (positions, contact forces and plastic flow) to its inputs, for autograd.
 
     The solver already has the inputs' values. `keys` gives the body's index and the quantity of each of `inputs`.
+    Nothing reads the plastic flow but the next step, so `flows` only carries its gradient, and its values are zero.
     """
 
     @staticmethod
@@ -36,20 +42,22 @@ class Step(torch.autograd.Function):
         keys: Sequence[tuple[int, str]],
         positions: Tensor,
         velocities: Tensor,
+        flows: Tensor,
         *inputs: Tensor,
-    ) -> tuple[Tensor, Tensor]:
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Return the positions and contact forces that the solver has computed, and keep its record of the step."""
         ctx.batch, ctx.tapes, ctx.keys = batch, tapes, keys
         positions, _, forces = point_states(batch)
-        return positions, forces
+        return positions, forces, torch.zeros_like(flows)
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, by_position: Tensor, by_force: Tensor) -> tuple[Tensor | None, ...]:
-        """Turn the gradients of the positions and forces into those of the step's inputs, by the adjoint method."""
-        by_start, by_body = _core.pull_back(ctx.batch, ctx.tapes, by_position.numpy(), by_force.numpy())
+    def backward(ctx: Any, by_position: Tensor, by_force: Tensor, by_flows: Tensor) -> tuple[Tensor | None, ...]:
+        """Turn the gradients of the results into those of the step's inputs, by the adjoint method."""
+        by_results = by_position.numpy(), by_force.numpy(), by_flows.numpy()
+        by_start, by_start_flows, by_body = _core.pull_back(ctx.batch, ctx.tapes, *by_results)
         by_inputs = (torch.from_numpy(by_body[:, body, COLUMNS[quantity]]) for body, quantity in ctx.keys)
-        return None, None, None, *torch.from_numpy(by_start).unbind(1), *by_inputs
+        return None, None, None, *torch.from_numpy(by_start).unbind(1), torch.from_numpy(by_start_flows), *by_inputs
 
 
 def point_states(batch: _core.Batch) -> list[Tensor]:

@@ -103,13 +103,3 @@ def friction(static: ArrayLike, dynamic: ArrayLike | None, body: str, count: int
     what = f"the friction of {body!r}"
     pair = [rows(mu, what, count) for mu in (static, static if dynamic is None else dynamic)]
     return positive(np.stack(pair, axis=1), what, or_zero=True)
-
-
-def material(youngs_modulus: ArrayLike, poisson_ratio: ArrayLike, density: ArrayLike, body: str, count: int) -> Floats:
-    """Check a body's Young's modulus, Poisson's ratio and density, and return them with shape (count, 3)."""
-    modulus = rows(positive(youngs_modulus, f"Young's modulus of {body!r}"), f"Young's modulus of {body!r}", count)
-    ratio = rows(poisson_ratio, f"Poisson's ratio of {body!r}", count)
-    if ((ratio < 0) | (ratio >= 0.5)).any():
-        raise ValueError(f"Poisson's ratio of {body!r} must be at least 0 and below 0.5; use 0.49 for rubber")
-    mass = rows(positive(density, f"the density of {body!r}"), f"the density of {body!r}", count)
-    return np.stack([modulus, ratio, mass], axis=1)

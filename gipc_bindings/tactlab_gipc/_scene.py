@@ -1,4 +1,4 @@
-"""`Scene`, the description of one environment: its bodies, their attachments, and which pairs can touch."""
+"""`Scene`, the description of one environment: its bodies, attachments and joints, and which pairs can touch."""
 
 import itertools
 from collections.abc import Collection
@@ -11,6 +11,9 @@ from . import _checks as checks
 from . import _core
 from ._checks import Floats, Ints
 from ._core import BodyKind
+from ._joints import Joint, ancestors, checked_axis, checked_drive, checked_limits
+from ._material import Material, material_rows
+from ._rigid_mesh import mass_distribution, rigid_surface
 from ._tet_mesh import TetMesh, checked
 
 _IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
@@ -23,21 +26,6 @@ _KIND_NAMES = {
 RIGID = (BodyKind.dynamic, BodyKind.kinematic, BodyKind.fixed)
 
 
-@dataclass(frozen=True)
-class Material:
-    """The material of a soft body, which is a neo-Hookean solid.
-
-    `Simulation.set_material` also takes an array with a value for each environment, in any field.
-    """
-
-    youngs_modulus: ArrayLike
-    """The stiffness in tension [Pa]."""
-    poisson_ratio: ArrayLike = 0.45
-    """From 0 to just below 0.5, which is incompressible."""
-    density: ArrayLike = 1100.0
-    """Mass for each volume [kg/m³]."""
-
-
 @dataclass
 class Body:
     """A scene's record of one body: its index, its compiled form, and what the checks need to know of it."""
@@ -46,7 +34,10 @@ class Body:
     core: _core.Body
     vertex_count: int
     has_surface: bool
+    pose: Floats
     self_contact: bool = False
+    plastic_tets: int = 0
+    """How many tetrahedra it has, if it has a yield stress."""
     unit_inertia: Floats | None = None
     """A dynamic body's inertia over its mass [m²], shape (3, 3)."""
 
@@ -85,6 +76,7 @@ class Scene:
         self._gravity = checks.reals(gravity, "gravity", (3,))
         self._bodies: dict[str, Body] = {}
         self._attachments: dict[str, Attachment] = {}
+        self._joints: dict[str, Joint] = {}
         self._ignored: set[frozenset[str]] = set()
 
     def add_soft(
@@ -110,13 +102,55 @@ class Scene:
                 that they don't fold ahead of a sliding body and make its friction swing.
         """
         mesh = checked(mesh, name)
-        solid = checks.material(material.youngs_modulus, material.poisson_ratio, material.density, name, 1)[0]
+        solid = material_rows(material, name, 1)[0]
         body = self._body(name, BodyKind.soft, mesh.vertices, mesh.surface(), pose, friction, dynamic_friction)
-        body.core.set_solid(mesh.tets.tolist(), bool(volume_patches), *solid)
+        body.core.set_solid(mesh.tets.tolist(), bool(volume_patches))
+        body.core.set_material(solid)
+        body.plastic_tets = 0 if material.yield_stress is None else len(mesh.tets)
         if skin is not None:
             chosen, faces = checks.indices(skin, f"the skin of {name!r}", (None,), len(mesh.vertices)), mesh.surface()
             body.core.skin = faces[np.isin(faces, chosen).all(1)].tolist()
         body.core.centre = np.average(mesh.vertices[mesh.tets].mean(axis=1), axis=0, weights=mesh.volumes())
+        body.core.gravity = self._gravity * bool(gravity)
+        body.self_contact = bool(self_contact)
+        self._bodies[name] = body
+
+    def add_cable(
+        self,
+        name: str,
+        points: ArrayLike,
+        radius: float,
+        material: Material,
+        *,
+        bending_share: float = 1.0,
+        pose: ArrayLike = _IDENTITY,
+        friction: float = 1.0,
+        dynamic_friction: float | None = None,
+        gravity: bool = True,
+        self_contact: bool = True,
+    ) -> None:
+        """Add an elastic rod that is straight at rest. It counts as a soft body, whose vertices are `points`.
+
+        Args:
+            points: Its centre line at the start [m], shape (V, 3). Their distances are its segments' rest lengths.
+            radius: [m]
+            material: Only Young's modulus and the density count.
+            bending_share: Its stiffness in bending over a solid rod's. Strands that slide on each other lower it.
+        """
+        line = checks.reals(points, f"the points of {name!r}", (None, 3))
+        lengths, steps = np.linalg.norm(np.diff(line, axis=0), axis=1), np.diff(line, axis=0)
+        if len(line) < 2 or lengths.min() <= 1e-9 * lengths.max():
+            raise ValueError(f"the cable {name!r} needs two or more points, each apart from the next")
+        if ((steps[1:] * steps[:-1]).sum(1) < -0.99 * lengths[1:] * lengths[:-1]).any():
+            raise ValueError(f"the cable {name!r} doubles back on itself at a point")
+        if material.yield_stress is not None:
+            raise ValueError(f"the cable {name!r} is elastic, so its material can't have a yield stress")
+        segments = np.arange(len(lengths))[:, None] + [0, 1, 1]
+        body = self._body(name, BodyKind.soft, line, segments, pose, friction, dynamic_friction)
+        body.core.set_material(material_rows(material, name, 1)[0])
+        body.core.thickness = checks.positive_number(radius, f"the radius of {name!r}")
+        body.core.bending_share = checks.positive_number(bending_share, f"the bending share of {name!r}")
+        body.core.centre = np.average(line[:-1] + steps / 2, axis=0, weights=lengths)
         body.core.gravity = self._gravity * bool(gravity)
         body.self_contact = bool(self_contact)
         self._bodies[name] = body
@@ -145,11 +179,11 @@ class Scene:
             center_of_mass: In the body's frame [m], shape (3,). Both default to those of the mesh as a uniform solid,
                 or as a thin shell if it is open.
         """
-        points, triangles = _surface(name, vertices, faces)
+        points, triangles = rigid_surface(name, vertices, faces)
         mass = checks.positive_number(mass, f"the mass of {name!r}")
         body = self._body(name, BodyKind.dynamic, points, triangles, pose, friction, dynamic_friction)
         if len(triangles) and (inertia is None or center_of_mass is None):
-            body.core.centre, body.unit_inertia = _mass_distribution(points, triangles, name)
+            body.core.centre, body.unit_inertia = mass_distribution(points, triangles, name)
         if center_of_mass is not None:
             body.core.centre = checks.reals(center_of_mass, f"the centre of mass of {name!r}", (3,))
         if inertia is not None:
@@ -172,7 +206,7 @@ class Scene:
         dynamic_friction: float | None = None,
     ) -> None:
         """Add a rigid body that goes where `Simulation.set_target` says. Its frame's origin is its centre."""
-        surface = _surface(name, vertices, faces)
+        surface = rigid_surface(name, vertices, faces)
         self._bodies[name] = self._body(name, BodyKind.kinematic, *surface, pose, friction, dynamic_friction)
 
     def add_static(
@@ -186,7 +220,7 @@ class Scene:
         dynamic_friction: float | None = None,
     ) -> None:
         """Add a rigid body that only `Simulation.set_pose` moves. Its frame's origin is its centre."""
-        surface = _surface(name, vertices, faces)
+        surface = rigid_surface(name, vertices, faces)
         self._bodies[name] = self._body(name, BodyKind.fixed, *surface, pose, friction, dynamic_friction)
 
     def attach(self, name: str, soft: str, vertices: ArrayLike, parent: str) -> None:
@@ -211,6 +245,47 @@ class Scene:
         self._attachments[name] = Attachment(soft, parent, chosen)
         self.ignore_contact(soft, parent)
 
+    def add_hinge(
+        self,
+        child: str,
+        parent: str,
+        anchor: ArrayLike,
+        axis: ArrayLike,
+        *,
+        limits: tuple[float, float] | None = None,
+        stiffness: float = 0.0,
+        damping: float = 0.0,
+        target: float = 0.0,
+    ) -> None:
+        """Let a dynamic body only turn about an axis of another rigid body. The angle is zero at their starting poses.
+
+        A body hangs on at most one joint, which goes by its name. The two still collide, unless `ignore_contact` says
+        otherwise.
+
+        Args:
+            anchor: A point of the axis, in the world at the start [m], shape (3,).
+            axis: Its direction, likewise. The angle is right-handed about it.
+            limits: The least and the greatest angle [rad].
+            stiffness: Of a spring that pulls the angle to `target` [N m/rad].
+            damping: [N m s/rad]
+        """
+        point = checks.reals(anchor, f"the anchor of the joint of {child!r}", (3,))
+        self._add_joint(child, parent, point, axis, limits, checked_drive(stiffness, damping, target, child, 1))
+
+    def add_slider(
+        self,
+        child: str,
+        parent: str,
+        axis: ArrayLike,
+        *,
+        limits: tuple[float, float] | None = None,
+        stiffness: float = 0.0,
+        damping: float = 0.0,
+        target: float = 0.0,
+    ) -> None:
+        """Let a dynamic body only slide along an axis of another rigid body. It is as `add_hinge`, in [m] and [N]."""
+        self._add_joint(child, parent, None, axis, limits, checked_drive(stiffness, damping, target, child, 1))
+
     def ignore_contact(self, first: str, second: str) -> None:
         """Let two bodies pass through each other. Kinematic and static bodies always do so among themselves."""
         for name in (first, second):
@@ -231,7 +306,25 @@ class Scene:
             raise ValueError(f"there is already a body {name!r}")
         place = checks.unit_poses(checks.reals(pose, f"the pose of {name!r}", (7,)), f"the pose of {name!r}")
         core = _core.Body(kind, vertices, faces.tolist(), place, *checks.friction(static, dynamic, name, 1)[0])
-        return Body(len(self._bodies), core, len(vertices), has_surface=len(faces) > 0)
+        return Body(len(self._bodies), core, len(vertices), len(faces) > 0, place)
+
+    def _add_joint(
+        self,
+        child: str,
+        parent: str,
+        anchor: Floats | None,
+        axis: ArrayLike,
+        limits: tuple[float, float] | None,
+        drive: Floats,
+    ) -> None:
+        origin = find_body(self._bodies, child, [BodyKind.dynamic]).pose[:3]
+        find_body(self._bodies, parent, RIGID)
+        if child in self._joints:
+            raise ValueError(f"{child!r} already hangs on {self._joints[child].parent!r}")
+        if child in (parent, *ancestors(self._joints, parent)):
+            raise ValueError(f"a joint from {child!r} to {parent!r} would close a loop")
+        place, direction = origin if anchor is None else anchor, checked_axis(axis, child)
+        self._joints[child] = Joint(parent, anchor is None, place, direction, checked_limits(limits, child), drive)
 
     def _colliding(self) -> list[tuple[int, int]]:
         solid = [(name, body) for name, body in self._bodies.items() if body.has_surface]
@@ -242,37 +335,3 @@ class Scene:
             and (a is not b or a.self_contact)
             and {a.core.kind, b.core.kind} & {BodyKind.soft, BodyKind.dynamic}
         ]
-
-
-def _surface(name: str, vertices: ArrayLike | None, faces: ArrayLike | None) -> tuple[Floats, Ints]:
-    """A rigid body's mesh. Its faces use the first of any coincident vertices, as a seam would double the contacts."""
-    if vertices is None and faces is None:
-        return np.zeros((0, 3)), np.zeros((0, 3), dtype=np.int64)
-    if vertices is None or faces is None:
-        raise ValueError(f"{name!r} needs both vertices and faces, or neither")
-    points = checks.reals(vertices, f"the vertices of {name!r}", (None, 3))
-    triangles = checks.indices(faces, f"the faces of {name!r}", (None, 3), len(points))
-    _, first, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    triangles = first[merged.ravel()][triangles]
-    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
-    if not len(triangles):
-        raise ValueError(f"the mesh of {name!r} has no triangle with three distinct corners")
-    return points, triangles
-
-
-def _mass_distribution(points: Floats, triangles: Ints, name: str) -> tuple[Floats, Floats]:
-    """The centre of mass [m], and the inertia about it for each kilogram [m²]."""
-    import trimesh
-
-    mesh = trimesh.Trimesh(points, triangles, process=False)
-    if mesh.area == 0:
-        raise ValueError(f"the mesh of {name!r} has no area")
-    if mesh.is_watertight and mesh.is_winding_consistent:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if abs(mesh.volume) > 1e-9 * mesh.scale**3:
-                return mesh.center_mass, mesh.moment_inertia / mesh.volume
-    # The midpoints of a triangle's edges integrate any quadratic over it exactly.
-    samples = (mesh.triangles + np.roll(mesh.triangles, 1, axis=1)).reshape(-1, 3) / 2
-    weights = np.repeat(mesh.area_faces, 3)
-    moment = np.cov(samples.T, aweights=weights, bias=True)
-    return np.average(samples, axis=0, weights=weights), np.trace(moment) * np.eye(3) - moment

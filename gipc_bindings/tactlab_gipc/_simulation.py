@@ -12,7 +12,9 @@ from . import _checks as checks
 from . import _core
 from ._checks import Floats, Ints
 from ._core import BodyKind
-from ._scene import Material, Scene, find_body
+from ._joints import Joint, ancestors, checked_drive
+from ._material import Material, material_rows
+from ._scene import Body, Scene, find_body
 
 Envs = ArrayLike | None
 _SOFT, _DYNAMIC = [BodyKind.soft], [BodyKind.dynamic]
@@ -79,14 +81,22 @@ class Simulation:
             _core.Attachment(self._bodies[a.soft].index, self._bodies[a.parent].index, a.vertices.tolist())
             for a in scene._attachments.values()
         ]
+        self._joints = dict(sorted(scene._joints.items(), key=lambda item: len(ancestors(scene._joints, item[0]))))
+        joints = [
+            _core.Joint(self._bodies[child].index, self._bodies[j.parent].index, j.slides, *j.limits, j.anchor, j.axis)
+            for child, j in self._joints.items()
+        ]
         self._batch = _core.Batch(
             [body.core for body in self._bodies.values()],
             attachments,
+            joints,
             scene._colliding(),
             _core_settings(settings),
             self._num_envs,
             _processors() if threads is None else checks.positive_integer(threads, "threads"),
         )
+        for child, joint in self._joints.items():
+            self.set_joint_drive(child, *joint.drive.T)
 
     @property
     def num_envs(self) -> int:
@@ -135,7 +145,7 @@ class Simulation:
     # Placing. These teleport, so the next step first checks for intersections.
 
     def set_pose(self, body: str, pose: ArrayLike, envs: Envs = None) -> None:
-        """Place a body; shape (N, 7). A soft body takes its rest shape.
+        """Place a body; shape (N, 7). A soft body takes its first shape, with no dents.
 
         A rigid body takes along its target, and each soft body whose first attachment is to it.
         """
@@ -144,6 +154,15 @@ class Simulation:
     def set_vertices(self, body: str, vertices: ArrayLike, envs: Envs = None) -> None:
         """Place a soft body's unattached vertices [m]; shape (N, V, 3)."""
         self._write(self._batch.set_vertices, body, "vertices", vertices, self._vertex_shape(body), envs, _SOFT)
+
+    def set_plastic_state(self, body: str, state: ArrayLike, envs: Envs = None) -> None:
+        """Give a soft body the dents that `plastic_state` read; shape (N, T, 10)."""
+        chosen, found, what = self._select(envs), self._plastic(body), f"the plastic state of {body!r}"
+        rows = checks.rows(state, what, len(chosen), (found.plastic_tets, 10))
+        metrics = checks.semidefinite(rows[..., :9].reshape(*rows.shape[:2], 3, 3), what, definite=True)
+        metrics /= np.cbrt(np.linalg.det(metrics))[..., None, None]
+        strains = checks.positive(rows[..., 9:], what, or_zero=True)
+        self._batch.set_plastic_state(chosen, found.index, np.dstack([metrics.reshape(*rows.shape[:2], 9), strains]))
 
     def intersecting(self, body: str | None = None, other: str | None = None, envs: Envs = None) -> NDArray[np.bool_]:
         """Find the environments in which bodies intersect, so that `step` would refuse to start; shape (N,).
@@ -184,6 +203,15 @@ class Simulation:
         shape = self._vertex_shape(body)
         self._write(self._batch.set_vertex_velocities, body, "velocities", velocities, shape, envs, _SOFT)
 
+    def set_joint_drive(
+        self, body: str, stiffness: ArrayLike, damping: ArrayLike = 0.0, target: ArrayLike = 0.0, envs: Envs = None
+    ) -> None:
+        """Replace the spring and the damper of the joint that a body hangs on; shape (N,). They outlast a reset."""
+        self._joint(body)
+        chosen = self._select(envs)
+        drive = checked_drive(stiffness, damping, target, body, len(chosen))
+        self._batch.set_joint_drive(chosen, self._bodies[body].index, drive)
+
     def release(self, attachment: str, envs: Envs = None) -> None:
         """Let an attachment go, until the next reset."""
         index = self._attachment(attachment)
@@ -194,9 +222,11 @@ class Simulation:
 
     def set_material(self, body: str, material: Material, envs: Envs = None) -> None:
         """Change a soft body's material. Each field is a number, or has shape (N,)."""
-        chosen, index = self._select(envs), find_body(self._bodies, body, _SOFT).index
-        values = checks.material(material.youngs_modulus, material.poisson_ratio, material.density, body, len(chosen))
-        self._batch.set_material(chosen, index, values)
+        chosen, found = self._select(envs), find_body(self._bodies, body, _SOFT)
+        if bool(found.plastic_tets) == (material.yield_stress is None):
+            had = "a yield stress, and must keep one" if found.plastic_tets else "no yield stress, and can't gain one"
+            raise ValueError(f"{body!r} was added to the scene with {had}")
+        self._batch.set_material(chosen, found.index, material_rows(material, body, len(chosen)))
 
     def set_friction(
         self, body: str, friction: ArrayLike, dynamic_friction: ArrayLike | None = None, envs: Envs = None
@@ -253,6 +283,18 @@ class Simulation:
         """Return the velocities of a body's vertices [m/s]; shape (N, V, 3)."""
         return self._read(self._batch.vertex_velocities, body, envs)
 
+    def joint_position(self, body: str, envs: Envs = None) -> Floats:
+        """Return the angle [rad], with its whole turns, or the travel [m] of the joint that a body hangs on; (N,)."""
+        self._joint(body)
+        return self._batch.joint_position(self._select(envs), list(self._joints).index(body))[:, 0]
+
+    def plastic_state(self, body: str, envs: Envs = None) -> Floats:
+        """Return what each tetrahedron of a body with a yield stress remembers; shape (N, T, 10).
+
+        Nine numbers are (FₚᵀFₚ)⁻¹ of its plastic deformation Fₚ. The last is its plastic strain, summed over time.
+        """
+        return self._batch.plastic_state(self._select(envs), self._plastic(body).index)
+
     def contact_forces(self, body: str, other: str | None = None, envs: Envs = None) -> Floats:
         """Return the contact force [N] on each vertex, with friction, from all bodies or `other`; shape (N, V, 3)."""
         return self._read(self._batch.contact_forces, body, envs, other)
@@ -302,6 +344,16 @@ class Simulation:
         if name not in self._attachments:
             raise ValueError(f"there is no attachment {name!r}; the attachments are {self._attachments}")
         return self._attachments.index(name)
+
+    def _joint(self, body: str) -> Joint:
+        if body not in self._joints:
+            raise ValueError(f"{body!r} hangs on no joint; the bodies that do are {list(self._joints)}")
+        return self._joints[body]
+
+    def _plastic(self, body: str) -> Body:
+        if not (found := find_body(self._bodies, body, _SOFT)).plastic_tets:
+            raise ValueError(f"{body!r} has no yield stress")
+        return found
 
     def _vertex_shape(self, body: str) -> tuple[int, int]:
         return find_body(self._bodies, body).vertex_count, 3

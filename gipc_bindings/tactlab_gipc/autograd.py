@@ -6,13 +6,15 @@ from typing import Any
 
 import torch
 from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 from torch import Tensor
 from torch.linalg import cross
 
 from . import _core
 from ._adjoint import Step, point_states, pose_variation, variation, varied_pose
 from ._core import BodyKind
-from ._scene import RIGID, Material, Scene, find_body
+from ._material import Material
+from ._scene import RIGID, Scene, find_body
 from ._simulation import Settings, Simulation, StepReport
 
 __all__ = ["DifferentiableSimulation"]
@@ -63,6 +65,8 @@ class DifferentiableSimulation:
             for body, values in given.items():
                 setter(body, _plain(values))
         self._x, self._v, self._forces = point_states(self._batch)
+        tets = sum(body.plastic_tets for body in self._bodies.values())
+        self._flows = self._x.new_zeros(self.plain.num_envs, tets, 10)
         for body, pose in poses.items():
             self._follow_pose(body, pose)
         for body, values in vertices.items():
@@ -79,8 +83,8 @@ class DifferentiableSimulation:
         report = self.plain.step(dt)
         tapes.finish(self._batch)
         start = self._x
-        self._x, self._forces = Step.apply(
-            self._batch, tapes, list(self._inputs), start, self._v, *self._inputs.values()
+        self._x, self._forces, self._flows = Step.apply(
+            self._batch, tapes, list(self._inputs), start, self._v, self._flows, *self._inputs.values()
         )
         self._v = (self._x - start) / dt
         return report
@@ -106,6 +110,22 @@ class DifferentiableSimulation:
         self.plain.set_friction(body, _plain(friction), _plain(dynamic_friction))
         self._follow(body, "friction", friction)
         self._follow(body, "dynamic_friction", friction if dynamic_friction is None else dynamic_friction)
+
+    def set_joint_drive(self, body: str, stiffness: Values, damping: Values = 0.0, target: Values = 0.0) -> None:
+        """Replace the spring and the damper of the joint that a body hangs on; shape (N,)."""
+        self.plain.set_joint_drive(body, _plain(stiffness), _plain(damping), _plain(target))
+        for name, values in [("stiffness", stiffness), ("damping", damping), ("target", target)]:
+            self._follow(body, f"joint_{name}", values)
+
+    def joint_position(self, body: str) -> Tensor:
+        """Return the angle [rad] or the travel [m] of the joint that a body hangs on; shape (N,)."""
+        position, joint = torch.from_numpy(self.plain.joint_position(body)), self.plain._joint(body)
+        child, parent = self.pose(body), self.pose(joint.parent)
+        start, now = (Rotation.from_quat(pose[..., 3:]) for pose in (self._bodies[joint.parent].pose, _plain(parent)))
+        axis, carried = torch.from_numpy((now * start.inv()).apply(joint.axis)), pose_variation(parent)
+        shift, turn = (pose_variation(child) - carried).split(3, dim=1)
+        change = shift - cross(carried[:, 3:], (child - parent).detach()[:, :3]) if joint.slides else turn
+        return position + (axis * change).sum(1)
 
     def vertices(self, body: str) -> Tensor:
         """Return the positions of a body's vertices in the world [m]; shape (N, V, 3)."""

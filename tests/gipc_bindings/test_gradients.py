@@ -10,7 +10,7 @@ import torch
 from tactlab_gipc import Material, Scene, Settings, Simulation, pad_mesh
 from tactlab_gipc.autograd import DifferentiableSimulation
 
-from .scenes import GAP, PAD, box, gel_scene, lowest, pose, press_scene, table
+from .scenes import GAP, PAD, ball, box, gel_scene, lowest, pose, press_scene, table
 
 TIGHT = Settings(tolerance=1e-10)
 STEPS = 20
@@ -88,6 +88,82 @@ def test_each_friction_combine_mode(mode):
         return [sim.pose("block")[:, 0]]
 
     assert_gradients(run, friction=([0.5, 0.3], [1, -2]))
+
+
+@pytest.mark.parametrize("hardening", [1e3, 5e4])
+def test_a_ball_dents_a_plastic_slab_and_leaves(hardening):
+    scene, mesh = press_scene(material=Material(4e5, 0.35, yield_stress=2e4), friction=0.3)
+    sim = DifferentiableSimulation(scene, settings=TIGHT)
+    depths = np.r_[np.linspace(1e-4, 1e-3, 8), np.linspace(9e-4, 0, 4)]
+
+    def run(modulus, ratio, stress, hardening, path):
+        sim.reset()
+        sim.set_material("gel", Material(modulus, ratio, yield_stress=stress, hardening_modulus=hardening))
+        wrenches = []
+        for target in path:
+            sim.set_target("ball", target)
+            advance(sim)
+            wrenches.append(sim.contact_wrench("gel")[:, :3])
+        assert sim.plain.plastic_state("gel")[..., 9].max() > 0.05
+        return (sim.vertices("gel") - torch.tensor(mesh.vertices)).square(), torch.stack(wrenches)
+
+    path = np.array([pose(3e-4, 2e-4, -depth) for depth in depths])
+    material = {"modulus": (4e5, 4e5), "ratio": (0.35, 0.1), "stress": (2e4, 2e4), "hardening": (hardening, 1e4)}
+    assert_gradients(run, **material, path=(path, [1e-4] * 3 + [0.01] * 4))
+
+
+def test_a_cable_is_dragged_over_a_gel_and_another_cable():
+    scene, _ = gel_scene(gravity=9.81, friction=0.4)
+    along = np.linspace(-0.02, 0.02, 9)[:, None]
+    line = along * [1, 0.1, 0] + [0, 0, 0.0011]
+    scene.add_cable("cable", line, 0.001, Material(1e7), friction=0.4)
+    scene.add_cable("load", along * [0.1, 0.5, 0], 0.002, Material(1e7), friction=0.4, pose=pose(0.002, z=0.0042))
+    scene.add_kinematic("hand", pose=pose(*line[0]))
+    scene.add_static("wall")
+    scene.attach("end", "cable", [0], "hand")
+    scene.attach("root", "load", [0], "wall")
+    sim = DifferentiableSimulation(scene, settings=Settings(tolerance=1e-10, stick_speed=1e-3))
+
+    def run(modulus, density, friction, goal):
+        sim.reset()
+        sim.set_material("cable", Material(modulus, density=density))
+        sim.set_friction("cable", friction)
+        for share in np.linspace(0, 1, 12):
+            sim.set_target("hand", torch.tensor(pose(*line[0])) + share * torch.cat([goal, torch.zeros(4)]))
+            advance(sim)
+        assert sim.plain.contact_wrench("cable", "load").any()
+        return sim.vertices("cable"), sim.contact_wrench("gel")[:, :3]
+
+    goal = ([-0.002, 0.001, -0.001], 1e-3)
+    assert_gradients(run, modulus=(1e7, 1e7), density=(1100, 1000), friction=(0.4, 1), goal=goal)
+
+
+def test_a_ball_pushes_a_lid_with_a_slider_on_it():
+    scene = Scene()
+    scene.add_kinematic("base")
+    scene.add_dynamic("lid", *box(0.04, 0.02, 0.004), mass=0.02, pose=pose(0.02), friction=0.3)
+    scene.add_dynamic("latch", mass=0.01, inertia=1e-6 * np.eye(3), pose=pose(0.02, 0.01, 0.01))
+    scene.add_dynamic("ball", *ball(0.004), mass=0.002, pose=pose(0.03, 0.002, -0.0061), friction=0.3, gravity=False)
+    scene.add_hinge("lid", "base", (0, 0, 0), (0.1, -1, 0), limits=(0, 2))
+    scene.add_slider("latch", "lid", (1, 0.2, 0))
+    sim = DifferentiableSimulation(scene, settings=Settings(5e-5, tolerance=1e-10))
+    sim.plain.set_drive("ball", np.diag([500, 500, 500, 1, 1, 1]))
+
+    def run(hinge, slider, push, base):
+        sim.reset()
+        sim.set_joint_drive("lid", *hinge)
+        sim.set_joint_drive("latch", *slider)
+        readings = []
+        for share in np.linspace(0, 1, 12):
+            sim.set_target("ball", torch.tensor(pose(0.03, 0.002, -0.0061)) + share * push * torch.eye(7)[2])
+            sim.set_target("base", torch.tensor(pose()) + share * base)
+            advance(sim)
+            readings.append([sim.joint_position("lid"), sim.joint_position("latch"), sim.contact_wrench("ball")[:, 2]])
+        assert sim.plain.joint_position("lid") > 0.2
+        return [torch.stack(series) for series in zip(*readings, strict=True)]
+
+    hinge, slider = ([0.01, 1e-3, -0.2], [0.01, 1e-3, 0.2]), ([20, 0.5, 0.002], [20, 0.5, 0.002])
+    assert_gradients(run, hinge=hinge, slider=slider, push=(0.01, 0.01), base=(np.zeros(7), [1e-3] * 3 + [0.01] * 4))
 
 
 def test_a_driven_finger_drags_a_free_block():

@@ -62,7 +62,7 @@ Jet barrier(double s, double s_hat) {
 Barrier::Barrier(const Step& step, const std::vector<Pair>& near) : step_(step), near_(near) {
   for (int b = 0; b < count(step.model.bodies); ++b) {
     const Body& body = step.model.bodies[b];
-    const double edge = body.surface.edge_length;
+    const double edge = body.is_cable() ? body.surface.thickness : body.surface.edge_length;
     force_scales_.push_back(body.is_soft()                   ? 0.05 * step.properties[b].youngs_modulus * edge * edge
                             : body.kind == BodyKind::dynamic ? 10 * step.properties[b].mass
                                                              : kInfinity);
@@ -95,18 +95,22 @@ Jet Barrier::mollifier(const Pair& pair, const Quad& x) const {
 }
 
 std::optional<Contact> Barrier::contact(const Pair& pair, const Points& x) const {
-  const double s_hat = step_.model.settings.contact_distance * step_.model.settings.contact_distance;
+  const Model& model = step_.model;
+  const double d_hat = model.settings.contact_distance;
+  const double radii = model.radii(model.body_of[pair.points[0]], model.body_of[pair.points[3]]);
   const Quad corners = pair.at(x);
   const Closest closest = closest_points(pair.kind, corners);
   const double s = closest.offset.squaredNorm();
-  if (s >= s_hat) return std::nullopt;
-  const double k = kappa(pair), d = std::sqrt(s);
-  const Jet unit = barrier(s, s_hat), b{k * unit.value, k * unit.slope, k * unit.curvature};
+  if (s >= (d_hat + radii) * (d_hat + radii)) return std::nullopt;
+  const double k = kappa(pair), d = std::sqrt(s), gap = std::max(d - radii, 0.0), share = gap / d;
+  const Jet unit = barrier(gap * gap, d_hat * d_hat);
+  const Jet b{k * unit.value, k * unit.slope * share,
+              k * (unit.curvature * share * share + unit.slope * radii / (2 * s * d))};
   const Jet m = mollifier(pair, corners);
   Vec12 slope = m.value * b.slope * distance_gradient(closest);
   if (m.value < 1) slope += b.value * m.slope * cross_gradient(corners);
   const double force = -2 * d * m.value * b.slope, stiffness = m.value * (4 * s * b.curvature + 2 * b.slope);
-  return Contact{pair, closest, b, m, closest.offset / d, force, stiffness, slope};
+  return Contact{pair, closest, gap, b, m, closest.offset / d, force, stiffness, slope};
 }
 
 double Barrier::evaluate(const Points& x, Points& gradient) {
@@ -172,7 +176,7 @@ void Barrier::pull_back_kappa(const Pair& pair, double value, Slopes& slopes) co
 
 double Barrier::least_distance() const {
   double least = kInfinity;
-  for (const Contact& contact : contacts_) least = std::min(least, contact.closest.offset.norm());
+  for (const Contact& contact : contacts_) least = std::min(least, contact.gap);
   return least;
 }
 

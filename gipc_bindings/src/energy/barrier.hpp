@@ -1,5 +1,7 @@
 // The contact barrier of Li et al. 2020, "Incremental Potential Contact", summed over the pairs within d̂:
 //   E = κ m b(s),  b = −(s − ŝ)² ln(s / ŝ),  s = d²,  ŝ = d̂².
+// A cable's surface lies one radius from its segments, so d is the distance between the primitives less their radii
+// (Li et al. 2021, "Codimensional Incremental Potential Contact").
 // The mollifier m fades out an edge–edge pair as its edges turn parallel, where d has no gradient.
 #pragma once
 
@@ -10,18 +12,14 @@
 
 namespace gipc {
 
-// A function of one variable, with its two derivatives.
-struct Jet {
-  double value, slope, curvature;
-};
-
 // b(s), for 0 < s < ŝ.
 Jet barrier(double s, double s_hat);
 
 struct Contact {
   Pair pair;
   Closest closest;
-  Jet energy;        // κ b, in s.
+  double gap;        // d [m].
+  Jet energy;        // κ b, in the squared distance between the primitives.
   Jet mollifier;     // m, in c = |edge × edge|².
   Vec3 normal;       // Towards the first primitive.
   double force;      // −∂E/∂d [N].

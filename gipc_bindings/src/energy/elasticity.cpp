@@ -31,10 +31,14 @@ struct Moduli {
   static constexpr double kElementShare = 2;  // The most λ / μ that a patched element takes.
   static constexpr double kCrushed = 0.4;
 
-  Moduli(const Properties& material, bool patched) : mu(material.shear_modulus()) {
+  // Plastic flow keeps the volume whatever Poisson's ratio, so there the patches take all of λ.
+  static double element_share(const Body& body) { return body.is_plastic() ? 0 : kElementShare; }
+
+  Moduli(const Properties& material, const Body& body) : mu(material.shear_modulus()) {
     const double lambda = material.lame_lambda();
-    patch = patched ? std::max(lambda - kElementShare * mu, 0.0) : 0;
-    element = lambda + mu - patch;
+    patch = body.mesh.patched ? std::max(lambda - element_share(body) * mu, 0.0) : 0;
+    element = lambda + (body.is_plastic() ? 2 * mu / 3 : mu) - patch;
+    if (body.is_plastic()) mu = 0;
   }
 
   Moduli(double mu, double element, double patch) : mu(mu), element(element), patch(patch) {}
@@ -151,7 +155,7 @@ double Elasticity::evaluate(const Points& x, Points& gradient) {
   std::vector<VolumeRatio> ratios;
   for (int b = 0; b < count(step_.model.bodies); ++b) {
     const TetMesh& mesh = step_.model.bodies[b].mesh;
-    const Moduli moduli(step_.properties[b], mesh.patched);
+    const Moduli moduli(step_.properties[b], step_.model.bodies[b]);
     for (int e = 0; e < mesh.edges; ++e) {
       const TetMesh::Link& link = mesh.links[e];
       const Vec3 edge = x[link.a] - x[link.b], pull = moduli.mu * link.weight * edge;
@@ -182,7 +186,8 @@ void Elasticity::add_hessian(const Points& x, Curvature curvature, BlockMatrix& 
   std::vector<Mat3> diagonal(step_.model.soft_points, Mat3::Zero());
   for (int b = 0; b < count(step_.model.bodies); ++b) {
     const TetMesh& mesh = step_.model.bodies[b].mesh;
-    const auto blocks = link_blocks(mesh, Moduli(step_.properties[b], mesh.patched), step_.model.rest, x, curvature);
+    const auto blocks =
+        link_blocks(mesh, Moduli(step_.properties[b], step_.model.bodies[b]), step_.model.rest, x, curvature);
     for (int l = 0; l < count(blocks); ++l) {
       const TetMesh::Link& link = mesh.links[l];
       step_.embedding.add_block(link.a, link.b, blocks[l], hessian);
@@ -198,8 +203,9 @@ void Elasticity::pull_back(const Points& x, const Points& w, Slopes& slopes) con
   const Moduli unit_element(0, 1, 0);
   std::vector<VolumeRatio> ratios;
   for (int b = 0; b < count(step_.model.bodies); ++b) {
-    if (!step_.model.bodies[b].is_soft()) continue;
-    const TetMesh& mesh = step_.model.bodies[b].mesh;
+    const Body& body = step_.model.bodies[b];
+    const TetMesh& mesh = body.mesh;
+    if (mesh.elements.empty()) continue;
     Moduli by(0, 0, 0);
     for (int e = 0; e < mesh.edges; ++e) {
       const TetMesh::Link& link = mesh.links[e];
@@ -219,8 +225,9 @@ void Elasticity::pull_back(const Points& x, const Points& w, Slopes& slopes) con
     }
     const Properties& material = step_.properties[b];
     const double mu = material.shear_modulus(), lambda = material.lame_lambda(), nu = material.poisson_ratio;
-    const double shared = Moduli(material, mesh.patched).patch > 0 ? by.patch - by.element : 0;
-    const double by_lambda = by.element + shared, by_mu = by.mu + by.element - Moduli::kElementShare * shared;
+    const double shared = Moduli(material, body).patch > 0 ? by.patch - by.element : 0;
+    const double by_shear = body.is_plastic() ? 2 * by.element / 3 : by.mu + by.element;
+    const double by_lambda = by.element + shared, by_mu = by_shear - Moduli::element_share(body) * shared;
     const double in_proportion = by_mu * mu + by_lambda * lambda;
     slopes.bodies[b].material[0] += in_proportion / material.youngs_modulus;
     slopes.bodies[b].material[1] += by_lambda * 2 * mu / ((1 - 2 * nu) * (1 - 2 * nu)) - in_proportion / (1 + nu);

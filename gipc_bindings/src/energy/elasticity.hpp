@@ -5,6 +5,9 @@
 // Linear tetrahedra lock when each must keep its own volume. So in a patched mesh the elements take a small part of
 // λ, and the rest acts on each patch's mean J (after de Souza Neto et al. 2005, "F-bar-based linear triangles and
 // tetrahedra for finite strain analysis of nearly incompressible solids").
+//
+// A plastic body takes only K/2 (J − 1)² from here, with the bulk modulus K = λ + 2μ/3, and its shear from
+// `Plasticity`.
 #pragma once
 
 #include "energy/term.hpp"

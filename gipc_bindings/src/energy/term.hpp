@@ -6,6 +6,11 @@
 
 namespace gipc {
 
+// A function of one variable, with its two derivatives.
+struct Jet {
+  double value, slope, curvature;
+};
+
 // The givens of one step.
 struct Step {
   const Model& model;
@@ -22,11 +27,15 @@ struct Slopes {
     Vec6 load = Vec6::Zero();
     Vec3 material = Vec3::Zero();                        // Young's modulus, Poisson's ratio and density.
     Eigen::Vector2d friction = Eigen::Vector2d::Zero();  // Static and dynamic.
+    Eigen::Vector2d yield = Eigen::Vector2d::Zero();     // The yield stress and the hardening modulus.
+    Vec3 joint_drive = Vec3::Zero();                     // Stiffness, damping and target.
   };
 
-  explicit Slopes(const Model& model) : x(model.rest.size(), Vec3::Zero()), v(x), bodies(model.bodies.size()) {}
+  explicit Slopes(const Model& model)
+      : x(model.rest.size(), Vec3::Zero()), v(x), flows(model.flows, {Mat3::Zero(), 0}), bodies(model.bodies.size()) {}
 
   Points x, v;  // At the start.
+  std::vector<Flow> flows;
   std::vector<OfBody> bodies;
 };
 

@@ -5,7 +5,7 @@ namespace gipc {
 // Conservative advancement, by the longer of two safe strides. The first is that of additive CCD (Li et al. 2021,
 // "Codimensional Incremental Potential Contact"): the spare distance over the greatest relative speed. The second
 // lasts while the plane between the closest points still separates the pair, which lets sliding pass in one stride.
-double collision_free_fraction(PairKind kind, const Quad& from, const Quad& to, double keep) {
+double collision_free_fraction(PairKind kind, const Quad& from, const Quad& to, double keep, double radii) {
   constexpr int kMaxStrides = 200;
   constexpr double kCloseEnough = 1.5;
   const int split = first_size(kind);
@@ -21,8 +21,8 @@ double collision_free_fraction(PairKind kind, const Quad& from, const Quad& to, 
   for (int stride = 0; stride < kMaxStrides; ++stride) {
     const Vec3 offset = closest_points(kind, x).offset;
     const double distance = offset.norm();
-    if (stride == 0) floor = keep * distance;
-    if (distance <= kCloseEnough * floor) break;
+    if (stride == 0) floor = radii + keep * (distance - radii);
+    if (distance - radii <= kCloseEnough * (floor - radii)) break;
     const Vec3 normal = offset / distance;
     double separated = kInfinity;
     for (int a = 0; a < split; ++a) {

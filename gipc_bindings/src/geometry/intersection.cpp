@@ -17,13 +17,13 @@ bool pierces(const Vec3& p, const Vec3& q, const Vec3& a, const Vec3& b, const V
 
 // Whether a corner or an edge that `face` owns touches another triangle.
 bool touches(const Surface& surface, const Surface::Face& face, const Triangle& other, const Points& x,
-             double clearance) {
+             double clearance, double reach) {
   const auto near = [&](const Pair& pair) {
     const Quad corners = pair.at(x);
     Box first, second;
     for (int i = 0; i < 4; ++i) (i < first_size(pair.kind) ? first : second).extend(corners[i]);
-    if ((first.min() - second.max()).cwiseMax(second.min() - first.max()).maxCoeff() > clearance) return false;
-    return closest_points(pair.kind, corners).offset.norm() <= clearance;
+    if ((first.min() - second.max()).cwiseMax(second.min() - first.max()).maxCoeff() > reach) return false;
+    return closest_points(pair.kind, corners).offset.norm() <= reach;
   };
   const auto shared = [&](int point) { return point == other[0] || point == other[1] || point == other[2]; };
   for (int k = 0; k < 3; ++k) {
@@ -59,10 +59,13 @@ Triangle points_of(const Surface& surface, const Surface::Face& face) {
 
 bool intersect(const Surface& a, const Surface& b, const Points& x, double clearance) {
   const Points xa = a.gather(x), xb = b.gather(x);
-  const Surface::Boxes boxes_a = a.boxes(xa, xa, clearance), boxes_b = b.boxes(xb, xb, clearance);
+  const double reach = clearance + a.thickness + b.thickness;
+  const Surface::Boxes boxes_a = a.boxes(xa, xa, clearance + a.thickness),
+                       boxes_b = b.boxes(xb, xb, clearance + b.thickness);
   bool found = false;
   a.overlaps(boxes_a, b, boxes_b, [&](const Surface::Face& fa, const Surface::Face& fb) {
-    found = found || touches(a, fa, points_of(b, fb), x, clearance) || touches(b, fb, points_of(a, fa), x, clearance);
+    found = found || touches(a, fa, points_of(b, fb), x, clearance, reach) ||
+            touches(b, fb, points_of(a, fa), x, clearance, reach);
   });
   return found || (&a != &b && (encloses(a, xa, boxes_a[0], xb[0]) || encloses(b, xb, boxes_b[0], xa[0])));
 }

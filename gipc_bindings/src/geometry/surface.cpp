@@ -6,7 +6,7 @@
 
 namespace gipc {
 
-Surface::Surface(const std::vector<Triangle>& triangles, const Points& rest) {
+Surface::Surface(const std::vector<Triangle>& triangles, const Points& rest, double thickness) : thickness(thickness) {
   if (triangles.empty()) return;
   Indices local(rest.size(), -1);
   std::map<std::pair<int, int>, int> windings;  // Cancel on every edge of a closed, oriented surface.
@@ -22,6 +22,8 @@ Surface::Surface(const std::vector<Triangle>& triangles, const Points& rest) {
         points.push_back(a);
       }
       face.corners[k] = local[a];
+      face.owns_edge[k] = false;
+      if (a == b) continue;
       const auto [edge, is_new] = windings.try_emplace(std::minmax(a, b), 0);
       edge->second += a < b ? 1 : -1;
       face.owns_edge[k] = is_new;
@@ -30,7 +32,12 @@ Surface::Surface(const std::vector<Triangle>& triangles, const Points& rest) {
     faces.push_back(face);
     centres.push_back((rest[triangle[0]] + rest[triangle[1]] + rest[triangle[2]]) / 3);
   }
-  closed = std::all_of(windings.begin(), windings.end(), [](const auto& edge) { return edge.second == 0; });
+  closed = thickness == 0 &&
+           std::all_of(windings.begin(), windings.end(), [](const auto& edge) { return edge.second == 0; });
+  if (thickness > 0) {
+    arc_.assign(points.size(), 0);
+    std::partial_sum(lengths.begin(), lengths.end(), arc_.begin() + 1);
+  }
   std::sort(lengths.begin(), lengths.end());
   edge_length = lengths[lengths.size() / 2];
 
@@ -40,6 +47,11 @@ Surface::Surface(const std::vector<Triangle>& triangles, const Points& rest) {
   rest_points = gather(rest);
   rest_boxes = boxes(rest_points, rest_points, 0);
   extent = rest_boxes[0].diagonal().norm();
+}
+
+// The tightest bend is about the cable's own side, and brings points π radii apart into contact.
+bool Surface::are_neighbours(int face, int other) const {
+  return arc_[std::max(face, other)] - arc_[std::min(face, other) + 1] < EIGEN_PI * thickness;
 }
 
 void Surface::split(int* first, int* last, const Points& centres) {

@@ -1,4 +1,5 @@
-// A body's collision surface, with a bounding-box tree over its triangles.
+// A body's collision surface, with a bounding-box tree over its triangles. A cable's surface is everything within
+// its radius of its segments, each of which is a triangle whose last two corners are the same.
 #pragma once
 
 #include "types.hpp"
@@ -18,7 +19,7 @@ class Surface {
 
   Surface() = default;
   // `triangles` index `rest`, the points of the whole scene in their bodies' frames [m].
-  Surface(const std::vector<Triangle>& triangles, const Points& rest);
+  Surface(const std::vector<Triangle>& triangles, const Points& rest, double thickness = 0);
 
   bool empty() const { return faces.empty(); }
   // Boxes around each vertex's path, grown by `margin`. The arrays are in the order of `points`.
@@ -26,7 +27,8 @@ class Surface {
   // This surface's own points of a whole scene's, through a map.
   Points gather(const Points& x, const Frame& map = {}) const;
 
-  // Calls visit(face, other's face) where boxes overlap. A surface against itself gives each pair once.
+  // Calls visit(face, other's face) where boxes overlap. A surface against itself gives each pair once, and
+  // leaves out a cable's segments that are too close along it to meet.
   template <class Visit>
   void overlaps(const Boxes& mine, const Surface& other, const Boxes& theirs, Visit visit) const;
 
@@ -36,6 +38,7 @@ class Surface {
   Boxes rest_boxes;
   double edge_length = 0;  // The median [m].
   double extent = 0;       // The bounding box's diagonal [m].
+  double thickness = 0;    // A cable's radius [m].
   bool closed = false;
 
  private:
@@ -45,7 +48,10 @@ class Surface {
   };
   void split(int* first, int* last, const Points& centres);
 
+  bool are_neighbours(int face, int other) const;
+
   std::vector<Node> nodes_;
+  std::vector<double> arc_;  // The length of a cable up to each of its vertices [m].
 };
 
 template <class Visit>
@@ -65,6 +71,7 @@ void Surface::overlaps(const Boxes& mine, const Surface& other, const Boxes& the
       stack.emplace_back(a2, a2);
       push(a + 1, a2);
     } else if (!a2 && !b2) {
+      if (this == &other && thickness > 0 && are_neighbours(nodes_[a].face, nodes_[b].face)) continue;
       visit(faces[nodes_[a].face], other.faces[other.nodes_[b].face]);
     } else if (!b2 || (a2 && mine[a].sizes().sum() > theirs[b].sizes().sum())) {
       push(a + 1, b);

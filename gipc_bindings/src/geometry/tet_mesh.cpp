@@ -76,7 +76,7 @@ TetMesh::TetMesh(std::vector<Tet> tets, const Points& rest, bool patched) : patc
     Patch patch{count(elements), count(elements) + count(group), 0, {}, {}};
     for (const int t : group) {
       const double determinant = edge_matrix(tets[t], rest).determinant();
-      Element element{tets[t], {}, std::abs(determinant) / 6, 1 / determinant};
+      Element element{tets[t], {}, std::abs(determinant) / 6, 1 / determinant, t};
       const auto gradients = shape_gradients(tets[t], rest);
       for (int k = 0; k < 6; ++k) {
         element.links[k] = link(edge_of(tets[t], k));

@@ -13,6 +13,7 @@ struct TetMesh {
     Tet points;                // Ascending, so `inverse_determinant` has either sign.
     std::array<int, 6> links;  // Of the edges.
     double volume, inverse_determinant;
+    int index;  // In the order given.
   };
   // Two points that share an element or a patch, a < b. ∫ |F|² dV = Σ weight |x_a − x_b|² over the edges.
   struct Link {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "linear/dissection.hpp"
 
@@ -39,13 +40,17 @@ void Body::set_frame(const Frame& frame, Points& x) const {
   for (int k = 0; k < 3; ++k) x[node + 1 + k] = frame.linear.col(k) * radius;
 }
 
-Model::Model(const std::vector<BodyInput>& inputs, std::vector<Attachment> attachments,
+Model::Model(const std::vector<BodyInput>& inputs, std::vector<Attachment> attachments, std::vector<Joint> joints,
              std::vector<std::pair<int, int>> colliding, Settings settings)
-    : attachments(std::move(attachments)), colliding(std::move(colliding)), settings(settings) {
+    : attachments(std::move(attachments)),
+      joints(std::move(joints)),
+      colliding(std::move(colliding)),
+      settings(settings) {
   number_points(inputs);
   volumes.assign(soft_points, 0);
   surface_neighbours.resize(soft_points);
   for (int b = 0; b < count(bodies); ++b) build_meshes(inputs[b], bodies[b]);
+  place_joints();
   embed_points();
   derive_settings();
 }
@@ -80,8 +85,18 @@ void Model::number_points(const std::vector<BodyInput>& inputs) {
 }
 
 void Model::build_meshes(const BodyInput& input, Body& body) {
-  body.surface = Surface(shifted(input.triangles, body.first), rest);
+  body.surface = Surface(shifted(input.triangles, body.first), rest, input.thickness);
   if (!body.is_soft()) return;
+  if (body.is_cable()) {
+    body.bending_share = input.bending_share;
+    for (int p = body.first; p + 1 < body.first + body.size; ++p) {
+      const double half = EIGEN_PI * input.thickness * input.thickness * (rest[p + 1] - rest[p]).norm() / 2;
+      volumes[p] += half;
+      volumes[p + 1] += half;
+    }
+    return;
+  }
+  if (input.properties.yield_stress > 0) body.first_flow = std::exchange(flows, flows + count(input.tets));
   body.mesh = TetMesh(shifted(input.tets, body.first), rest, input.patched);
   body.skin = shifted(input.skin, body.first);
   for (const TetMesh::Element& element : body.mesh.elements) {
@@ -98,6 +113,17 @@ void Model::build_meshes(const BodyInput& input, Body& body) {
   Indices points(body.size);
   std::iota(points.begin(), points.end(), body.first);
   body.dissection = dissect(points, neighbours, rest);
+}
+
+void Model::place_joints() {
+  const auto about_centre = [&](int b, const Frame& in_world) {
+    const Frame back = bodies[b].centred(bodies[b].pose).inverse();
+    return Frame{back.linear * in_world.linear, back(in_world.origin)};
+  };
+  for (Joint& joint : joints) {
+    joint.in_child = about_centre(joint.child, joint.in_child);
+    joint.in_parent = about_centre(joint.parent, joint.in_parent);
+  }
 }
 
 void Model::embed_points() {
@@ -117,6 +143,10 @@ void Model::embed_points() {
     }
   }
   for (Body& body : bodies) body.radius = kLeastRadius;
+  for (const Joint& joint : joints) {
+    bodies[joint.child].radius = std::max(bodies[joint.child].radius, joint.in_child.origin.norm());
+    bodies[joint.parent].radius = std::max(bodies[joint.parent].radius, joint.in_parent.origin.norm());
+  }
   for (int p = 0; p < count(rest); ++p) {
     if (parent_of[p] >= 0) bodies[parent_of[p]].radius = std::max(bodies[parent_of[p]].radius, axis_weights[p].norm());
   }
@@ -132,7 +162,8 @@ void Model::derive_settings() {
     for (const Body& body : bodies) {
       if (body.surface.empty() || !(body.is_soft() || body.kind == BodyKind::dynamic)) continue;
       distance = std::min(distance, 1e-3 * body.surface.extent);
-      if (!body.is_soft()) continue;
+      if (body.is_cable()) distance = std::min(distance, body.surface.thickness / 20);
+      if (body.mesh.elements.empty()) continue;
       distance = std::min(distance, std::max(least_altitude(body.surface) / 4, 1e-4 * body.surface.extent));
     }
     settings.contact_distance = distance;

@@ -54,7 +54,8 @@ Vec6 velocity_of(const Model& model, const State& state, int index) {
   velocity = mean<Vec6>(model, body, [&](int p) { return wrench_of(state.v[p], state.x[p] - centre); });
   const Mat3 inertia = mean<Mat3>(model, body, [&](int p) {
     const Mat3 arm = skew(state.x[p] - centre);
-    return Mat3(-arm * arm);
+    // A cable's girth keeps this invertible when it lies straight.
+    return Mat3(body.surface.thickness * body.surface.thickness / 2 * Mat3::Identity() - arm * arm);
   });
   velocity.tail<3>() = inertia.inverse() * Vec3(velocity.tail<3>());
   return velocity;

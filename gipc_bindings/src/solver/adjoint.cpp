@@ -4,7 +4,8 @@
 
 namespace gipc {
 
-Slopes Adjoint::pull_back(const Model& model, const Tape& tape, Points by_x, const Points& by_force) {
+Slopes Adjoint::pull_back(const Model& model, const Tape& tape, Points by_x, const Points& by_force,
+                          const std::vector<Flow>& by_flows) {
   const Embedding embedding(model, tape.start.holding);
   const Step step{model, tape.properties, embedding, tape.start, tape.dt};
   const Points& x = tape.end;
@@ -15,7 +16,9 @@ Slopes Adjoint::pull_back(const Model& model, const Tape& tape, Points by_x, con
   potential.barrier.evaluate(x, unused);
   potential.friction.evaluate(x, unused);
 
+  Slopes slopes(model);
   Points& w = by_x;
+  potential.plasticity.pull_back_flows(x, by_flows, w, slopes);
   potential.barrier.add_response(x, by_force, w);
   potential.friction.add_response(by_force, w);
   embedding.reduce(w);
@@ -26,11 +29,13 @@ Slopes Adjoint::pull_back(const Model& model, const Tape& tape, Points by_x, con
   }
   embedding.expand(w);
 
-  Slopes slopes(model);
   potential.inertia.pull_back(x, w, slopes);
   potential.elasticity.pull_back(x, w, slopes);
+  potential.plasticity.pull_back(x, w, slopes);
   potential.skin.pull_back(x, w, slopes);
+  potential.rods.pull_back(x, w, slopes);
   potential.rigid_motion.pull_back(x, w, slopes);
+  potential.joints.pull_back(x, w, slopes);
   // The contact forces also reach the loss directly.
   for (int p = 0; p < count(w); ++p) w[p] += by_force[p];
   potential.barrier.pull_back(x, w, slopes);
@@ -46,10 +51,7 @@ bool Adjoint::factor(const Step& step, const Potential& potential, const Points&
   holding_ = step.start.holding;
   const auto attempt = [&](Curvature curvature) {
     potential.add_bulk_hessian(x, curvature, system_.new_bulk(step.model.nodes));
-    BlockMatrix& contact = system_.new_contact(step.model.nodes);
-    potential.rigid_motion.add_hessian(x, curvature, contact);
-    potential.barrier.add_hessian(x, curvature, contact);
-    potential.friction.add_hessian(x, Curvature::exact, contact);
+    potential.add_contact_hessian(x, curvature, Curvature::exact, system_.new_contact(step.model.nodes));
     return system_.factor(step.model, step.embedding);
   };
   return attempt(Curvature::exact) || attempt(Curvature::projected);

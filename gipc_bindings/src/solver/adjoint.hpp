@@ -20,9 +20,11 @@ struct Tape {
 
 class Adjoint {
  public:
-  // `by_x` and `by_force` are the loss's gradients for the points at the end, and for the contact forces on them.
+  // `by_x` and `by_force` are the loss's gradients for the points at the end, and for the contact forces on them;
+  // `by_flows` is that for what the plastic bodies then remember.
   // The slopes for the start are on the unknowns. They are NaN if the Hessian can't be factored.
-  Slopes pull_back(const Model& model, const Tape& tape, Points by_x, const Points& by_force);
+  Slopes pull_back(const Model& model, const Tape& tape, Points by_x, const Points& by_force,
+                   const std::vector<Flow>& by_flows);
 
  private:
   bool factor(const Step& step, const Potential& potential, const Points& x);

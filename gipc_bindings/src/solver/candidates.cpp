@@ -37,7 +37,7 @@ Candidates::Candidates(const Model& model, int body_a, int body_b)
     : model_(&model), host_(&model.bodies[body_a]), guest_(&model.bodies[body_b]) {
   // A rigid host needs no paths and no new boxes.
   const auto rank = [](const Body* body) {
-    return std::tuple(!body->is_soft(), body->carrier >= 0, body->surface.extent);
+    return std::tuple(!body->is_soft(), !body->is_cable(), body->carrier >= 0, body->surface.extent);
   };
   if (rank(guest_) > rank(host_)) std::swap(host_, guest_);
   const double edge = std::min(host_->surface.edge_length, guest_->surface.edge_length);
@@ -99,7 +99,8 @@ void Candidates::search(const Mat3& to_world) {
   const Side guest{guest_->surface, guest_paths_.from, guest_paths_.to};
   const Side host{surface, rigid ? surface.rest_points : paths.from, rigid ? surface.rest_points : paths.to};
   // The frame is not quite rigid, hence the 5%.
-  const double reach = 1.05 * model_->settings.contact_distance + (rigid ? 1 : 2) * radius_;
+  const double radii = surface.thickness + guest.surface.thickness;
+  const double reach = 1.05 * model_->settings.contact_distance + 1.01 * radii + (rigid ? 1 : 2) * radius_;
   const auto close = [&](const Box& a, const Box& b) {
     return (a.min() - b.max()).cwiseMax(b.min() - a.max()).maxCoeff() <= reach;
   };

@@ -20,19 +20,20 @@ double Collisions::sweep(const Points& from, const Points& to) {
   near_.clear();
   for (int i = 0; i < count(candidates_); ++i) {
     const auto [a, b] = model_->colliding[i];
-    if (bounds[a].exteriorDistance(bounds[b]) > d_hat) continue;
+    const double radii = model_->radii(a, b);
+    if (bounds[a].exteriorDistance(bounds[b]) > d_hat + radii) continue;
     for (auto& [pair, normal] : candidates_[i].along(from, to)) {
       // A plane that separates the pair at both ends of the move does so all the way.
-      if (gap_along(normal, pair, to) > d_hat && gap_along(normal, pair, from) > 0) continue;
+      if (gap_along(normal, pair, to) > d_hat + radii && gap_along(normal, pair, from) > radii) continue;
       const Quad start = pair.at(from);
       const Vec3 offset = closest_points(pair.kind, start).offset;
-      const double distance = offset.norm();
+      const double distance = offset.norm() - radii;
       normal = offset.normalized();
-      const double gap = gap_along(normal, pair, from) > 0 ? gap_along(normal, pair, to) : 0;
+      const double gap = gap_along(normal, pair, from) > radii ? gap_along(normal, pair, to) - radii : 0;
       if (gap > d_hat) continue;
       near_.push_back(pair);
       if (gap > kKeep * distance) continue;
-      fraction = std::min(fraction, collision_free_fraction(pair.kind, start, pair.at(to), kKeep));
+      fraction = std::min(fraction, collision_free_fraction(pair.kind, start, pair.at(to), kKeep, radii));
     }
   }
   return fraction;

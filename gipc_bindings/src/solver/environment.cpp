@@ -26,6 +26,8 @@ void Environment::reset() {
     for (int p = body.first; p < body.first + body.size; ++p) state.x[p] = frame(model_->rest[p]);
   }
   state.loads.assign(model_->bodies.size(), Vec6::Zero());
+  state.flows.resize(model_->flows);
+  state.joint_positions.assign(model_->joints.size(), 0);
   state.holding.assign(model_->attachments.size(), true);
   state.reactions.assign(model_->attachments.size(), Vec6::Zero());
   restore(std::move(state));
@@ -58,6 +60,7 @@ void Environment::set_pose(int index, const Frame& pose) {
   const Frame frame = body.centred(pose);
   if (body.is_soft()) {
     for (int p = body.first; p < body.first + body.size; ++p) state_.x[p] = frame(model_->rest[p]);
+    if (body.is_plastic()) std::fill_n(flows(index), body.mesh.elements.size(), Flow());
     return teleported();
   }
   const Frame back = body.frame(state_.x).inverse();
@@ -104,10 +107,8 @@ void Environment::release(int attachment) {
   restore(std::move(state_));
 }
 
-void Environment::set_material(int body, double youngs_modulus, double poisson_ratio, double density) {
-  properties_[body].youngs_modulus = youngs_modulus;
-  properties_[body].poisson_ratio = poisson_ratio;
-  properties_[body].density = density;
+void Environment::set_material(int body, const double* material) {
+  properties_[body].set_material(material);
   workspace_.bulk_x.clear();
 }
 
@@ -151,6 +152,10 @@ Report Environment::advance(double dt, const Cancelled& cancelled) {
   const Report report = newton.minimise(cancelled);
   const Points& x = newton.result().x;
   for (int p = 0; p < count(x); ++p) state_.v[p] = (x[p] - state_.x[p]) / dt;
+  state_.flows = newton.potential().plasticity.flows_after(x);
+  for (int j = 0; j < count(model_->joints); ++j) {
+    state_.joint_positions[j] = joint_position(*model_, model_->joints[j], x, state_.joint_positions[j]);
+  }
   state_.x = x;
   record_forces(newton);
   return report;

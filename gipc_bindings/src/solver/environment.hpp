@@ -19,16 +19,18 @@ class Environment {
   void restore(State state);
   void reset();
 
-  // Teleports. A rigid body takes its target, and the soft bodies that it carries, along.
+  // Teleports. A rigid body takes its target, and the soft bodies that it carries, along. A soft one forgets its
+  // plastic flow.
   void set_pose(int body, const Frame& pose);
   void set_vertices(int body, const double* positions);
+  Flow* flows(int body) { return &state_.flows[model_->bodies[body].first_flow]; }
   // The velocity of the centre, then the angular velocity [m/s], [rad/s].
   void set_velocity(int body, const Vec6& velocity);
   void set_vertex_velocities(int body, const double* velocities);
   void set_target(int body, const Frame& pose) { state_.targets[body] = model_->bodies[body].centred(pose); }
   void set_load(int body, const Vec6& wrench) { state_.loads[body] = wrench; }
   void release(int attachment);
-  void set_material(int body, double youngs_modulus, double poisson_ratio, double density);
+  void set_material(int body, const double* material);
   Properties& properties(int body) { return properties_[body]; }
 
   // The givens of a step from the present state.

@@ -4,6 +4,14 @@
 #include <set>
 
 namespace gipc {
+namespace {
+
+constexpr int kCableGroup = 4;  // Nodes of a cable that are eliminated together.
+constexpr int kCableSlack = 2;  // How many nodes a contact may slide along a cable before the layout changes.
+
+bool on_cable(const Model& model, int node) { return model.bodies[model.body_of[node]].is_cable(); }
+
+}  // namespace
 
 BlockMatrix& LinearSystem::new_bulk(int nodes) {
   bulk_factored_ = false;
@@ -18,7 +26,7 @@ BlockMatrix& LinearSystem::new_contact(int nodes) {
 
 int LinearSystem::touched_nodes(const Model& model) const {
   int touched = 0;
-  for (int node = 0; node < model.soft_points; ++node) touched += !contact_.row(node).empty();
+  for (int node = 0; node < model.soft_points; ++node) touched += !contact_.row(node).empty() && !on_cable(model, node);
   return touched;
 }
 
@@ -36,10 +44,10 @@ bool LinearSystem::factor(const Model& model, const Embedding& embedding) {
 // Each soft body goes in its dissection's order, but for a "front" that is put off until after all of them: its
 // contact nodes, with a ring around them for the contact to grow into. A front is dense, so where it would cost more
 // than the whole body, all of the body is hot instead, and only what other soft nodes touch is put off.
-// The rigid bodies come last.
+// Then come the cables, each from end to end, and last the rigid bodies.
 std::vector<Group> LinearSystem::elimination_order(const Model& model, const Embedding& embedding) const {
   std::vector<char> near_contact(model.soft_points), near_soft_contact(model.soft_points);
-  std::vector<std::set<int>> rigid_partners(model.bodies.size());
+  std::vector<std::set<int>> partners(model.bodies.size());  // Nodes of cables and rigid bodies.
   const auto mark = [&](int node, std::vector<char>& marks) {
     marks[node] = true;
     for (const int neighbour : model.surface_neighbours[node]) marks[neighbour] = true;
@@ -49,14 +57,22 @@ std::vector<Group> LinearSystem::elimination_order(const Model& model, const Emb
     const Indices& around = model.surface_neighbours[node];
     for (const auto& [other, block] : contact_.row(node)) {
       if (other >= model.soft_points) {
-        rigid_partners[model.body_of[node]].insert(other);
+        partners[model.body_of[node]].insert(other);
+      } else if (on_cable(model, node) != on_cable(model, other)) {
+        const auto [solid, cable] = on_cable(model, other) ? std::pair(node, other) : std::pair(other, node);
+        const Body& body = model.bodies[model.body_of[cable]];
+        mark(solid, near_contact);
+        for (int p = std::max(cable - kCableSlack, body.first); p <= cable + kCableSlack && p < body.first + body.size;
+             ++p) {
+          if (embedding.is_unknown(p)) partners[model.body_of[solid]].insert(p);
+        }
       } else if (other != node && std::find(around.begin(), around.end(), other) == around.end()) {
         mark(other, near_soft_contact);
       }
     }
   }
 
-  std::vector<Group> groups, fronts, rigid;
+  std::vector<Group> groups, fronts, cables, rigid;
   for (int b = 0; b < count(model.bodies); ++b) {
     const Body& body = model.bodies[b];
     if (!body.is_soft()) {
@@ -64,12 +80,20 @@ std::vector<Group> LinearSystem::elimination_order(const Model& model, const Emb
       if (embedding.is_unknown(node)) rigid.push_back({{node, node + 1, node + 2, node + 3}, true, {}});
       continue;
     }
+    const Indices reserved(partners[b].begin(), partners[b].end());
+    if (body.is_cable()) {
+      for (int i = 0; i < body.size; ++i) {
+        if (i % kCableGroup == 0) cables.push_back({{}, true, reserved});
+        if (embedding.is_unknown(body.first + i)) cables.back().nodes.push_back(body.first + i);
+      }
+      continue;
+    }
     int widest = 0;
     for (const Indices& part : body.dissection) widest = std::max(widest, count(part));
     const auto marks = near_contact.begin() + body.first;
     const bool all_hot = std::count(marks, marks + body.size, true) > 2 * widest;
     const std::vector<char>& put_off = all_hot ? near_soft_contact : near_contact;
-    Group front{{}, true, Indices(rigid_partners[b].begin(), rigid_partners[b].end())};
+    Group front{{}, true, reserved};
     for (const Indices& part : body.dissection) {
       Group group{{}, all_hot, all_hot ? front.reserved : Indices()};
       for (const int node : part) {
@@ -80,8 +104,7 @@ std::vector<Group> LinearSystem::elimination_order(const Model& model, const Emb
     fronts.push_back(std::move(front));
   }
   std::stable_partition(groups.begin(), groups.end(), [](const Group& group) { return !group.hot; });
-  groups.insert(groups.end(), fronts.begin(), fronts.end());
-  groups.insert(groups.end(), rigid.begin(), rigid.end());
+  for (const auto* later : {&fronts, &cables, &rigid}) groups.insert(groups.end(), later->begin(), later->end());
   return groups;
 }
 

@@ -14,6 +14,7 @@ constexpr int kProjectedSteps = 4;  // Full ones, before the true Hessian gets a
 // Gaps, as shares of the contact distance: one that makes kinematic bodies wait, one that lets them go on, and one
 // that stops them for good.
 constexpr double kTight = 0.04, kLoose = 0.15, kBlocked = 1e-3;
+constexpr double kShortMove = 5e-3;  // As a share of the contact distance.
 constexpr double kMaxTurn = 0.4;     // Of a rigid body in one iteration [rad].
 constexpr double kKeepVolume = 0.2;  // The share of its volume that the flattest element keeps in one iteration.
 
@@ -127,7 +128,8 @@ bool Newton::find_direction() {
   const Model& model = step_.model;
   LinearSystem& system = workspace_.system;
   potential_.friction.linearise();
-  potential_.add_contact_hessian(current_.x, Curvature::projected, system.new_contact(model.nodes));
+  potential_.add_contact_hessian(current_.x, Curvature::projected, Curvature::projected,
+                                 system.new_contact(model.nodes));
   bool renew = bulk_misleads_ || bulk_drift() > kMaxDrift || !system.contact_fits();
   for (;; renew = true) {
     if (renew) {
@@ -179,7 +181,21 @@ void Newton::judge_bulk() {
     met += direction_[p].dot(current_.bulk_gradient[p] - trial_.bulk_gradient[p]);
   }
   const double promised = workspace_.system.bulk().quadratic(direction_);
-  bulk_misleads_ = std::abs(met - promised) > kMaxMismatch * std::abs(promised) && bulk_drift() > kHarmlessDrift;
+  // An element can start or stop yielding with hardly any drift.
+  const double harmless = step_.model.flows ? 0 : kHarmlessDrift;
+  bulk_misleads_ = std::abs(met - promised) > kMaxMismatch * std::abs(promised) && bulk_drift() > harmless;
+}
+
+// A light cable can move with less change of energy than a gel's rounding. Over so short a move, the mean slope tells.
+bool Newton::trial_is_lower() const {
+  if (trial_.energy <= current_.energy) return true;
+  double work = 0;
+  for (int p = 0; p < count(trial_.x); ++p) {
+    const Vec3 shift = trial_.x[p] - current_.x[p];
+    if (shift.lpNorm<Eigen::Infinity>() > kShortMove * step_.model.settings.contact_distance) return false;
+    work += shift.dot(trial_.gradient[p] + current_.gradient[p]);
+  }
+  return work < 0;
 }
 
 // Returns the share of the direction taken, or 0. After a move, `trial_` holds the iterate that was left.
@@ -199,7 +215,7 @@ double Newton::line_search(bool descend, int max_halvings) {
     }
     potential_.evaluate(trial_);
     if (std::isfinite(trial_.energy) && trial_.least_volume_ratio > kKeepVolume * current_.least_volume_ratio &&
-        (!descend || trial_.energy <= current_.energy)) {
+        (!descend || trial_is_lower())) {
       std::swap(current_, trial_);
       return length;
     }
@@ -222,6 +238,7 @@ void Newton::move(double length) {
     const Mat3 axes = rotation_by(unskew(change)) * stretch * body.frame(current_.x).linear;
     body.set_frame({axes, trial_.x[body.node]}, trial_.x);
   }
+  potential_.joints.keep_hinges(current_.x, direction_, length, trial_.x);
   step_.embedding.expand(trial_.x);
 }
 

@@ -46,6 +46,7 @@ class Newton {
   bool direction_is_negligible() const;
   double bulk_drift() const;
   void judge_bulk();
+  bool trial_is_lower() const;
   double line_search(bool descend, int max_halvings);
   void move(double length);
 
