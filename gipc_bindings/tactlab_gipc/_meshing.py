@@ -63,7 +63,12 @@ def pad_mesh(
 
 
 def tetrahedralize(
-    vertices: ArrayLike, faces: ArrayLike, edge_length: float | None = None, *, name: str = "the surface"
+    vertices: ArrayLike,
+    faces: ArrayLike,
+    edge_length: float | None = None,
+    *,
+    tolerance: float | None = None,
+    name: str = "the surface",
 ) -> TetMesh:
     """Fill a closed surface with tetrahedra, by wildmeshing (Hu et al. 2020, "Fast Tetrahedral Meshing in the Wild").
 
@@ -73,6 +78,8 @@ def tetrahedralize(
         vertices: Positions [m], shape (V, 3). Coincident ones are merged.
         faces: Triangles, shape (F, 3).
         edge_length: What to aim for [m]. The default is a tenth of the bounding box's diagonal.
+        tolerance: How far the mesh's surface may lie from the given one [m]. Curved surfaces need small cells to meet
+            it. The default is a thousandth of the diagonal.
         name: What errors call the body.
     """
     points = checks.reals(vertices, f"the vertices of {name!r}", (None, 3))
@@ -88,15 +95,18 @@ def tetrahedralize(
             f"an edge length of {edge_length:g} m is too fine for {name!r}, which is {diagonal:g} m across"
         )
 
-    key = hashlib.sha256(
-        b"".join([_WORKER.read_bytes(), points.tobytes(), triangles.tobytes(), repr(relative).encode()])
-    )
+    envelope = 1e-3 if tolerance is None else checks.positive_number(tolerance, f"the tolerance of {name!r}") / diagonal
+    if not 1e-4 <= envelope <= 0.1:
+        raise ValueError(f"the tolerance of {name!r} must be {1e-4 * diagonal:.2g} to {0.1 * diagonal:.2g} m")
+
+    shares = np.array([relative, envelope])
+    key = hashlib.sha256(b"".join([_WORKER.read_bytes(), points.tobytes(), triangles.tobytes(), shares.tobytes()]))
     folder = platformdirs.user_cache_path("tactlab") / "tet_meshes"
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{key.hexdigest()}.npz"
     with FileLock(path.with_suffix(".lock")):
         if not path.exists():
-            _run_wildmeshing(points, triangles, relative, path, name)
+            _run_wildmeshing(points, triangles, shares, path, name)
     with np.load(path) as saved:
         return checked(oriented(compacted(TetMesh(saved["vertices"], saved["tets"]))), name)
 
@@ -116,7 +126,7 @@ def _closed_surface(points: Floats, triangles: Ints, name: str) -> tuple[Floats,
     return np.array(surface.vertices), np.array(surface.faces, dtype=np.int64)
 
 
-def _run_wildmeshing(points: Floats, triangles: Ints, relative_edge: float, path: Path, name: str) -> None:
+def _run_wildmeshing(points: Floats, triangles: Ints, shares: Floats, path: Path, name: str) -> None:
     """A process and a folder of its own keep the mesher's output, stray files and crashes away from the caller."""
     if find_spec("wildmeshing") is None:
         raise RuntimeError(
@@ -124,7 +134,7 @@ def _run_wildmeshing(points: Floats, triangles: Ints, relative_edge: float, path
             "Linux; give a tetrahedral mesh instead, such as a .msh file made on another machine"
         )
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        np.savez(Path(scratch, "surface.npz"), vertices=points, faces=triangles, relative_edge=relative_edge)
+        np.savez(Path(scratch, "surface.npz"), vertices=points, faces=triangles, shares=shares)
         done = subprocess.run([sys.executable, "-P", _WORKER], cwd=scratch, capture_output=True, text=True)
         if done.returncode:
             reason = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"

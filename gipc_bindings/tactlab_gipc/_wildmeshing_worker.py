@@ -10,7 +10,8 @@ def main() -> None:
     vertices = surface["vertices"]
     # The mesher has absolute tolerances, so it gets a body of unit size.
     low, size = vertices.min(axis=0), np.ptp(vertices, axis=0).max()
-    mesher = wildmeshing.Tetrahedralizer(edge_length_r=float(surface["relative_edge"]), max_threads=1, coarsen=False)
+    edge, envelope = surface["shares"].tolist()
+    mesher = wildmeshing.Tetrahedralizer(epsilon=envelope, edge_length_r=edge, max_threads=1, coarsen=False)
     mesher.set_mesh((vertices - low) / size, surface["faces"].astype(np.int32))
     mesher.tetrahedralize()
     points, tets = mesher.get_tet_mesh()[:2]

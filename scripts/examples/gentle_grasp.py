@@ -1,53 +1,120 @@
-"""Lift a soft block between two fingertips, with the least squeeze that holds it."""
+"""Lift a soft object between two fingertips without dropping or denting it, by optimising their squeeze and rise."""
+
+from pathlib import Path
 
 import numpy as np
+import torch
 import trimesh
-from _motion import FINGERTIP, Problem, add_fingertip, between, main, output_file, planar_pose
+from _motion import FINGERTIP, Task, add_fingertip, gif_in, length, motion_options, planar_pose, solve
+from _motion_film import Drawing
 
-from tactlab_gipc import Material, Scene, pad_mesh
+from tactlab import MotionProblem, Shape
+from tactlab_gipc import Material, Scene, Simulation, pad_mesh, tetrahedralize
 from tactlab_gipc.autograd import DifferentiableSimulation
 
-SIDE, LIFT, FRICTION, DENSITY, STEPS = 0.016, 0.008, 0.5, 1100, 24
-WEIGHT = 9.81 * DENSITY * SIDE**3
+SIZE, LIFT, GAP = 0.02, 0.008, 5e-5  # [m]
+FRICTION, MODULUS, YIELD_STRESS = 0.5, 3e4, 3e3  # [1], [Pa], [Pa]
 SIDES = {"left": -1, "right": 1}
 
 
-def finger_pose(side, squeeze, height):
-    """Return the pose of the finger on `side` (-1 or 1), closed by `squeeze` past first touch and raised [m]."""
-    return planar_pose(side * (SIDE / 2 + 5e-5 - squeeze), SIDE / 2 + height, -side * np.pi / 2)
+def solid(file):
+    """Return a mesh file's object, or else a cube, scaled to SIZE and standing on the origin."""
+    if file is None:
+        mesh = pad_mesh((SIZE,) * 3, (4, 4, 4))
+    else:
+        corners = Shape.load(file, "m").triangles.reshape(-1, 3)
+        corners = (corners * SIZE / np.ptp(corners, axis=0).max()).round(9)
+        mesh = tetrahedralize(corners, np.arange(len(corners)).reshape(-1, 3), SIZE / 3, tolerance=SIZE / 30)
+    low, high = mesh.vertices.min(0), mesh.vertices.max(0)
+    return mesh._replace(vertices=mesh.vertices - [*(low + high)[:2] / 2, low[2] - GAP / 5])
 
 
-def play(sim, squeezes):
-    """Lift the block. Yield each step's loss, and the grip force over the least that Coulomb friction needs.
-
-    `squeezes` are the knots of how far each finger closes past first touch [mm], as logarithms.
-    """
-    sim.reset(poses={name: finger_pose(side, 0, 0) for name, side in SIDES.items()})
-    resting = sim.vertices("object")[0, :, 2].mean()
-    heights = LIFT * (1 - np.cos(np.linspace(-0.4, 3.6, STEPS).clip(0, np.pi))) / 2
-    for squeeze, height in zip(1e-3 * between(squeezes, STEPS).exp(), heights, strict=True):
-        for name, side in SIDES.items():
-            sim.set_target(name, finger_pose(side, squeeze, height))
-        sim.step(0.02)
-        force = sim.contact_wrench("right_gel")[0, 0]
-        lag = height - (sim.vertices("object")[0, :, 2].mean() - resting)
-        yield force / WEIGHT + (lag / 1e-3).square().log1p(), force * 2 * FRICTION / WEIGHT
+def distortion(vertices, rest):
+    """Return each vertex's offset from the rest shape, placed where it fits best [m], shape (V, 3)."""
+    now, then = vertices - vertices.mean(0), torch.from_numpy(rest - rest.mean(0))
+    left, _, right = torch.linalg.svd(then.T @ now.detach())  # The best turn has no gradient in the fit's error.
+    return now - then @ left @ right
 
 
-def problem():
-    """Build the table, the block and two fingertips, with a hard squeeze as the first guess."""
-    block, scene = pad_mesh((SIDE, SIDE, SIDE), (2, 2, 2)), Scene()
+def lasting_dent(sim, mesh, material):
+    """Return the deepest dent that the object would keep if it were let go now [m]."""
+    if material.yield_stress is None:
+        return 0.0
+    scene = Scene(gravity=(0, 0, 0))
+    scene.add_soft("object", mesh, material, self_contact=False)
+    alone = Simulation(scene)
+    alone.set_plastic_state("object", sim.plain.plastic_state("object"))
+    alone.set_vertices("object", sim.plain.vertices("object"))
+    for _ in range(10):
+        alone.step(0.02)
+    return float(distortion(torch.from_numpy(alone.vertices("object")[0]), mesh.vertices).norm(dim=1).max())
+
+
+def task(touch=True, file=None, plastic=False):
+    """Build the table, the object and two fingertips. In the first guess they close hard while they rise."""
+    mesh, scene = solid(file), Scene()
+    material = Material(MODULUS, 0.3, 1000, YIELD_STRESS if plastic else None, MODULUS / 10)
     table = trimesh.creation.box(bounds=[(-0.03, -0.02, -0.004), (0.03, 0.02, 0)])
     scene.add_static("table", table.vertices, table.faces, friction=FRICTION)
-    place = planar_pose(0, SIDE + 2e-5, 0).numpy()
-    scene.add_soft("object", block, Material(1e4, 0.3, DENSITY), pose=place, friction=FRICTION, self_contact=False)
-    for name in SIDES:
-        scene.add_kinematic(name)
-        add_fingertip(scene, f"{name}_gel", name, FRICTION)
-    faces = {"table": table.faces, "object": block.surface()} | {f"{name}_gel": FINGERTIP.surface() for name in SIDES}
-    reading = "Squeeze over Coulomb's least"
-    return Problem(DifferentiableSimulation(scene), play, np.full(5, 0.7), reading, faces, (-17, 17, -4, 30))
+    scene.add_soft("object", mesh, material, friction=FRICTION, self_contact=False)
+    half, level = mesh.vertices[:, 0].max() + GAP, mesh.vertices[:, 2].max() / 2
+    weight, rest = 9.81 * 1000 * mesh.volumes().sum(), mesh.vertices.mean(0)
+
+    def finger_poses(squeeze, rise):
+        return {
+            name: planar_pose(side * (half - squeeze), level + rise, -side * np.pi / 2) for name, side in SIDES.items()
+        }
+
+    def targets(controls, phase):
+        closing = min(0.2 + 4 * phase, 1)
+        return finger_poses(closing * 5e-3 * controls[0].sigmoid(), LIFT * (phase + controls[1] / 4).clamp(min=0))
+
+    for name, pose in finger_poses(0, 0).items():
+        scene.add_kinematic(name, pose=pose.numpy())
+        add_fingertip(scene, f"{name}_gel", name, pose, FRICTION)
+
+    def forces(sim):
+        """Return the normal and the shear force on each gel [N], each of shape (2,)."""
+        felt = torch.cat([sim.contact_wrench(f"{name}_gel") for name in SIDES])
+        return length(felt[:, :1], 0.01 * weight), length(felt[:, 1:3], 0.01 * weight)
+
+    def loss(sim, phase):
+        vertices, (normal, shear) = sim.vertices("object")[0], forces(sim)
+        position = (
+            (phase > 0.9)
+            * 10
+            * ((vertices.mean(0) - torch.tensor(rest + np.array([0, 0, LIFT]))) / LIFT).square().sum()
+        )
+        deformation = 0.1 * (distortion(vertices, mesh.vertices) / 1e-3).square().sum(1).mean()
+        slip = (shear / (FRICTION * normal)).square().mean()
+        squeeze = (normal * 2 * FRICTION / weight).square().mean()
+        return position + deformation + touch * 0.02 * (slip + 0.25 * squeeze)
+
+    problem = MotionProblem(DifferentiableSimulation(scene), targets, loss, steps=24)
+
+    def lag(sim):
+        """Return how far the object has fallen behind the hand [mm]."""
+        return 1e3 * (sim.pose("left")[0, 2] - level - sim.vertices("object")[0, :, 2].mean() + rest[2])
+
+    def score(plan):
+        sim, slips, depths = problem.sim, [], []
+        for _ in problem.play(plan):
+            slips.append(float(lag(sim)))
+            depths.append(float(distortion(sim.vertices("object")[0], mesh.vertices).norm(dim=1).max()))
+        return {
+            "miss_mm": 1e3 * float(np.linalg.norm(sim.plain.vertices("object")[0].mean(0) - rest - [0, 0, LIFT])),
+            "slip_mm": np.abs(slips).max(),
+            "deformation_mm": 1e3 * max(depths),
+            "dent_mm": 1e3 * lasting_dent(sim, mesh, material),
+        }
+
+    bodies = {"table": table.faces, "object": mesh.surface()} | {f"{name}_gel": FINGERTIP.surface() for name in SIDES}
+    return Task(problem, np.zeros((6, 2)), score, Drawing(bodies, (-19, 19, -4, 34), "Slip [mm]", lag))
 
 
 if __name__ == "__main__":
-    main(problem(), output_file(__file__, __doc__))
+    parser = motion_options(__doc__)
+    parser.add_argument("mesh", nargs="?", type=Path, help=f"the object, which is scaled to {SIZE} m; default: a cube")
+    parser.add_argument("--plastic", action="store_true", help="give it a yield stress, so that dents last")
+    args = parser.parse_args()
+    solve(task(args.touch, args.mesh, args.plastic), gif_in(args.out, __file__))

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 import trimesh
-from _motion import output_file
+from _motion import gif_in, options
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 from rich.progress import track
@@ -67,7 +67,7 @@ def film(photo, history, file):
 
 
 if __name__ == "__main__":
-    file, photo = output_file(__file__, __doc__), photograph()
+    file, photo = gif_in(options(__doc__).parse_args().out, __file__), photograph()
     history = recover(photo)
     film(photo, history, file)
     error = (history[-1][0] - TRUTH).abs().numpy()

@@ -8,6 +8,7 @@ from .gel.layer.cfg import ElasticLayerCfg as ElasticLayerCfg
 from .gel.layer.cfg import PyramidCfg as PyramidCfg
 from .geometry.shapes import Shape as Shape
 from .gradients.differentiable_renderer import DifferentiableRenderer as DifferentiableRenderer
+from .gradients.motion import MotionProblem as MotionProblem
 from .grasps.tac_man import TacMan as TacMan
 from .lab.elastic.cfg import ElasticGelCfg as ElasticGelCfg
 from .lab.gipc.cfg import GipcGelCfg as GipcGelCfg

@@ -70,7 +70,7 @@ def test_a_slider_rings_down_as_a_damped_spring():
     rate = np.sqrt(stiffness / MASS - decay**2)
     expected = rest * (1 - np.exp(-decay * time) * (np.cos(rate * time) + decay / rate * np.sin(rate * time)))
     np.testing.assert_allclose(seen, expected, atol=0.01 * rest)
-    np.testing.assert_allclose(sim.pose("block")[0], start + [*seen[-1] * axis, 0, 0, 0, 0], atol=1e-5)
+    np.testing.assert_allclose(sim.pose("block")[0], start + np.pad(seen[-1] * axis, (0, 4)), atol=1e-5)
 
 
 def test_a_chain_follows_its_moving_base_and_stays_joined():
