@@ -84,13 +84,14 @@ Mat3 exact_block(const Trial& t, int a, int b) {
   return t.kept * of_q + t.kept_by_q() * sa * sb.transpose();
 }
 
-// The tangent of small strains. Along the flow it keeps a little stiffness, which a perfectly plastic solid lacks.
+// The tangent of small strains, plus a bound on the stiffness that the stress adds. Along the flow of a perfectly
+// plastic solid, that is all there is.
 Mat3 projected_block(const Trial& t, int a, int b) {
-  constexpr double kSoftening = 0.995;
   const Vec3 &na = t.normals[a], &nb = t.normals[b];
-  const Mat3 secant = t.kept * (na.dot(nb) * Mat3::Identity() + nb * na.transpose() - 2.0 / 3 * na * nb.transpose());
+  const Mat3 secant =
+      t.kept * ((1 + t.strain) * na.dot(nb) * Mat3::Identity() + nb * na.transpose() - 2.0 / 3 * na * nb.transpose());
   if (t.gain == 0) return secant;
-  const double lost = 2 * kSoftening * (t.kept - t.material.hardening / t.stiffness()) / t.shear.squaredNorm();
+  const double lost = 2 * (t.kept - t.material.hardening / t.stiffness()) / t.shear.squaredNorm();
   return secant - lost * (t.shear * na) * (t.shear * nb).transpose();
 }
 

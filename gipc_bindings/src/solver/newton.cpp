@@ -181,8 +181,8 @@ void Newton::judge_bulk() {
     met += direction_[p].dot(current_.bulk_gradient[p] - trial_.bulk_gradient[p]);
   }
   const double promised = workspace_.system.bulk().quadratic(direction_);
-  // An element can start or stop yielding with hardly any drift.
-  const double harmless = step_.model.flows ? 0 : kHarmlessDrift;
+  // An element can start or stop yielding with hardly any drift, so only a Hessian that was new is above doubt.
+  const double harmless = step_.model.flows && workspace_.bulk_x != trial_.x ? 0 : kHarmlessDrift;
   bulk_misleads_ = std::abs(met - promised) > kMaxMismatch * std::abs(promised) && bulk_drift() > harmless;
 }
 
