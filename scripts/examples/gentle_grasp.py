@@ -13,7 +13,7 @@ from tactlab_gipc import Material, Scene, Simulation, pad_mesh, tetrahedralize
 from tactlab_gipc.autograd import DifferentiableSimulation
 
 SIZE, LIFT, GAP = 0.02, 0.008, 5e-5  # [m]
-FRICTION, MODULUS, YIELD_STRESS = 0.5, 3e4, 3e3  # [1], [Pa], [Pa]
+FRICTION, MODULUS, YIELD_STRESS = 0.5, 3e4, 1e3  # [1], [Pa], [Pa]
 SIDES = {"left": -1, "right": 1}
 
 
@@ -51,7 +51,7 @@ def lasting_dent(sim, mesh, material):
 
 
 def task(touch=True, file=None, plastic=False):
-    """Build the table, the object and two fingertips. In the first guess they close hard while they rise."""
+    """Build the table, the object and two fingertips. In the first guess they close too little, and rise."""
     mesh, scene = solid(file), Scene()
     material = Material(MODULUS, 0.3, 1000, YIELD_STRESS if plastic else None, MODULUS / 10)
     table = trimesh.creation.box(bounds=[(-0.03, -0.02, -0.004), (0.03, 0.02, 0)])
@@ -66,8 +66,9 @@ def task(touch=True, file=None, plastic=False):
         }
 
     def targets(controls, phase):
-        closing = min(0.2 + 4 * phase, 1)
-        return finger_poses(closing * 5e-3 * controls[0].sigmoid(), LIFT * (phase + controls[1] / 4).clamp(min=0))
+        """Close, then lift. The controls are the squeeze, and how far the hand is ahead of an even rise [2 mm]."""
+        closing, rising = min(0.25 + 4 * phase, 1), max(phase - 0.2, 0) / 0.8
+        return finger_poses(closing * 5e-3 * (controls[0] - 2.5).sigmoid(), rising * (LIFT + 2e-3 * controls[1]))
 
     for name, pose in finger_poses(0, 0).items():
         scene.add_kinematic(name, pose=pose.numpy())
@@ -92,9 +93,12 @@ def task(touch=True, file=None, plastic=False):
 
     problem = MotionProblem(DifferentiableSimulation(scene), targets, loss, steps=24)
 
+    apex = FINGERTIP.vertices[:, 2].argmax()
+    pinched = np.linalg.norm(mesh.vertices - [half, 0, level], axis=1).argmin()
+
     def lag(sim):
-        """Return how far the object has fallen behind the hand [mm]."""
-        return 1e3 * (sim.pose("left")[0, 2] - level - sim.vertices("object")[0, :, 2].mean() + rest[2])
+        """Return how far the object's surface has slid down the right gel [mm]."""
+        return 1e3 * (sim.vertices("right_gel")[0, apex, 2] - level - sim.vertices("object")[0, pinched, 2] + mesh.vertices[pinched, 2])
 
     def score(plan):
         sim, slips, depths = problem.sim, [], []
