@@ -11,6 +11,7 @@ from .gradients.differentiable_renderer import DifferentiableRenderer as Differe
 from .gradients.motion import MotionProblem as MotionProblem
 from .grasps.tac_man import TacMan as TacMan
 from .lab.elastic.cfg import ElasticGelCfg as ElasticGelCfg
+from .lab.gipc.cable_cfg import CableCfg as CableCfg
 from .lab.gipc.cfg import GipcGelCfg as GipcGelCfg
 from .lab.gipc.soft_object import SoftObject as SoftObject
 from .lab.gipc.soft_object_cfg import SoftObjectCfg as SoftObjectCfg

@@ -2,6 +2,7 @@
 
 roll: the arm rolls a ball under its gel. lift: two gels pick up a cube, hold it, and ease off until it slips.
 twist: they twist and stretch a soft beam until it snaps free, with GIPC. insert: they feel a peg's way into a hole.
+squeeze: they dent a soft fruit for good. cable: they slide along a drooping cable until it is straight. Both use GIPC.
 drawer, door, bolt: the Tac-Man controller opens each by touch, wherever it stands.
 """
 
@@ -11,7 +12,7 @@ from typing import Any
 
 from tactlab.cli._options import add_device_option, add_physics_option, count, seed
 
-DEMOS = ("roll", "lift", "twist", "insert", "drawer", "door", "bolt")
+DEMOS = ("roll", "lift", "twist", "squeeze", "cable", "insert", "drawer", "door", "bolt")
 """The demos' names, which are modules of `tactlab_tasks.demos`."""
 
 

@@ -37,11 +37,14 @@ def vertices_in(mesh: Usd.Prim, frame: Usd.Prim | None = None) -> np.ndarray:
     return np.array(points, float) @ np.array(matrix)[:3, :3] + np.array(matrix)[3, :3]
 
 
-def find_attachment(mesh: Usd.Prim, body: Usd.Prim, distance: float = DISTANCE) -> Attachment:
-    """Find the vertices inside a body's colliders, or within `distance` [m]. With no collider, any shape counts."""
+def find_attachment(mesh: Usd.Prim, body: Usd.Prim, distance: float = DISTANCE, points: np.ndarray | None = None) -> Attachment:
+    """Find the vertices inside a body's colliders, or within `distance` [m]. With no collider, any shape counts.
+
+    `points`, in the body's frame without its scale [m], are searched in place of the mesh's own.
+    """
     if not 0 <= distance < np.inf:
         raise TactLabError(f"The distance must be a finite number of at least 0, got {distance}.")
-    prims, points = own_prims(body)[0], vertices_in(mesh, body)
+    prims, points = own_prims(body)[0], vertices_in(mesh, body) if points is None else points
     held = np.zeros(len(points), bool)
     for prim in collider_prims(prims) or [prim for prim in prims if prim.IsA(UsdGeom.Gprim) and prim != mesh]:
         held |= is_near(points, shape_of([prim], world_matrix(body)), distance)

@@ -36,6 +36,14 @@ def gripping(env: "TactileEnv", force: float, move: Iterator[Tensor]) -> Iterato
         yield actions
 
 
+def spreading(env: "TactileEnv", opening: float, duration: float) -> Iterator[Tensor]:
+    """Hold the tool still, and move each finger's target evenly to `opening` from the hand's middle [m]."""
+    start, steps = env.arm.fingers.mean(1, keepdim=True), round(duration / env.step_dt)
+    for step, actions in enumerate(wait(env, duration), 1):
+        env.arm.set_fingers(start + (opening - start) * step / steps)
+        yield actions
+
+
 def grip_forces(env: "TactileEnv") -> Tensor:
     """Return the normal force on each of the gripper's gels [N], shape (N, 2)."""
     return torch.stack([sensor.data.normal_force for sensor in env.sensors], 1)

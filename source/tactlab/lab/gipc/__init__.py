@@ -1,5 +1,5 @@
-"""Gels and soft objects simulated by finite elements in the GIPC solver, coupled to PhysX.
+"""Gels, soft objects and cables, simulated by finite elements in the GIPC solver, coupled to PhysX.
 
 GIPC (Huang et al. 2024) is a variant of Incremental Potential Contact, in which bodies never interpenetrate. Users meet
-`GipcGelCfg` and `SoftObjectCfg`. Start reading at `world.py`, which steps the solver beside PhysX.
+`GipcGelCfg`, `SoftObjectCfg` and `CableCfg`. Start reading at `world.py`, which steps the solver beside PhysX.
 """

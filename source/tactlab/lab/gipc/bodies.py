@@ -10,8 +10,12 @@ from pxr import Usd
 from tactlab.core.gel_spec import GelSpec
 from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
+from tactlab.lab.gipc.cable_line import CableLine
 from tactlab.lab.scene_bodies import SceneBody
 from tactlab_gipc import Material, TetMesh
+
+NO_DENT = np.array([*np.eye(3).ravel(), 0])
+"""The `plastic_state` of a tetrahedron that has never yielded."""
 
 
 class Kind(IntEnum):
@@ -52,10 +56,10 @@ class Anchor(NamedTuple):
 
 @dataclass(eq=False)
 class Solid:
-    """The mesh, material and present state of a soft object in N environments. `SoftObject` and `World` share it."""
+    """The mesh, material and state of a soft object or a cable in N environments. `SoftObject` and `World` share it."""
 
     path: str
-    mesh: TetMesh
+    mesh: TetMesh | CableLine
     material: Material
     friction: float
     gravity: bool
@@ -66,6 +70,23 @@ class Solid:
     """Positions in the world [m], shape (N, V, 3)."""
     velocities: np.ndarray
     """The vertices' velocities in the world [m/s], shape (N, V, 3)."""
+    dents: np.ndarray = field(init=False)
+    """The solver's `plastic_state` of each tetrahedron, shape (N, T, 10). With no yield stress, T is 0."""
+
+    def __post_init__(self) -> None:
+        count = len(self.mesh.tets) if isinstance(self.mesh, TetMesh) and self.material.yield_stress else 0
+        self.dents = np.tile(NO_DENT, (len(self.home), count, 1))
+
+    def bounds(self, vertices: np.ndarray) -> np.ndarray:
+        """Return the corners of the box around it [m], shape (..., 2, 3), given vertices of shape (..., V, 3)."""
+        radius = self.mesh.radius if isinstance(self.mesh, CableLine) else 0
+        return np.stack([vertices.min(-2) - radius, vertices.max(-2) + radius], -2)
+
+    def vertex_volumes(self) -> np.ndarray:
+        """Return the volume that each vertex stands for [m³], shape (V,)."""
+        if isinstance(self.mesh, CableLine):
+            return self.mesh.vertex_volumes()
+        return np.bincount(self.mesh.tets.ravel(), np.repeat(self.mesh.volumes() / 4, 4))
 
 
 @dataclass(eq=False)
@@ -112,8 +133,13 @@ class Body:
 
     @property
     def is_soft(self) -> bool:
-        """Whether it is a gel or a soft object."""
+        """Whether it is a gel, a soft object or a cable."""
         return bool(self.gel or self.solid)
+
+    @property
+    def cable(self) -> CableLine | None:
+        """Its centre line and radius, if it is a cable."""
+        return self.solid.mesh if self.solid and isinstance(self.solid.mesh, CableLine) else None
 
     @property
     def is_frame(self) -> bool:

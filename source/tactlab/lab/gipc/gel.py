@@ -1,20 +1,18 @@
 """The gel physics that `GipcGelCfg` selects: it adds a sensor's gel to the `World`, and reads the gel's state."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from tactlab.core.batch import Batch
 from tactlab.core.spec import SensorSpec
 from tactlab.errors import TactLabError
 from tactlab.gel.fem.mesh_state import SolidState
-from tactlab.geometry.body_touch import MAX_BODIES, BodyTouch, ShapeSet
-from tactlab.geometry.shapes import Shape
 from tactlab.lab import poses
 from tactlab.lab.friction import bind_friction
 from tactlab.lab.gel_prims import find_gels
 from tactlab.lab.gipc.bodies import Gel
 from tactlab.lab.gipc.cfg import GipcGelCfg
+from tactlab.lab.gipc.imprints import Imprints
 from tactlab.lab.gipc.world import World
 from tactlab.lab.meshed_gel import MeshedGel, checked_friction, hide_from_engine
 from tactlab.usd.gel_mesh import read_gel_solid
@@ -42,7 +40,7 @@ class GipcGel(MeshedGel):
         """Allocate the state of undeformed gels, once the engine is ready."""
         self._start_at_rest(batch, self._gel.mesh)
         self._batch, self._world.num_envs = batch, batch.num_sensors
-        self._shapes: ShapeSet | None = None
+        self._imprints: Imprints | None = None
         self._version = -1
 
     def step(self, dt: float) -> None:
@@ -80,27 +78,17 @@ class GipcGel(MeshedGel):
         friction[envs] = solver.friction_forces(body.contact_name, envs=envs)
         others = world.proximity.neighbours(column)
         near = others[world.present[envs][:, others].any(0)]
-        soft = [world.bodies[other] for other in near if world.bodies[other].is_soft]
+        exact = [other for other in near if world.bodies[other].shape or world.bodies[other].cable]
+        if exact and not self._imprints:
+            self._imprints = Imprints(world, batch, body)
+        soft = [world.bodies[other] for other in near if other not in exact]
         for other in soft:
             soft_forces[envs] += solver.contact_forces(body.contact_name, other.contact_name, envs) @ axes
         self._state = SolidState(
             self._face,
             batch.tensor(moved),
             batch.tensor(forces),
-            self._touch(envs, carrier, near),
+            self._imprints.touch(envs, carrier, exact) if exact and self._imprints else None,
             soft_forces=batch.tensor(soft_forces) if soft else None,
             friction_forces=batch.tensor(friction),
         )
-
-    def _touch(self, envs: np.ndarray, carrier: np.ndarray, near: np.ndarray) -> BodyTouch | None:
-        """The shapes and poses in the sensor frame of the rigid bodies among `near`, to draw into the height map."""
-        world, batch = self._world, self._batch
-        columns = [column for column in near if world.bodies[column].shape][:MAX_BODIES]
-        if not columns:
-            return None
-        self._shapes = self._shapes or ShapeSet(batch, [body.shape or Shape() for body in world.bodies])
-        ids, pose = np.full((batch.num_sensors, len(columns)), -1), poses.at(np.zeros((batch.num_sensors, 1, 3)))
-        ids[envs], pose = np.where(world.present[envs][:, columns], columns, -1), pose.repeat(len(columns), 1)
-        in_world = np.stack([world.solver.pose(world.bodies[column].name, envs) for column in columns], 1)
-        pose[envs] = poses.compose(poses.inverse(carrier)[:, None], in_world)
-        return BodyTouch(self._shapes, batch.tensor(ids, torch.int32), batch.tensor(pose), groups=1)

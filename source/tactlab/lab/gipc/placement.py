@@ -115,6 +115,8 @@ class Placement:
         for column in columns:
             solver.set_pose(self._bodies[column].name, placed[envs, column], envs)
         solver.set_vertex_velocities(body.name, solid.velocities[envs], envs)
+        if solid.dents.size:
+            solver.set_plastic_state(body.name, solid.dents[envs], envs)
         for nudge in NUDGES[: 1 if columns else None] * solver.contact_distance:
             solver.set_vertices(body.name, solid.vertices[envs] + nudge, envs)
             if not len(envs := envs[solver.intersecting(body.name, envs=envs)]):

@@ -42,8 +42,7 @@ class Proximity:
         """
         for column, body in enumerate(self._bodies):
             if solid := body.solid:
-                ahead = solid.vertices + dt * solid.velocities
-                self._bounds[:, self._owners == column] = np.stack([ahead.min(1), ahead.max(1)], 1)[:, None]
+                self._bounds[:, self._owners == column] = solid.bounds(solid.vertices + dt * solid.velocities)[:, None]
         self._gaps[:] = np.inf
         axes = poses.axes(pose)
         self._measure(pose, axes, self._soft_pair)

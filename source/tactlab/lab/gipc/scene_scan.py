@@ -51,8 +51,7 @@ class SceneScan:
         return body
 
     def _solid(self, solid: Solid, rigid: list[Body]) -> Body:
-        bounds = np.stack([solid.mesh.vertices.min(0), solid.mesh.vertices.max(0)])
-        body = Body(solid.path, Kind.SOFT, self._everywhere, bounds, solid=solid)
+        body = Body(solid.path, Kind.SOFT, self._everywhere, solid.bounds(solid.mesh.vertices), solid=solid)
         body.frames = [_frame(solid, a, rigid) for a in solid.anchors]
         return body
 

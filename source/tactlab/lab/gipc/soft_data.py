@@ -15,7 +15,7 @@ class SoftObjectData:
 
     def __init__(self, solid: Solid, default_pose: np.ndarray, device: str) -> None:
         self._solid, self._device, mesh = solid, device, solid.mesh
-        volumes = np.bincount(mesh.tets.ravel(), np.repeat(mesh.volumes() / 4, 4))
+        volumes = solid.vertex_volumes()
         self._shares = volumes / volumes.sum()
         self._centre = self._shares @ mesh.vertices
         count, start = len(solid.home), poses.apply(solid.home[:, None], mesh.vertices)
@@ -40,6 +40,11 @@ class SoftObjectData:
     def nodal_state_w(self) -> ProxyArray:
         """The vertices' positions [m] and velocities [m/s], shape (N, V, 6)."""
         return self._proxy(np.concatenate([self._solid.vertices, self._solid.velocities], -1))
+
+    @property
+    def plastic_strain(self) -> ProxyArray:
+        """Each tetrahedron's plastic strain, summed since the reset, shape (N, T). With no yield stress, T is 0."""
+        return self._proxy(self._solid.dents[..., -1])
 
     @property
     def root_pos_w(self) -> ProxyArray:
@@ -72,7 +77,8 @@ class SoftObjectData:
         arms, velocities = self.arms(), self._solid.velocities
         moment = (arms * self._shares[:, None]).swapaxes(1, 2) @ arms
         inertia = np.trace(moment, axis1=1, axis2=2)[:, None, None] * np.eye(3) - moment
-        spin = np.linalg.solve(inertia, (self._shares @ np.cross(arms, velocities))[..., None])[..., 0]
+        # A straight cable has no inertia about its own line.
+        spin = (np.linalg.pinv(inertia, 1e-9) @ (self._shares @ np.cross(arms, velocities))[..., None])[..., 0]
         return self._proxy(np.concatenate([self._shares @ velocities, spin], 1))
 
     def arms(self) -> np.ndarray:

@@ -8,7 +8,7 @@ from pxr import Usd, UsdGeom, UsdPhysics
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
 from tactlab.lab.gipc.bodies import Anchor
-from tactlab.lab.gipc.soft_object_cfg import SoftObjectCfg
+from tactlab.lab.gipc.soft_object_cfg import SoftBodyCfg, SoftObjectCfg
 from tactlab.usd.attachments import find_attachment, read_attachment
 from tactlab.usd.gel_mesh import read_tets
 from tactlab.usd.prims import Pose, add_mesh, place
@@ -16,7 +16,7 @@ from tactlab.usd.surfaces import colour_of, is_body, is_collider, triangles_of, 
 from tactlab_gipc import TetMesh, pad_mesh, tetrahedralize
 
 SURFACE = "soft_surface"
-"""The name of the child mesh that is drawn. Its points are all the vertices, in the object's unscaled frame."""
+"""The name of the child mesh that is drawn. Its points are in the object's unscaled frame."""
 
 
 def single_prim(path: str) -> Usd.Prim:
@@ -27,14 +27,14 @@ def single_prim(path: str) -> Usd.Prim:
     return found[0][0]
 
 
-def make_soft(root: Usd.Prim, cell_size: float | None) -> TetMesh:
+def make_soft(root: Usd.Prim, cfg: SoftObjectCfg) -> TetMesh:
     """Mesh a spawned prim with tetrahedra, switch off its rigid physics, and draw the mesh's surface in its place."""
     prims = list(Usd.PrimRange(root, Usd.TraverseInstanceProxies()))
     visible, stored = visible_prims(prims), _stored_tets(root)
     if stored:
         mesh = read_tets(stored, root)
     else:
-        mesh = _filled(triangles_of(visible, world_matrix(root)), cell_size, str(root.GetPath()))
+        mesh = _filled(triangles_of(visible, world_matrix(root)), cfg, str(root.GetPath()))
     colour = tuple(map(float, colour_of((visible or [root])[0])))
     for prim in Usd.PrimRange(root):
         if prim.IsInstanceable():
@@ -46,30 +46,37 @@ def make_soft(root: Usd.Prim, cell_size: float | None) -> TetMesh:
             prim.RemoveAPI(UsdPhysics.RigidBodyAPI)
         if prim.IsA(UsdGeom.Gprim):
             UsdGeom.Imageable(prim).CreateVisibilityAttr(UsdGeom.Tokens.invisible)
-    surface = add_mesh(root, SURFACE, mesh.vertices, mesh.surface(), colour)  # type: ignore[arg-type]
+    add_surface(root, mesh.vertices, mesh.surface(), colour)
+    return mesh
+
+
+def add_surface(root: Usd.Prim, points: np.ndarray, faces: np.ndarray, colour: tuple[float, ...]) -> None:
+    """Give a prim the child mesh that is drawn for it, from points in its unscaled frame [m]."""
+    surface = add_mesh(root, SURFACE, points, faces, colour)  # type: ignore[arg-type]
     scale = np.linalg.norm(np.array(world_matrix(root))[:3, :3], axis=1)
     place(surface, Pose(), tuple(1 / scale))
     # It is shown at the first render. Viewers that copy the stage at the start would keep it at rest for ever.
     UsdGeom.Imageable(surface).CreateVisibilityAttr(UsdGeom.Tokens.invisible)
-    return mesh
 
 
-def anchors_of(root: Usd.Prim, mesh: TetMesh, cfg: SoftObjectCfg) -> list[Anchor]:
+def anchors_of(root: Usd.Prim, vertices: np.ndarray, cfg: SoftBodyCfg) -> list[Anchor]:
     """List a soft object's attachments: its USD's, then its config's. A vertex belongs to the first that has it."""
     surface, stored = root.GetChild(SURFACE), _stored_tets(root)
     attachments = [attachment] if stored and (attachment := read_attachment(stored)) else []
-    attachments += [find_attachment(surface, single_prim(path), cfg.attach_distance) for path in cfg.attached_to]
+    for body in map(single_prim, cfg.attached_to):
+        points = poses.apply(poses.compose(poses.inverse(pose_of(body)), pose_of(root)), vertices)
+        attachments.append(find_attachment(surface, body, cfg.attach_distance, points))
     anchors = []
     for attachment in attachments:
         body = root.GetStage().GetPrimAtPath(attachment.body)
         anchors.append(Anchor(body, attachment.vertices, poses.compose(poses.inverse(pose_of(root)), pose_of(body))))
     if cfg.fixed_region is not None:
         low, high = cfg.fixed_region
-        inside = np.flatnonzero(((mesh.vertices + 1e-8 >= low) & (mesh.vertices - 1e-8 <= high)).all(1))
+        inside = np.flatnonzero(((vertices + 1e-8 >= low) & (vertices - 1e-8 <= high)).all(1))
         if not len(inside):
             raise TactLabError(f"No vertex of {root.GetPath()} is in its fixed_region, {cfg.fixed_region} m.")
         anchors.append(Anchor(None, inside))
-    taken = np.zeros(len(mesh.vertices), bool)
+    taken = np.zeros(len(vertices), bool)
     for number, anchor in enumerate(anchors):
         anchors[number] = anchor._replace(vertices=anchor.vertices[~taken[anchor.vertices]])
         taken[anchor.vertices] = True
@@ -86,12 +93,12 @@ def _stored_tets(root: Usd.Prim) -> Usd.Prim | None:
     return next((prim for prim in prims if prim.IsA(UsdGeom.TetMesh)), None)
 
 
-def _filled(triangles: np.ndarray, cell_size: float | None, name: str) -> TetMesh:
+def _filled(triangles: np.ndarray, cfg: SoftObjectCfg, name: str) -> TetMesh:
     if not len(triangles):
         raise TactLabError(f"{name} has no visible geometry to make a soft object of.")
     low, high = triangles.min((0, 1)), triangles.max((0, 1))
     diagonal = np.linalg.norm(size := high - low)
-    pitch = diagonal / 10 if cell_size is None else cell_size
+    pitch = diagonal / 10 if cfg.cell_size is None else cfg.cell_size
     if not diagonal / 100 <= pitch <= diagonal:
         raise TactLabError(f"cell_size must be {diagonal / 100:.2g} to {diagonal:.2g} m for {name}, got {pitch}.")
     # A box gets a regular mesh, which leans no way.
@@ -101,6 +108,6 @@ def _filled(triangles: np.ndarray, cell_size: float | None, name: str) -> TetMes
         return TetMesh(mesh.vertices + np.array([*(low + high)[:2] / 2, high[2]]), mesh.tets)
     corners = triangles.reshape(-1, 3).round(9)
     try:
-        return tetrahedralize(corners, np.arange(len(corners)).reshape(-1, 3), pitch, name=name)
+        return tetrahedralize(corners, np.arange(len(corners)).reshape(-1, 3), pitch, tolerance=cfg.surface_tolerance, name=name)
     except (ValueError, RuntimeError) as error:
         raise TactLabError(f"{error}.") from error

@@ -13,12 +13,13 @@ from torch import Tensor
 
 from tactlab.errors import TactLabError
 from tactlab.lab import compat, poses
-from tactlab.lab.gipc.bodies import Solid
+from tactlab.lab.gipc.bodies import NO_DENT, Solid
+from tactlab.lab.gipc.cable_line import CableLine
 from tactlab.lab.gipc.soft_data import SoftObjectData
 from tactlab.lab.gipc.soft_mesh import SURFACE, anchors_of, make_soft, pose_of, single_prim
 from tactlab.lab.gipc.soft_object_cfg import SoftObjectCfg
 from tactlab.lab.gipc.world import World
-from tactlab_gipc import Material
+from tactlab_gipc import Material, TetMesh
 
 
 class SoftObject(AssetBase):
@@ -32,7 +33,7 @@ class SoftObject(AssetBase):
     def __init__(self, cfg: SoftObjectCfg) -> None:
         super().__init__(cfg)
         self._world, self._root = World.current(), single_prim(self.cfg.prim_path)
-        self._mesh = make_soft(self._root, cfg.cell_size)
+        self._mesh = self._make_mesh()
         self.faces = self._mesh.surface()
         """The surface's triangles, as indices of the vertices, shape (F, 3)."""
 
@@ -47,9 +48,9 @@ class SoftObject(AssetBase):
         return len(self._solid.home)
 
     def reset(self, env_ids: Any = None) -> None:
-        """Return the object to its initial pose and shape, at rest."""
+        """Return the object to its initial pose and shape, at rest and with no dents."""
         envs = self._envs(env_ids)
-        self._write("vertices", poses.apply(self._solid.home[envs, None], self._mesh.vertices), envs)
+        self._place(self._solid.home[envs], envs)
         self._solid.velocities[envs] = 0
 
     def write_data_to_sim(self) -> None:
@@ -75,10 +76,10 @@ class SoftObject(AssetBase):
         self.write_nodal_velocity_to_sim(nodal_state[..., 3:], env_ids)
 
     def write_root_pose_to_sim_index(self, *, root_pose: Tensor, env_ids: Any = None) -> None:
-        """Put the object, in its rest shape, at a position [m] and xyzw quaternion, shape (n, 7)."""
+        """Put the object, in its initial shape, at a position [m] and xyzw quaternion, shape (n, 7)."""
         pose = root_pose.numpy(force=True).astype(float)
         pose[:, 3:] /= np.linalg.norm(pose[:, 3:], axis=1, keepdims=True)
-        self._write("vertices", poses.apply(pose[:, None], self._mesh.vertices), self._envs(env_ids))
+        self._place(pose, self._envs(env_ids))
 
     def write_root_velocity_to_sim_index(self, *, root_velocity: Tensor, env_ids: Any = None) -> None:
         """Give the object a linear [m/s] and angular [rad/s] velocity about its centre of mass, shape (n, 6)."""
@@ -87,17 +88,29 @@ class SoftObject(AssetBase):
 
     def write_to_stage(self) -> None:
         """Move the USD surfaces to where the vertices are. Each render does this."""
+        in_world = self._surface_points()
         for env, surface in self.surfaces.items():
-            points = poses.apply(poses.inverse(pose_of(surface)), self._solid.vertices[env]).astype(np.float32)
+            points = poses.apply(poses.inverse(pose_of(surface)), in_world[env]).astype(np.float32)
             UsdGeom.Mesh(surface).GetPointsAttr().Set(Vt.Vec3fArray.FromNumpy(points))
             UsdGeom.Mesh(surface).GetExtentAttr().Set([points.min(0).tolist(), points.max(0).tolist()])
             UsdGeom.Mesh(surface).GetVisibilityAttr().Set(UsdGeom.Tokens.inherited)
+
+    def _make_mesh(self) -> TetMesh | CableLine:
+        return make_soft(self._root, self.cfg)
+
+    def _material(self) -> Material:
+        cfg = self.cfg
+        return Material(cfg.youngs_modulus, cfg.poisson_ratio, cfg.density, cfg.yield_stress, cfg.hardening_modulus)
+
+    def _surface_points(self) -> np.ndarray:
+        """The points that `faces` index, in the world [m], shape (N, P, 3)."""
+        return self._solid.vertices
 
     def _draw(self) -> None:
         self.write_to_stage()
         # Isaac Lab's viewers other than Isaac Sim's don't read the stage.
         for viewer in compat.mesh_viewers(SimulationContext.instance()):
-            vertices = self._solid.vertices
+            vertices = self._surface_points()
             faces = self.faces + vertices.shape[1] * np.arange(len(vertices))[:, None, None]
             points: wp.array = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
             indices: wp.array = wp.array(faces.ravel(), wp.int32, device=self.device)
@@ -115,8 +128,7 @@ class SoftObject(AssetBase):
         self.surfaces = {int(np.linalg.norm(home - pose_of(prim), axis=1).argmin()): prim for prim in surfaces}
         """The USD mesh of each environment that has one."""
         vertices = poses.apply(home[:, None], self._mesh.vertices)
-        material = Material(cfg.youngs_modulus, cfg.poisson_ratio, cfg.density)
-        anchors = anchors_of(self._root, self._mesh, cfg)
+        material, anchors = self._material(), anchors_of(self._root, self._mesh.vertices, cfg)
         self._solid = Solid(
             cfg.prim_path, self._mesh, material, cfg.friction, cfg.gravity, anchors, home, vertices, 0 * vertices
         )
@@ -127,6 +139,10 @@ class SoftObject(AssetBase):
     def _envs(self, env_ids: Any) -> np.ndarray:
         ids = env_ids.numpy(force=True) if isinstance(env_ids, Tensor) else env_ids
         return np.arange(self.num_instances)[slice(None) if ids is None else ids]
+
+    def _place(self, pose: np.ndarray, envs: np.ndarray) -> None:
+        self._write("vertices", poses.apply(pose[:, None], self._mesh.vertices), envs)
+        self._solid.dents[envs] = NO_DENT
 
     def _write(self, name: str, values: Any, envs: np.ndarray) -> None:
         values, shape = torch.as_tensor(values).numpy(force=True), (len(envs), *self._mesh.vertices.shape)

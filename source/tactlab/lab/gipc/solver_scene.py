@@ -1,6 +1,7 @@
 """Builds the `tactlab_gipc.Simulation` that `World` steps, from the bodies that `SceneScan` found."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from tactlab.gel.fem.gipc_bodies import add_gel, contact_distance, surface_of
 from tactlab.lab import poses
 from tactlab.lab.gipc.asset_arrays import to_numpy
 from tactlab.lab.gipc.bodies import Body, Kind, can_touch
+from tactlab.lab.gipc.cable_line import CableLine
 from tactlab_gipc import Scene, Settings, Simulation
 
 PARKING_HEIGHT = 1e3
@@ -62,10 +64,12 @@ def _add_gel(scene: Scene, body: Body) -> np.ndarray:
 
 def _add_solid(scene: Scene, body: Body) -> None:
     assert body.solid
-    solid = body.solid
-    scene.add_soft(
-        body.name, solid.mesh, solid.material, pose=body.parked, friction=solid.friction, gravity=solid.gravity
-    )
+    solid, mesh = body.solid, body.solid.mesh
+    options: dict[str, Any] = {"pose": body.parked, "friction": solid.friction, "gravity": solid.gravity}
+    if isinstance(mesh, CableLine):
+        scene.add_cable(body.name, mesh.vertices, mesh.radius, solid.material, bending_share=mesh.bending_share, **options)
+    else:
+        scene.add_soft(body.name, mesh, solid.material, **options)
     for anchor, frame in zip(solid.anchors, body.frames, strict=True):
         frame.parked = poses.compose(body.parked, anchor.pose)
         _add_rigid(scene, frame)

@@ -207,6 +207,8 @@ class World:
             if body.solid:
                 body.solid.vertices[envs] = self.solver.vertices(body.name, envs)
                 body.solid.velocities[envs] = self.solver.vertex_velocities(body.name, envs)
+                if body.solid.dents.size:
+                    body.solid.dents[envs] = self.solver.plastic_state(body.name, envs)
 
     def _engine_poses(self) -> np.ndarray:
         if not self._sim.get_scene_data_provider().get_transforms(self._transforms):
