@@ -14,6 +14,7 @@ from tactlab_gipc.autograd import DifferentiableSimulation
 
 SIZE, LIFT, GAP = 0.02, 0.008, 5e-5  # [m]
 FRICTION, MODULUS, YIELD_STRESS = 0.5, 3e4, 1e3  # [1], [Pa], [Pa]
+SPRING = 20.0  # Each finger is sprung, so the hand sets its force rather than its place [N/m].
 SIDES = {"left": -1, "right": 1}
 
 
@@ -50,8 +51,13 @@ def lasting_dent(sim, mesh, material):
     return float(distortion(torch.from_numpy(alone.vertices("object")[0]), mesh.vertices).norm(dim=1).max())
 
 
+def rising(phase):
+    """Return how much of the lift is due. The first fifth of a trial is for closing."""
+    return max(phase - 0.2, 0) / 0.8
+
+
 def task(touch=True, file=None, plastic=False):
-    """Build the table, the object and two fingertips. In the first guess they close too little, and rise."""
+    """Build the table, the object and two fingertips. In the first guess they squeeze hard, and rise."""
     mesh, scene = solid(file), Scene()
     material = Material(MODULUS, 0.3, 1000, YIELD_STRESS if plastic else None, MODULUS / 10)
     table = trimesh.creation.box(bounds=[(-0.03, -0.02, -0.004), (0.03, 0.02, 0)])
@@ -66,13 +72,15 @@ def task(touch=True, file=None, plastic=False):
         }
 
     def targets(controls, phase):
-        """Close, then lift. The controls are the squeeze, and how far the hand is ahead of an even rise [2 mm]."""
-        closing, rising = min(0.25 + 4 * phase, 1), max(phase - 0.2, 0) / 0.8
-        return finger_poses(closing * 5e-3 * (controls[0] - 2.5).sigmoid(), rising * (LIFT + 2e-3 * controls[1]))
+        """Close, then lift. The controls scale the squeeze, and say how far the hand is ahead of an even rise [2 mm]."""
+        squeeze = min(0.25 + 4 * phase, 1) * 4 * weight / SPRING * (controls[0] / 2).exp()
+        return finger_poses(squeeze, rising(phase) * (LIFT + 2e-3 * controls[1]))
 
     for name, pose in finger_poses(0, 0).items():
         scene.add_kinematic(name, pose=pose.numpy())
-        add_fingertip(scene, f"{name}_gel", name, pose, FRICTION)
+        scene.add_dynamic(f"{name}_finger", mass=1e-3, inertia=1e-8 * np.eye(3), pose=pose.numpy(), gravity=False)
+        scene.add_slider(f"{name}_finger", name, (1, 0, 0), stiffness=SPRING, damping=0.1)
+        add_fingertip(scene, f"{name}_gel", f"{name}_finger", pose, FRICTION)
 
     def forces(sim):
         """Return the normal and the shear force on each gel [N], each of shape (2,)."""
@@ -81,24 +89,21 @@ def task(touch=True, file=None, plastic=False):
 
     def loss(sim, phase):
         vertices, (normal, shear) = sim.vertices("object")[0], forces(sim)
-        position = (
-            (phase > 0.9)
-            * 10
-            * ((vertices.mean(0) - torch.tensor(rest + np.array([0, 0, LIFT]))) / LIFT).square().sum()
-        )
+        goal = torch.tensor(rest + np.array([0, 0, LIFT * rising(phase)]))
+        position = 10 * ((vertices.mean(0) - goal) / LIFT).square().sum()
         deformation = 0.1 * (distortion(vertices, mesh.vertices) / 1e-3).square().sum(1).mean()
         slip = (shear / (FRICTION * normal)).square().mean()
         squeeze = (normal * 2 * FRICTION / weight).square().mean()
         return position + deformation + touch * 0.02 * (slip + 0.25 * squeeze)
 
     problem = MotionProblem(DifferentiableSimulation(scene), targets, loss, steps=24)
-
     apex = FINGERTIP.vertices[:, 2].argmax()
     pinched = np.linalg.norm(mesh.vertices - [half, 0, level], axis=1).argmin()
 
     def lag(sim):
         """Return how far the object's surface has slid down the right gel [mm]."""
-        return 1e3 * (sim.vertices("right_gel")[0, apex, 2] - level - sim.vertices("object")[0, pinched, 2] + mesh.vertices[pinched, 2])
+        lifted = sim.vertices("object")[0, pinched, 2] - mesh.vertices[pinched, 2]
+        return 1e3 * (sim.vertices("right_gel")[0, apex, 2] - level - lifted)
 
     def score(plan):
         sim, slips, depths = problem.sim, [], []

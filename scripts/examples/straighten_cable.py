@@ -38,7 +38,8 @@ def finger_poses(x, z, squeeze):
 
 def targets(controls, phase):
     """Place the hand. The controls are its speed along the wall's normal, its height [5 mm], and its squeeze."""
-    return finger_poses(FIRST + 0.04 * controls[0] * phase, 5e-3 * controls[1], 1.2e-3 * controls[2].sigmoid())
+    travel = 0.04 * controls[0].clamp(min=-0.1) * phase  # The gels stop short of the wall.
+    return finger_poses(FIRST + travel, 5e-3 * controls[1], 1.2e-3 * controls[2].sigmoid())
 
 
 def offsets(sim):

@@ -37,7 +37,9 @@ def vertices_in(mesh: Usd.Prim, frame: Usd.Prim | None = None) -> np.ndarray:
     return np.array(points, float) @ np.array(matrix)[:3, :3] + np.array(matrix)[3, :3]
 
 
-def find_attachment(mesh: Usd.Prim, body: Usd.Prim, distance: float = DISTANCE, points: np.ndarray | None = None) -> Attachment:
+def find_attachment(
+    mesh: Usd.Prim, body: Usd.Prim, distance: float = DISTANCE, points: np.ndarray | None = None
+) -> Attachment:
     """Find the vertices inside a body's colliders, or within `distance` [m]. With no collider, any shape counts.
 
     `points`, in the body's frame without its scale [m], are searched in place of the mesh's own.

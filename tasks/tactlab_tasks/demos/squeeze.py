@@ -16,9 +16,9 @@ from tactlab_tasks.demos.moves import glide, spreading, wait
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
 
-RADIUS, OPEN, CLOSED = 0.016, 0.02, 0.011  # Of the fruit, and of each finger from the hand's middle [m].
+RADIUS, OPEN, CLOSED = 0.012, 0.017, 0.0  # Of the fruit, and each finger's targets from the hand's middle [m].
 RISE, DENT = 0.02, 0.001  # How far the hand leaves, and the least dent that counts [m].
-START = {**flange_at(0.48, RADIUS + 0.002 + HAND["offset"]), "panda_finger_joint.*": OPEN}  # type: ignore[operator]
+START = {**flange_at(0.48, RADIUS + 0.003 + HAND["offset"]), "panda_finger_joint.*": OPEN}  # type: ignore[operator]
 
 
 @configclass
@@ -32,12 +32,12 @@ class SqueezeSceneCfg(TableSceneCfg):
             radius=RADIUS, visual_material=sim_utils.PreviewSurfaceCfg(diffuse_color=(0.95, 0.45, 0.15))
         ),
         init_state=SoftObjectCfg.InitialStateCfg(pos=(0.48, 0, RADIUS)),
-        youngs_modulus=4e5,
+        youngs_modulus=1e6,
         poisson_ratio=0.3,
-        yield_stress=2e4,
-        hardening_modulus=2e4,
-        cell_size=0.005,
-        surface_tolerance=3e-4,
+        yield_stress=3.5e4,
+        hardening_modulus=3e4,
+        cell_size=0.004,
+        surface_tolerance=2e-4,
     )
     left_touch = touch_sensor("left_sensor")
     right_touch = touch_sensor("right_sensor")
@@ -76,8 +76,8 @@ DEMO = Demo(
     "tactlab_tasks.demos.env:FreeEnv",
     SqueezeEnvCfg,
     script,
-    close_up=(0.48, 0.0, 0.028),
-    close_up_width=0.11,
+    close_up=(0.48, 0.0, 0.024),
+    close_up_width=0.1,
     close_up_azimuth=15.0,
     physics=("gipc",),
 )

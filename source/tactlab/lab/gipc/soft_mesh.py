@@ -108,6 +108,8 @@ def _filled(triangles: np.ndarray, cfg: SoftObjectCfg, name: str) -> TetMesh:
         return TetMesh(mesh.vertices + np.array([*(low + high)[:2] / 2, high[2]]), mesh.tets)
     corners = triangles.reshape(-1, 3).round(9)
     try:
-        return tetrahedralize(corners, np.arange(len(corners)).reshape(-1, 3), pitch, tolerance=cfg.surface_tolerance, name=name)
+        return tetrahedralize(
+            corners, np.arange(len(corners)).reshape(-1, 3), pitch, tolerance=cfg.surface_tolerance, name=name
+        )
     except (ValueError, RuntimeError) as error:
         raise TactLabError(f"{error}.") from error

@@ -67,7 +67,9 @@ def _add_solid(scene: Scene, body: Body) -> None:
     solid, mesh = body.solid, body.solid.mesh
     options: dict[str, Any] = {"pose": body.parked, "friction": solid.friction, "gravity": solid.gravity}
     if isinstance(mesh, CableLine):
-        scene.add_cable(body.name, mesh.vertices, mesh.radius, solid.material, bending_share=mesh.bending_share, **options)
+        scene.add_cable(
+            body.name, mesh.vertices, mesh.radius, solid.material, bending_share=mesh.bending_share, **options
+        )
     else:
         scene.add_soft(body.name, mesh, solid.material, **options)
     for anchor, frame in zip(solid.anchors, body.frames, strict=True):
