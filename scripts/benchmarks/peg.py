@@ -40,13 +40,19 @@ def pad_pose(name: str, x: float = 0, y: float = 0, z: float = 0, travel: float 
     return (x, y + side * (PEG_WIDTH / 2 + GAP - travel), z + GRASP, *rotation)
 
 
-def scene() -> Scene:
-    """Build two pads, the peg and the hole. The hole's mouth is at the origin, and the peg's tip just above it."""
+def gripper(travel: float = 0) -> Scene:
+    """Build a scene of the two pads, each this far closed [m], with no gravity."""
     built, mesh = Scene(gravity=(0, 0, 0)), pad_mesh(PAD, CELLS)
     for name in FACING:
-        built.add_soft(f"{name}_gel", mesh, GEL, pose=pad_pose(name))
-        built.add_kinematic(name, pose=pad_pose(name))
+        built.add_soft(f"{name}_gel", mesh, GEL, pose=pad_pose(name, travel=travel))
+        built.add_kinematic(name, pose=pad_pose(name, travel=travel))
         built.attach(f"{name}_base", f"{name}_gel", np.flatnonzero(mesh.vertices[:, 2] < 1e-9 - PAD[2]), name)
+    return built
+
+
+def scene() -> Scene:
+    """Build two pads, the peg and the hole. The hole's mouth is at the origin, and the peg's tip just above it."""
+    built = gripper()
     peg = trimesh.creation.box((PEG_WIDTH, PEG_WIDTH, PEG_LENGTH))
     built.add_dynamic("peg", peg.vertices, peg.faces, mass=0.03, pose=(0, 0, PEG_LENGTH / 2, 0, 0, 0, 1), friction=0.6)
     inner, outer = (2**0.5 * (PEG_WIDTH / 2 + margin) for margin in (CLEARANCE, 0.012))

@@ -72,7 +72,7 @@ def task(touch=True, file=None, plastic=False):
         }
 
     def targets(controls, phase):
-        """Close, then lift. The controls scale the squeeze, and say how far the hand is ahead of an even rise [2 mm]."""
+        """Close, then lift. The controls scale the squeeze, and put the hand ahead of an even rise [2 mm]."""
         squeeze = min(0.25 + 4 * phase, 1) * 4 * weight / SPRING * (controls[0] / 2).exp()
         return finger_poses(squeeze, rising(phase) * (LIFT + 2e-3 * controls[1]))
 

@@ -1,4 +1,4 @@
-"""Open the sprung lid of a case with one fingertip under its lip, by optimising the path that a spring pulls it along."""
+"""Open the sprung lid of a case with a fingertip under its lip, by optimising the path that a spring pulls it along."""
 
 import numpy as np
 import torch

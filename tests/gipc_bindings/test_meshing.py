@@ -70,6 +70,12 @@ def test_a_surface_wound_inwards(cache):
     assert tetrahedralize(vertices, faces[:, ::-1], 0.005).volumes().sum() == pytest.approx(2e-6, rel=0.02)
 
 
+def test_a_wide_tolerance_gives_fewer_vertices_that_stay_within_it(cache):
+    mesh = tetrahedralize(*ball(0.01), 0.007, tolerance=5e-4)
+    assert len(mesh.vertices) < len(tetrahedralize(*ball(0.01), 0.007).vertices)
+    assert np.abs(np.linalg.norm(mesh.vertices[mesh.surface()], axis=2) - 0.01).max() < 5e-4
+
+
 def test_an_open_surface_is_refused(cache):
     vertices, faces = ball(0.01)
     with pytest.raises(ValueError, match="'bowl' is open"):

@@ -7,8 +7,8 @@ import pytest
 import torch
 from PIL import Image
 
-from tactlab import SoftObjectCfg, cli
-from tactlab_tasks.demos import lift
+from tactlab import Recording, SoftObjectCfg, cli
+from tactlab_tasks.demos import lift, squeeze
 from tactlab_tasks.demos.moves import grip_forces
 from tactlab_tasks.launch import configure, running
 
@@ -24,6 +24,8 @@ from tactlab_tasks.launch import configure, running
         ("lift --physics rigid", 5),
         ("lift --physics gipc", 5),
         ("twist", 14),
+        ("squeeze", 9),
+        ("cable", 2),
     ],
 )
 def test_a_demo_succeeds_and_is_filmed(arguments, force, tmp_path, capsys):
@@ -31,6 +33,22 @@ def test_a_demo_succeeds_and_is_filmed(arguments, force, tmp_path, capsys):
     result = json.loads(capsys.readouterr().out.splitlines()[-1])
     assert result["success"] and 0.9 * force < result["max_normal_force"] < 2 * force
     assert Image.open(result["animation"]).n_frames > 50
+
+
+@pytest.mark.long
+def test_a_recorded_demo_holds_the_imprint_and_the_dent(tmp_path):
+    assert (
+        cli.main(["demo", "squeeze", "--num-envs", "2", "--out", str(tmp_path), "--record", str(tmp_path / "r")]) == 0
+    )
+    recording = Recording(tmp_path / "r")
+    assert len(recording.episodes) == 2
+    for episode in recording.episodes:
+        vertices = torch.as_tensor(recording.read(episode, "states/deformable_object/object/nodal_position"))
+        assert squeeze.dent(vertices[:1], vertices[-1:]) > 1e-3
+        strain = recording.read(episode, "obs/object/plastic_strain")
+        assert strain[0].max() == 0 and strain[-1].max() > 0.1
+        images = recording.read(episode, "obs/right_touch/rgb").astype(int)
+        assert abs(images - images[0]).max() > 10
 
 
 def test_twist_names_the_physics_that_it_needs(tmp_path, capsys):

@@ -98,6 +98,30 @@ def test_a_gel_weighs_it_and_markers_show_its_twist(tmp_path):
             assert min(motion[3, 5, 1], -motion[3, 3, 1], -motion[4, 4, 0], motion[2, 4, 0]) > 0.3
 
 
+def test_a_dent_outlasts_its_load_and_a_pause_of_the_solver_until_a_reset():
+    material = {"youngs_modulus": 1e7, "poisson_ratio": 0.0, "yield_stress": 1e3, "hardening_modulus": 2e5}
+    clay = soft("clay", (0, 0, 0.005), friction=0.0, **material)
+    objects = {"lid": solid(sim_utils.CuboidCfg, 0.03, friction=0.02, size=(0.02, 0.02, 2e-3))}
+    with open_bench({"clay": clay}, objects, num_envs=2, dt=0.04) as bench:
+
+        def shortening():
+            heights = bench["clay"].data.nodal_pos_w.torch[..., 2]
+            return (1 - (heights.amax(1) - heights.amin(1)) / 0.01).tolist()
+
+        bench.place("lid", (0, 0, 0.01105))
+        bench.run(0.5)
+        bench.place("lid", (0.3, 0, 0.002))  # A teleport starts the solver again.
+        bench.run(0.3)
+        # The plastic strain is the stress beyond yield over the hardening modulus.
+        strain = (0.0305 * GRAVITY / 1e-4 - 1e3) / 2e5
+        assert shortening() == pytest.approx([strain] * 2, rel=0.15)
+        assert bench["clay"].data.plastic_strain.torch.mean(1).tolist() == pytest.approx([strain] * 2, rel=0.15)
+        bench.scene.reset([1])
+        bench.run(0.2)
+        assert shortening() == pytest.approx([strain, 0], abs=0.15 * strain)
+        assert not bench["clay"].data.plastic_strain.torch[1].any()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [({"poisson_ratio": 0.5}, "Poisson"), ({"attached_to": ["/World/floor"]}, "No vertex"), ({"cell_size": 5}, "cell")],

@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--num-envs", type=count, default=1, metavar="N", help="the first is filmed; default: 1")
     parser.add_argument("--seed", type=seed, default=0, metavar="S", help="of the random placement; default: 0")
     parser.add_argument("--out", type=Path, default=Path("outputs/demo"), metavar="DIR", help="default: %(default)s")
+    parser.add_argument("--record", type=Path, metavar="DIR", help="also store readings and states, as record does")
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
@@ -34,4 +35,4 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     args.out.mkdir(parents=True, exist_ok=True)
     from tactlab_tasks.demos.runner import run_demo
 
-    return run_demo(args.demo, args.physics, args.num_envs, args.out, args.device, args.seed)
+    return run_demo(args.demo, args.physics, args.num_envs, args.out, args.device, args.seed, args.record)

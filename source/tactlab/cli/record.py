@@ -28,13 +28,11 @@ from tactlab.cli._options import (
     sensor_models,
 )
 from tactlab.errors import TactLabError
+from tactlab.recording.fields import FIELDS, USUAL_FIELDS
 
 if TYPE_CHECKING:
     from tactlab import Shape
     from tactlab.recording.writer import Recorder
-
-USUAL_FIELDS = ("rgb", "marker_rest", "marker_motion", "force", "torque")
-FIELDS = (*USUAL_FIELDS, "height", "pressure", "shear_stress", "slip")
 
 
 class Source(NamedTuple):

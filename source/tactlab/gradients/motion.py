@@ -30,7 +30,7 @@ class MotionProblem:
     targets: Callable[[Tensor, float], Mapping[str, Tensor]]
     """From the controls, shape (D,), and the phase to the target pose of each moved body, shape (7,), by its name."""
     loss: Callable[[DifferentiableSimulation, float], Tensor]
-    """From the simulation after a step, and the phase, to that step's loss. A plan's loss is the mean over its steps."""
+    """From the simulation after a step, and the phase, to that step's loss. A plan's loss is their mean."""
     steps: int = 30
     """How many steps a trial has."""
     dt: float = 0.02
@@ -71,7 +71,8 @@ class MotionProblem:
         knots = torch.as_tensor(plan, dtype=torch.float64).detach().clone().requires_grad_()
         optimiser = torch.optim.Adam([knots], rate, betas=(0.7, 0.9))
         schedule = torch.optim.lr_scheduler.ExponentialLR(optimiser, FINAL_RATE ** (1 / trials))
-        plans, losses, console = [], [], Console(stderr=True)
+        plans, console = [], Console(stderr=True)
+        losses: list[float] = []
         for _ in track(range(trials), "Optimising", console=console, disable=not (progress and console.is_terminal)):
             with torch.enable_grad():
                 loss = torch.stack(list(self.play(knots))).mean()

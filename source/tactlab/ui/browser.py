@@ -46,8 +46,7 @@ def add_geometry(
     """Draw the prims under the node `name`, which stands for the frame with this world matrix. One mesh a colour."""
     groups: dict[tuple, list[Usd.Prim]] = {}
     for prim in prims:
-        # USD's colours are linear, and viser's are sRGB.
-        groups.setdefault(tuple((255 * colour_of(prim).clip(0, 1) ** (1 / 2.2)).astype(int).tolist()), []).append(prim)
+        groups.setdefault(srgb_of(prim), []).append(prim)
     meshes = []
     for index, (colour, group) in enumerate(groups.items()):
         corners = triangles_of(group, frame).reshape(-1, 3).astype(np.float32)
@@ -55,6 +54,12 @@ def add_geometry(
         style = {"color": colour, "opacity": opacity, "flat_shading": True, "side": "double"}
         meshes.append(server.scene.add_mesh_simple(f"{name}/{index}", vertices, faces.reshape(-1, 3), **style))  # type: ignore[arg-type]
     return meshes
+
+
+def srgb_of(prim: Usd.Prim) -> tuple[int, int, int]:
+    """Return a prim's colour as viser takes it: sRGB from 0 to 255, where USD's is linear."""
+    red, green, blue = (255 * colour_of(prim).clip(0, 1) ** (1 / 2.2)).astype(int).tolist()
+    return red, green, blue
 
 
 def move(node: viser.SceneNodeHandle, pose: Sequence[float] | np.ndarray) -> None:

@@ -15,6 +15,7 @@ from tactlab.lab.scene_bodies import SceneBodies
 from tactlab.ui.browser import add_geometry, look_at, move, start_server
 from tactlab.ui.hand_card import HandCard
 from tactlab.ui.sensor_card import SensorCard
+from tactlab.ui.soft_shapes import SoftShapes
 from tactlab.usd.surfaces import visible_prims
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ class LivePage:
                 add_geometry(self.server, node.name, visible_prims(source.prims) or source.surface, source.frame)
                 node.position = -self._origin[:3] * body.shared
                 self._nodes.append((node, scene.row(body.path.format(env)) if body.path else None))
+        self._soft = SoftShapes(self.server, env, self._origin[:3])
         places = (sensor.data.pose_w[env].cpu().numpy() - self._origin).reshape(-1, 7)[:, :3]
         look_at(self.server, places.mean(0), 0.2 + np.ptp(places, axis=0).max() / 2)
         return True
@@ -99,6 +101,7 @@ class LivePage:
             for node, row in self._nodes:
                 if row is not None:
                     move(node, poses[row] - self._origin)
+            self._soft.draw()
             for sensor, card in self._cards.items():
                 card.draw(sensor.data, self._shown)
         self._drawn_at = time.monotonic()

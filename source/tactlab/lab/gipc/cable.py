@@ -26,6 +26,10 @@ class Cable(SoftObject):
     cfg: CableCfg  # type: ignore[assignment]
     _mesh: CableLine
 
+    def surface_points(self) -> np.ndarray:
+        """Return the points of the tube, in the world [m], shape (N, P, 3)."""
+        return self._mesh.tube(self._solid.vertices)
+
     def _make_mesh(self) -> CableLine:
         line = CableLine(_centre_line(self.cfg), self.cfg.radius, self.cfg.bending_share)
         add_surface(self._root, line.tube(line.vertices), line.surface(), self.cfg.color)
@@ -33,9 +37,6 @@ class Cable(SoftObject):
 
     def _material(self) -> Material:
         return Material(self.cfg.youngs_modulus, density=self.cfg.density)
-
-    def _surface_points(self) -> np.ndarray:
-        return self._mesh.tube(self._solid.vertices)
 
 
 @clone

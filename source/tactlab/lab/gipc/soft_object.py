@@ -22,6 +22,15 @@ from tactlab.lab.gipc.world import World
 from tactlab_gipc import Material, TetMesh
 
 
+def soft_objects() -> list["SoftObject"]:
+    """Return the running simulation's soft objects and cables."""
+    return list(_kept().values())
+
+
+def _kept() -> "weakref.WeakValueDictionary[str, SoftObject]":
+    return compat.kept_on(SimulationContext.instance(), "soft_objects", lambda _: weakref.WeakValueDictionary())
+
+
 class SoftObject(AssetBase):
     """A deformable solid in every environment, found in `scene.deformable_objects`.
 
@@ -35,7 +44,9 @@ class SoftObject(AssetBase):
         self._world, self._root = World.current(), single_prim(self.cfg.prim_path)
         self._mesh = self._make_mesh()
         self.faces = self._mesh.surface()
-        """The surface's triangles, as indices of the vertices, shape (F, 3)."""
+        """The surface's triangles, as indices of `surface_points`, shape (F, 3)."""
+        self.surface_prim = self._root.GetChild(SURFACE)
+        """The USD mesh that the environments are cloned from."""
 
     @property
     def data(self) -> SoftObjectData:
@@ -86,9 +97,13 @@ class SoftObject(AssetBase):
         envs, velocity = self._envs(env_ids), root_velocity.numpy(force=True)[:, None]
         self._write("velocities", velocity[..., :3] + np.cross(velocity[..., 3:], self._data.arms()[envs]), envs)
 
+    def surface_points(self) -> np.ndarray:
+        """Return the points that `faces` index, in the world [m], shape (N, P, 3)."""
+        return self._solid.vertices
+
     def write_to_stage(self) -> None:
         """Move the USD surfaces to where the vertices are. Each render does this."""
-        in_world = self._surface_points()
+        in_world = self.surface_points()
         for env, surface in self.surfaces.items():
             points = poses.apply(poses.inverse(pose_of(surface)), in_world[env]).astype(np.float32)
             UsdGeom.Mesh(surface).GetPointsAttr().Set(Vt.Vec3fArray.FromNumpy(points))
@@ -102,19 +117,15 @@ class SoftObject(AssetBase):
         cfg = self.cfg
         return Material(cfg.youngs_modulus, cfg.poisson_ratio, cfg.density, cfg.yield_stress, cfg.hardening_modulus)
 
-    def _surface_points(self) -> np.ndarray:
-        """The points that `faces` index, in the world [m], shape (N, P, 3)."""
-        return self._solid.vertices
-
     def _draw(self) -> None:
         self.write_to_stage()
         # Isaac Lab's viewers other than Isaac Sim's don't read the stage.
         for viewer in compat.mesh_viewers(SimulationContext.instance()):
-            vertices = self._surface_points()
+            vertices = self.surface_points()
             faces = self.faces + vertices.shape[1] * np.arange(len(vertices))[:, None, None]
             points: wp.array = wp.array(vertices.reshape(-1, 3), wp.vec3, device=self.device)
             indices: wp.array = wp.array(faces.ravel(), wp.int32, device=self.device)
-            colour = tuple(UsdGeom.Mesh(self._root.GetChild(SURFACE)).GetDisplayColorAttr().Get()[0])
+            colour = tuple(UsdGeom.Mesh(self.surface_prim).GetDisplayColorAttr().Get()[0])
             viewer.log_mesh(f"/soft{self._root.GetPath()}", points, indices, color=colour)
 
     def _initialize_impl(self) -> None:
@@ -134,6 +145,7 @@ class SoftObject(AssetBase):
         )
         self._world.solids[cfg.prim_path], self._world.num_envs = self._solid, len(home)
         self._data, draw = SoftObjectData(self._solid, start, self.device), weakref.WeakMethod(self._draw)
+        _kept()[cfg.prim_path] = self
         sim.add_render_callback(f"tactlab {cfg.prim_path}", lambda _: (method := draw()) and method())
 
     def _envs(self, env_ids: Any) -> np.ndarray:
