@@ -145,7 +145,7 @@ class Scene:
             raise ValueError(f"the cable {name!r} doubles back on itself at a point")
         if material.yield_stress is not None:
             raise ValueError(f"the cable {name!r} is elastic, so its material can't have a yield stress")
-        segments = np.arange(len(lengths))[:, None] + [0, 1, 1]
+        segments = np.arange(len(lengths))[:, None] + np.array([0, 1, 1])
         body = self._body(name, BodyKind.soft, line, segments, pose, friction, dynamic_friction)
         body.core.set_material(material_rows(material, name, 1)[0])
         body.core.thickness = checks.positive_number(radius, f"the radius of {name!r}")

@@ -10,7 +10,7 @@ from benchmarks import peg
 from tactlab_gipc import Material, Scene, Simulation
 
 RADIUS, LENGTH, FIRST, POINTS = 0.002, 0.12, 0.02, 21  # The gels start FIRST from the cable's fixed end [m].
-CLOSING, SLIDING, SQUEEZE = 5, 90, 3e-4  # Steps, and how far each gel closes past first touch [m].
+CLOSING, CLOSED, SQUEEZE = 5, 90, 3e-4  # Steps, and how far each gel closes past first touch [m].
 
 
 def scene(cable: bool) -> Scene:
@@ -27,31 +27,32 @@ def scene(cable: bool) -> Scene:
     return built
 
 
-def step_ms(cable: bool) -> float:
-    """Pinch, and move the hand a millimetre a step: along the cable, or with the peg. Return a step's mean time."""
+def step_ms(cable: bool, stride: float = 0.0) -> float:
+    """Pinch, and then move the hand along x by `stride` [m] in each step. Return a step's mean time [ms]."""
     sim, times = Simulation(scene(cable), threads=1), []
     for _ in range(3):
         sim.reset()
         start = time.process_time()
-        for step in range(1, CLOSING + SLIDING + 1):
+        for step in range(1, CLOSING + CLOSED + 1):
             travel = peg.PEG_WIDTH / 2 - RADIUS + (peg.GAP + SQUEEZE) * min(step / CLOSING, 1)
             for name in peg.FACING:
-                sim.set_target(name, peg.pad_pose(name, x=1e-3 * max(step - CLOSING, 0), travel=travel))
+                sim.set_target(name, peg.pad_pose(name, x=stride * max(step - CLOSING, 0), travel=travel))
             if not sim.step(peg.DT).converged.all():
                 raise RuntimeError(f"the solver did not converge in step {step}")
         times.append(time.process_time() - start)
         if sim.contact_wrench("left_gel")[0, 1] < 0.5:
             raise RuntimeError("the gels have lost their object")
-    return 1e3 * min(times) / (CLOSING + SLIDING)
+    return 1e3 * min(times) / (CLOSING + CLOSED)
 
 
 def run() -> dict[str, Any]:
-    """Return the times of a step [ms]: with the cable, with the carried peg, and in the peg insertion."""
+    """Return the times of a step [ms], with each object held still, and with each sliding on something."""
     inserting = Simulation(peg.scene(), threads=1)
     times = {
-        "cable": step_ms(cable=True),
-        "carried_peg": step_ms(cable=False),
+        "held_cable": step_ms(cable=True),
+        "held_peg": step_ms(cable=False),
+        "sliding_cable": step_ms(cable=True, stride=1e-3),
         "inserted_peg": min(1e3 / peg.insert(inserting)["env_steps_per_second"] for _ in range(3)),
     }
-    ratios = {f"cable_over_{name}": times[name] / times["cable"] for name in ("carried_peg", "inserted_peg")}
-    return {"ratios": ratios, "cable_step_ms": times}
+    pairs = [("held_cable", "held_peg"), ("sliding_cable", "inserted_peg"), ("sliding_cable", "held_peg")]
+    return {"ratios": {f"{a}_over_{b}": times[b] / times[a] for a, b in pairs}, "cable_step_ms": times}
