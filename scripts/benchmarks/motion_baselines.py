@@ -19,6 +19,8 @@ from tactlab import MotionProblem
 
 SPREAD = 0.5
 """Of the controls in the first trials: CMA-ES's step size, and what PPO's noise adds up to over a trial."""
+MAX_ACTION = 3.0
+"""PPO observes the offset that it changes, which without a bound can feed on itself."""
 TRIALS_PER_UPDATE = 4
 NETWORK = {"class_name": "MLPModel", "hidden_dims": [32, 32], "obs_normalization": True}
 
@@ -59,7 +61,7 @@ class MotionEnv(VecEnv):
     def step(self, actions: Tensor) -> tuple[TensorDict, Tensor, Tensor, dict]:
         """Take one step. The reward is minus its loss, scaled so that the first guess earns -1 in all."""
         index, steps = len(self._costs), self._problem.steps
-        self._offset = self._offset + SPREAD / steps**0.5 * actions[0]
+        self._offset = self._offset + SPREAD / steps**0.5 * actions[0].clamp(-MAX_ACTION, MAX_ACTION)
         self._plan[index] = (controls := self._start[index] + self._offset).numpy()
         self._costs.append(cost := float(self._problem.step(controls, index)))
         if done := index + 1 == steps:

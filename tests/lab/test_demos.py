@@ -42,12 +42,12 @@ def test_a_recorded_demo_holds_the_imprint_and_the_dent(tmp_path):
     )
     recording = Recording(tmp_path / "r")
     assert len(recording.episodes) == 2
-    for episode in recording.episodes:
-        vertices = torch.as_tensor(recording.read(episode, "states/deformable_object/object/nodal_position"))
+    for arrays in map(recording.read, recording.episodes):
+        vertices = torch.as_tensor(arrays["states/deformable_object/object/nodal_position"])
         assert squeeze.dent(vertices[:1], vertices[-1:]) > 1e-3
-        strain = recording.read(episode, "obs/object/plastic_strain")
+        strain = arrays["obs/object/plastic_strain"]
         assert strain[0].max() == 0 and strain[-1].max() > 0.1
-        images = recording.read(episode, "obs/right_touch/rgb").astype(int)
+        images = arrays["obs/right_touch/rgb"].astype(int)
         assert abs(images - images[0]).max() > 10
 
 
