@@ -136,7 +136,7 @@ def run() -> dict[str, Any]:
     table = Table("Task", "Figure", *METHODS.values())
     for task, columns in motions.items():
         for name in columns["gradients"]:
-            table.add_row(task, name, *("{:.3g} ± {:.1g}".format(*column[name]) for column in columns.values()))
+            table.add_row(task, name, *("{:.3g} ± {:.2g}".format(*column[name]) for column in columns.values()))
         table.add_section()
     console.print(table)
     plot(results)

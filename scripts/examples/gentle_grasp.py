@@ -7,6 +7,7 @@ import torch
 import trimesh
 from _motion import FINGERTIP, Task, add_fingertip, gif_in, length, motion_options, planar_pose, solve
 from _motion_film import Drawing
+from scipy.spatial.transform import Rotation
 
 from tactlab import MotionProblem, Shape
 from tactlab_gipc import Material, Scene, Simulation, pad_mesh, tetrahedralize
@@ -15,6 +16,7 @@ from tactlab_gipc.autograd import DifferentiableSimulation
 SIZE, LIFT, GAP = 0.02, 0.008, 5e-5  # [m]
 FRICTION, MODULUS, YIELD_STRESS = 0.5, 3e4, 1e3  # [1], [Pa], [Pa]
 SPRING = 20.0  # Each finger is sprung, so the hand sets its force rather than its place [N/m].
+CLOSING = 0.2  # The share of a trial before the lift.
 SIDES = {"left": -1, "right": 1}
 
 
@@ -52,8 +54,27 @@ def lasting_dent(sim, mesh, material):
 
 
 def rising(phase):
-    """Return how much of the lift is due. The first fifth of a trial is for closing."""
-    return max(phase - 0.2, 0) / 0.8
+    """Return how much of the lift is due."""
+    return max(phase - CLOSING, 0) / (1 - CLOSING)
+
+
+def forces(sim, floor):
+    """Return the normal and the shear force on each gel, of at least `floor` [N]. Each has shape (2,)."""
+    felt = torch.cat([sim.contact_wrench(f"{name}_gel") for name in SIDES])
+    return length(felt[:, :1], floor), length(felt[:, 1:3], floor)
+
+
+def slip_since(sim):
+    """Return a function that gives how far the points that are pressed now have slid over the gels by then [m]."""
+    pairs = [pair for name in SIDES for pair in [("object", f"{name}_gel"), (f"{name}_gel", "object")]]
+    shares = [np.linalg.norm(sim.contact_forces(*pair)[0], axis=1) + 1e-15 for pair in pairs]
+
+    def apart():
+        points = [share @ sim.vertices(body)[0] / share.sum() for (body, _), share in zip(pairs, shares, strict=True)]
+        return np.subtract(points[::2], points[1::2])[:, 1:]
+
+    first = apart()
+    return lambda: np.linalg.norm(apart() - first, axis=1).mean()
 
 
 def task(touch=True, file=None, plastic=False):
@@ -82,43 +103,38 @@ def task(touch=True, file=None, plastic=False):
         scene.add_slider(f"{name}_finger", name, (1, 0, 0), stiffness=SPRING, damping=0.1)
         add_fingertip(scene, f"{name}_gel", f"{name}_finger", pose, FRICTION)
 
-    def forces(sim):
-        """Return the normal and the shear force on each gel [N], each of shape (2,)."""
-        felt = torch.cat([sim.contact_wrench(f"{name}_gel") for name in SIDES])
-        return length(felt[:, :1], 0.01 * weight), length(felt[:, 1:3], 0.01 * weight)
-
     def loss(sim, phase):
-        vertices, (normal, shear) = sim.vertices("object")[0], forces(sim)
+        vertices, (normal, shear) = sim.vertices("object")[0], forces(sim, 0.01 * weight)
         goal = torch.tensor(rest + np.array([0, 0, LIFT * rising(phase)]))
         position = 10 * ((vertices.mean(0) - goal) / LIFT).square().sum()
         deformation = 0.1 * (distortion(vertices, mesh.vertices) / 1e-3).square().sum(1).mean()
         slip = (shear / (FRICTION * normal)).square().mean()
         squeeze = (normal * 2 * FRICTION / weight).square().mean()
-        return position + deformation + touch * 0.02 * (slip + 0.25 * squeeze)
+        return position + deformation + touch * 0.02 * (slip + 0.15 * squeeze)
 
     problem = MotionProblem(DifferentiableSimulation(scene), targets, loss, steps=24)
-    apex = FINGERTIP.vertices[:, 2].argmax()
-    pinched = np.linalg.norm(mesh.vertices - [half, 0, level], axis=1).argmin()
 
-    def lag(sim):
-        """Return how far the object's surface has slid down the right gel [mm]."""
-        lifted = sim.vertices("object")[0, pinched, 2] - mesh.vertices[pinched, 2]
-        return 1e3 * (sim.vertices("right_gel")[0, apex, 2] - level - lifted)
+    def deformation(sim):
+        """Return how far any vertex is from its place in the rest shape [mm]."""
+        return 1e3 * distortion(sim.vertices("object")[0], mesh.vertices).norm(dim=1).max()
 
     def score(plan):
-        sim, slips, depths = problem.sim, [], []
-        for _ in problem.play(plan):
-            slips.append(float(lag(sim)))
-            depths.append(float(distortion(sim.vertices("object")[0], mesh.vertices).norm(dim=1).max()))
+        sim, deformations = problem.sim, []
+        for step, _ in enumerate(problem.play(plan)):
+            deformations.append(float(deformation(sim)))
+            if step == int(CLOSING * (problem.steps - 1)):
+                slip = slip_since(sim.plain)
+        end = sim.plain.vertices("object")[0]
         return {
-            "miss_mm": 1e3 * float(np.linalg.norm(sim.plain.vertices("object")[0].mean(0) - rest - [0, 0, LIFT])),
-            "slip_mm": np.abs(slips).max(),
-            "deformation_mm": 1e3 * max(depths),
+            "miss_mm": 1e3 * float(np.linalg.norm(end.mean(0) - rest - [0, 0, LIFT])),
+            "slip_mm": 1e3 * slip(),
+            "turn_deg": np.degrees(Rotation.align_vectors(end - end.mean(0), mesh.vertices - rest)[0].magnitude()),
+            "deformation_mm": max(deformations),
             "dent_mm": 1e3 * lasting_dent(sim, mesh, material),
         }
 
     bodies = {"table": table.faces, "object": mesh.surface()} | {f"{name}_gel": FINGERTIP.surface() for name in SIDES}
-    return Task(problem, np.zeros((6, 2)), score, Drawing(bodies, (-19, 19, -4, 34), "Slip [mm]", lag))
+    return Task(problem, np.zeros((6, 2)), score, Drawing(bodies, (-19, 19, -4, 34), "Deformation [mm]", deformation))
 
 
 if __name__ == "__main__":

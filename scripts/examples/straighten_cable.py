@@ -38,7 +38,7 @@ def finger_poses(x, z, squeeze):
 
 def targets(controls, phase):
     """Place the hand. The controls are its speed along the wall's normal, its height [5 mm], and its squeeze."""
-    travel = 0.04 * controls[0].clamp(min=-0.1) * phase  # The gels stop short of the wall.
+    travel = 0.06 * (2 * controls[0] - 2).sigmoid() * phase  # Neither into the wall nor off the cable's end.
     return finger_poses(FIRST + travel, 5e-3 * controls[1], 1.2e-3 * controls[2].sigmoid())
 
 
@@ -53,7 +53,7 @@ def deviation(sim):
 
 
 def task(touch=True):
-    """Let the cable droop, and put the gels around it near the wall. In the first guess they pinch it and stay."""
+    """Let the cable droop, and put the gels around it near the wall. In the first guess they hardly slide."""
     settling = Simulation(hanging(STRAIGHT)[0])
     for _ in range(20):
         settling.step(0.2)
