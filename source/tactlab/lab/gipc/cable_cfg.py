@@ -4,14 +4,15 @@ from tactlab.lab.runtime import require_isaac_lab
 
 require_isaac_lab()
 
+from isaaclab.assets import DeformableObjectCfg  # noqa: E402
 from isaaclab.sim import SpawnerCfg  # noqa: E402
 from isaaclab.utils import configclass  # noqa: E402
 
-from tactlab.lab.gipc.soft_object_cfg import Point, SoftBodyCfg  # noqa: E402
+from tactlab.lab.gipc.soft_object_cfg import Point  # noqa: E402
 
 
 @configclass
-class CableCfg(SoftBodyCfg):
+class CableCfg(DeformableObjectCfg):
     """A cable, simulated as an elastic rod in the GIPC solver. Add it to any `InteractiveSceneCfg`.
 
     It is straight at rest, and starts along `points`. It needs no `spawn`.
@@ -31,3 +32,15 @@ class CableCfg(SoftBodyCfg):
     """The stiffness in bending over a solid rod's. It is far below 1 for a rope, whose strands slide on each other."""
     color: tuple[float, float, float] = (0.85, 0.25, 0.2)
     """Its red, green and blue in viewers, from 0 to 1."""
+    density: float = 1000.0
+    """The material's density [kg/m³]."""
+    friction: float = 1.0
+    """The cable's friction coefficient. A pair of bodies uses the mean of theirs."""
+    gravity: bool = True
+    """Whether gravity acts on the cable."""
+    attached_to: list[str] = []
+    """Paths of links, kinematic bodies or fixed colliders. Each holds the centre line's points inside or near it."""
+    attach_distance: float = 1e-4
+    """How near to a body of `attached_to` a point must be to be held by it [m]."""
+    fixed_region: tuple[Point, Point] | None = None
+    """Least and greatest corner of a box in the cable's frame [m]. The points in it are attached to the world."""

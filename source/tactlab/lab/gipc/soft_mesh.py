@@ -8,7 +8,8 @@ from pxr import Usd, UsdGeom, UsdPhysics
 from tactlab.errors import TactLabError
 from tactlab.lab import poses
 from tactlab.lab.gipc.bodies import Anchor
-from tactlab.lab.gipc.soft_object_cfg import SoftBodyCfg, SoftObjectCfg
+from tactlab.lab.gipc.cable_cfg import CableCfg
+from tactlab.lab.gipc.soft_object_cfg import SoftObjectCfg
 from tactlab.usd.attachments import find_attachment, read_attachment
 from tactlab.usd.gel_mesh import read_tets
 from tactlab.usd.prims import Pose, add_mesh, place
@@ -59,7 +60,7 @@ def add_surface(root: Usd.Prim, points: np.ndarray, faces: np.ndarray, colour: t
     UsdGeom.Imageable(surface).CreateVisibilityAttr(UsdGeom.Tokens.invisible)
 
 
-def anchors_of(root: Usd.Prim, vertices: np.ndarray, cfg: SoftBodyCfg) -> list[Anchor]:
+def anchors_of(root: Usd.Prim, vertices: np.ndarray, cfg: SoftObjectCfg | CableCfg) -> list[Anchor]:
     """List a soft object's attachments: its USD's, then its config's. A vertex belongs to the first that has it."""
     surface, stored = root.GetChild(SURFACE), _stored_tets(root)
     attachments = [attachment] if stored and (attachment := read_attachment(stored)) else []
