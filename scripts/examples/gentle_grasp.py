@@ -107,10 +107,10 @@ def task(touch=True, file=None, plastic=False):
         vertices, (normal, shear) = sim.vertices("object")[0], forces(sim, 0.01 * weight)
         goal = torch.tensor(rest + np.array([0, 0, LIFT * rising(phase)]))
         position = 10 * ((vertices.mean(0) - goal) / LIFT).square().sum()
-        deformation = 0.1 * (distortion(vertices, mesh.vertices) / 1e-3).square().sum(1).mean()
+        shape = 0.1 * (distortion(vertices, mesh.vertices) / 1e-3).square().sum(1).mean()
         slip = (shear / (FRICTION * normal)).square().mean()
         squeeze = (normal * 2 * FRICTION / weight).square().mean()
-        return position + deformation + touch * 0.02 * (slip + 0.15 * squeeze)
+        return position + shape + touch * 0.02 * (slip + 0.15 * squeeze)
 
     problem = MotionProblem(DifferentiableSimulation(scene), targets, loss, steps=24)
 

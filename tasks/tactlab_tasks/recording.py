@@ -20,6 +20,7 @@ from tactlab_tasks.task import Task
 
 if TYPE_CHECKING:
     from tactlab_tasks.env import TactileEnv
+    from tactlab_tasks.frames import Frames
 
 
 def show_images(cfg: TactileEnvCfg, resolution: tuple[int, int] | None = None) -> dict[str, TactileSensorCfg]:
@@ -73,13 +74,15 @@ class TaskRecording:
         with self._task.launch(self._cfg) as env:
             from tactlab_tasks.frames import Frames  # It needs pxr, so the simulator has to be running.
 
-            agent, self._frames = self._make_agent(env), Frames(env, self._sensors, fields)
+            agent, frames = self._make_agent(env), Frames(env, self._sensors, fields)
             for batch in sorted({number // size for number in recorder.missing}):
                 numbers = {number % size: number for number in recorder.missing if number // size == batch}
-                self._play(env, agent, derived_seed(self._seed, batch), numbers, recorder)
+                self._play(env, agent, frames, derived_seed(self._seed, batch), numbers, recorder)
 
     @torch.no_grad()
-    def _play(self, env: "TactileEnv", agent: Agent, seed: int, numbers: dict[int, int], into: Recorder) -> None:
+    def _play(
+        self, env: "TactileEnv", agent: Agent, frames: "Frames", seed: int, numbers: dict[int, int], into: Recorder
+    ) -> None:
         """Record the first episode of some environments, as the episodes with these numbers."""
         observations, _ = env.reset(seed)
         with ExitStack() as unfinished:
@@ -87,7 +90,7 @@ class TaskRecording:
             playing = {index: ends[index].enter_context(into.episode(n, seed=seed)) for index, n in numbers.items()}
             while playing:
                 actions = agent(observations)
-                frame = self._frames.read({"obs/policy": observations["policy"], "obs/goal": env.goal})
+                frame = frames.read({"obs/policy": observations["policy"], "obs/goal": env.goal})
                 observations, rewards, failed, out_of_time, _ = env.step(actions)
                 outcome = {"actions": actions, "rewards": rewards, "dones": failed | out_of_time}
                 frame |= {key: value.cpu().numpy() for key, value in outcome.items()}
@@ -102,8 +105,9 @@ class TaskRecording:
 def add_row(episode: Episode, frame: dict[str, np.ndarray], env: int) -> None:
     """Add one environment's row of a frame to an episode. Its first also gives the initial state."""
     own = {key: value[env] for key, value in frame.items()}
-    start = {key.replace("states/", "initial_state/"): own[key] for key in own if key.startswith("states/")}
-    episode.add(own if episode.frames else own | start)
+    if not episode.frames:
+        own |= {key.replace("states/", "initial_state/"): own[key] for key in own if key.startswith("states/")}
+    episode.add(own)
 
 
 def described(cfg: TactileEnvCfg, sensors: dict[str, TactileSensorCfg]) -> dict[str, Any]:

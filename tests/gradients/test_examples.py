@@ -9,7 +9,7 @@ from PIL import Image
 
 GOALS = {
     "follow_surface": lambda figures: figures["force_error_n"] < 0.05,
-    "stand_block": lambda figures: figures["angle_deg"] > 88,
+    "stand_block": lambda figures: abs(figures["angle_deg"] - 90) < 2,
     "open_case": lambda figures: figures["angle_deg"] > 45,
     "straighten_cable": lambda figures: figures["deviation_mm"] < 2,
     "gentle_grasp": lambda figures: figures["miss_mm"] < 0.5 and figures["slip_mm"] < 0.5,
@@ -26,7 +26,7 @@ def example(monkeypatch):
 @pytest.mark.parametrize("name", GOALS)
 def test_the_first_steps_lower_the_loss(example, name):
     task = example(name).task()
-    losses = task.problem.optimise(task.start, trials=3, rate=0.05)[1]
+    losses = task.problem.optimise(task.start, trials=3)[1]
     assert losses[0] > losses[1] > losses[2]
 
 

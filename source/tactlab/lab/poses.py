@@ -63,6 +63,11 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...j,ijk->...k", a, b, _LEVI_CIVITA)
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scale vectors or quaternions along the last axis to a length of one. Zero stays zero."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(min=1e-30)
+
+
 def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     outer = a[..., :, None] * b[..., None, :]
     return outer.reshape(*outer.shape[:-2], 16)

@@ -6,6 +6,7 @@ import numpy as np
 import trimesh
 
 from tactlab.geometry.shapes import Shape
+from tactlab.lab.poses import unit
 
 SIDES = 12
 """Of the tube that viewers draw."""
@@ -34,12 +35,12 @@ class CableLine:
 
     def tube(self, line: np.ndarray) -> np.ndarray:
         """Return the points of a closed tube about centre lines of shape (..., V, 3): V rings, then the two ends."""
-        tangents = _unit(np.gradient(line, axis=-2))
+        tangents = unit(np.gradient(line, axis=-2))
         normals = np.empty_like(tangents)
         normal = np.eye(3)[np.abs(tangents[..., 0, :]).argmin(-1)]
         for index in range(line.shape[-2]):  # Each ring is turned least from the last, so that the tube doesn't twist.
             tangent = tangents[..., index, :]
-            normal = normals[..., index, :] = _unit(np.cross(np.cross(tangent, normal), tangent))
+            normal = normals[..., index, :] = unit(np.cross(np.cross(tangent, normal), tangent))
         angles = np.linspace(0, 2 * np.pi, SIDES, endpoint=False)[:, None]
         around = np.cos(angles) * normals[..., None, :] + np.sin(angles) * np.cross(tangents, normals)[..., None, :]
         rings = (line[..., None, :] + self.radius * around).reshape(*line.shape[:-2], -1, 3)
@@ -67,10 +68,6 @@ class CableLine:
 
 def segment_poses(line: np.ndarray) -> np.ndarray:
     """Return the pose of each segment's `capsule`, for centre lines of shape (..., V, 3); shape (..., V - 1, 7)."""
-    along = _unit(np.diff(line, axis=-2))
+    along = unit(np.diff(line, axis=-2))
     x, y, z = np.moveaxis(np.where(along[..., 2:] < 0, -along, along), -1, 0)  # A capsule is the same upside down.
-    return np.concatenate([(line[..., 1:, :] + line[..., :-1, :]) / 2, _unit(np.stack([-y, x, 0 * x, 1 + z], -1))], -1)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(min=1e-30)
+    return np.concatenate([(line[..., 1:, :] + line[..., :-1, :]) / 2, unit(np.stack([-y, x, 0 * x, 1 + z], -1))], -1)

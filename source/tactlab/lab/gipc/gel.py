@@ -78,17 +78,18 @@ class GipcGel(MeshedGel):
         friction[envs] = solver.friction_forces(body.contact_name, envs=envs)
         others = world.proximity.neighbours(column)
         near = others[world.present[envs][:, others].any(0)]
-        exact = [other for other in near if world.bodies[other].shape or world.bodies[other].cable]
-        if exact and not self._imprints:
-            self._imprints = Imprints(world, batch, body)
-        soft = [world.bodies[other] for other in near if other not in exact]
+        touch = None
+        if exact := [other for other in near if world.bodies[other].shape or world.bodies[other].cable]:
+            self._imprints = self._imprints or Imprints(world, batch, body)
+            touch = self._imprints.touch(envs, carrier, exact)
+        soft = [world.bodies[other] for other in near if world.bodies[other].is_soft and other not in exact]
         for other in soft:
             soft_forces[envs] += solver.contact_forces(body.contact_name, other.contact_name, envs) @ axes
         self._state = SolidState(
             self._face,
             batch.tensor(moved),
             batch.tensor(forces),
-            self._imprints.touch(envs, carrier, exact) if exact and self._imprints else None,
+            touch,
             soft_forces=batch.tensor(soft_forces) if soft else None,
             friction_forces=batch.tensor(friction),
         )

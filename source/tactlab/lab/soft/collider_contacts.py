@@ -4,6 +4,7 @@ import numpy as np
 from newton import Contacts, Model, ShapeFlags, State
 
 from tactlab.lab import compat, poses
+from tactlab.lab.poses import unit
 from tactlab.lab.soft.contact_planes import (
     ContactPlanes,
     GelSurface,
@@ -11,7 +12,6 @@ from tactlab.lab.soft.contact_planes import (
     barycentric,
     inside,
     lone_vertices,
-    unit,
 )
 from tactlab.lab.soft.materials import Materials
 

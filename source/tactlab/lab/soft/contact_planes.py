@@ -67,11 +67,6 @@ def area_vectors(triangles: np.ndarray) -> np.ndarray:
     return np.cross(triangles[..., 1, :] - triangles[..., 0, :], triangles[..., 2, :] - triangles[..., 0, :])
 
 
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Scale vectors of shape (..., 3) to a length of one. Zero stays zero."""
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(min=1e-30)
-
-
 def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return the barycentric coordinates of points, shape (..., 3), projected on the planes of their triangles."""
     spokes, area = triangles - points[..., None, :], area_vectors(triangles)[..., None, :]

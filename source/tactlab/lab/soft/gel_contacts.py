@@ -7,6 +7,7 @@ from newton import Model
 from scipy.spatial import KDTree
 
 from tactlab.lab import poses
+from tactlab.lab.poses import unit
 from tactlab.lab.soft.contact_planes import (
     ContactPlanes,
     GelSurface,
@@ -14,7 +15,6 @@ from tactlab.lab.soft.contact_planes import (
     barycentric,
     inside,
     lone_vertices,
-    unit,
 )
 from tactlab.lab.soft.materials import Materials
 
