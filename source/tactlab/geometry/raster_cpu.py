@@ -7,7 +7,7 @@ from numba import prange
 from torch import Tensor
 
 from tactlab.backends.parallel import parallel_kernel
-from tactlab.backends.simd import kernel
+from tactlab.backends.simd import kernel, leaf_kernel
 from tactlab.geometry.rays import View
 from tactlab.geometry.shapes import PackedShapes
 from tactlab.geometry.touch import NOTHING
@@ -58,16 +58,37 @@ def _cast_one(
         matrix, label = to_pixels(poses[body], sink[body] / share, view, rows, columns), (body, share)
         for sphere in shapes.spheres[shapes.sphere_starts[shape] : shapes.sphere_starts[shape + 1]]:
             _draw_sphere(transformed(matrix, sphere[0], sphere[1], sphere[2]), sphere[3], view, sag, out, owner, label)
-        triangles = shapes.triangles
-        for cluster in range(shapes.cluster_starts[shape], shapes.cluster_starts[shape + 1]):
-            if out_of_view(matrix, shapes.cluster_bounds[cluster], view, rows, columns):
-                continue
-            for t in range(shapes.triangle_starts[cluster], shapes.triangle_starts[cluster + 1]):
-                a = transformed(matrix, triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2])
-                b = transformed(matrix, triangles[t, 1, 0], triangles[t, 1, 1], triangles[t, 1, 2])
-                c = transformed(matrix, triangles[t, 2, 0], triangles[t, 2, 1], triangles[t, 2, 2])
-                if min(a[2], b[2], c[2]) < view.far:
-                    _draw_triangle(a, b, c, view, sag, out, owner, label)
+        _draw_mesh(shapes, shape, matrix, view, sag, out, owner, label)
+
+
+@leaf_kernel
+def _draw_mesh(
+    shapes: PackedShapes,
+    shape: int,
+    matrix: tuple,
+    view: View,
+    sag: np.ndarray,
+    out: np.ndarray,
+    owner: np.ndarray,
+    label: tuple,
+) -> None:
+    (rows, columns), triangles = out.shape, shapes.triangles
+    for cluster in range(shapes.cluster_starts[shape], shapes.cluster_starts[shape + 1]):
+        if out_of_view(matrix, shapes.cluster_bounds[cluster], view, rows, columns):
+            continue
+        for t in range(shapes.triangle_starts[cluster], shapes.triangle_starts[cluster + 1]):
+            a = transformed(matrix, triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2])
+            b = transformed(matrix, triangles[t, 1, 0], triangles[t, 1, 1], triangles[t, 1, 2])
+            c = transformed(matrix, triangles[t, 2, 0], triangles[t, 2, 1], triangles[t, 2, 2])
+            near = min(a[2], b[2], c[2]) < view.far
+            if near & _overlaps(a[0], b[0], c[0], columns) & _overlaps(a[1], b[1], c[1], rows):
+                _draw_triangle(a, b, c, view, sag, out, owner, label)
+
+
+@kernel
+def _overlaps(a: float, b: float, c: float, count: int) -> bool:
+    """Tell whether the range of three corners reaches any of so many columns or rows."""
+    return (max(a, b, c) >= -SEAM) & (min(a, b, c) <= count - 1 + SEAM)
 
 
 @kernel
@@ -94,7 +115,7 @@ def transformed(matrix: tuple, x: float, y: float, z: float) -> tuple[float, flo
     )
 
 
-@kernel
+@leaf_kernel
 def out_of_view(matrix: tuple, ball: np.ndarray, view: View, rows: int, columns: int) -> bool:
     """Tell whether no ray can meet a ball, which is given as its centre and radius in a body's frame."""
     (x, y, z), radius = transformed(matrix, ball[0], ball[1], ball[2]), ball[3]
@@ -122,7 +143,7 @@ def _extent(a: tuple, b: tuple, c: tuple, far: float) -> tuple[float, float, flo
     return left, right, top, bottom
 
 
-@kernel
+@leaf_kernel
 def _draw_triangle(
     a: tuple, b: tuple, c: tuple, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, label: tuple
 ) -> None:
@@ -155,7 +176,7 @@ def _draw_triangle(
                     owner[row, column] = body
 
 
-@kernel
+@leaf_kernel
 def _draw_sphere(
     centre: tuple, radius: float, view: View, sag: np.ndarray, out: np.ndarray, owner: np.ndarray, label: tuple
 ) -> None:
