@@ -11,7 +11,7 @@ from tactlab.cli._options import add_device_option, add_physics_option, add_pres
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `tactlab evaluate`."""
-    parser.add_argument("task", metavar="TASK", help="push, balance, lift, insert or follow, or a task's full name")
+    parser.add_argument("task", metavar="TASK", help="push, balance, lift, insert, follow, open, or a full name")
     parser.add_argument(
         "--policy",
         default="shipped",
