@@ -72,3 +72,12 @@ def test_a_quadratic_motion_of_the_vertices_is_reproduced_and_carries_gradients(
     x, y, _ = state.rest_surface
     assert torch.allclose(state.displacement[0], torch.stack([0.01 * y, 0 * x, 2 * x * x]), atol=1e-7)
     assert torch.autograd.grad(state.height.sum(), moved)[0][..., 2].sum().item() == pytest.approx(-320 * 240, rel=1e-3)
+
+
+def test_the_shear_under_a_twisted_block_carries_the_twist_and_the_force():
+    data, state = pressed(block(0.01, 0.01, 0.01), 2e-4, 0.0, np.radians(3))
+    x, y = map(torch.tensor, np.meshgrid(state.cells.x, state.cells.y))
+    shear = data.shear_stress[0] * state.cells.cell_area
+    assert data.torque[0, 2].abs() > 2e-3
+    assert (x * shear[..., 1] - y * shear[..., 0]).sum().item() == pytest.approx(data.torque[0, 2].item(), rel=0.04)
+    torch.testing.assert_close(shear.sum((0, 1)), data.force[0, :2], atol=1e-4, rtol=0)

@@ -39,6 +39,7 @@ class MeshFace:
         self._fit = batch.tensor(_quadratic_fit(vertices[top], centres, frames, FIT_WIDTH * pitch))
         distance = np.where(present, cdist(vertices[outer], centres), np.inf)
         pitch = max(pitch, *self.cells.pitch, distance.min(1).max())
+        self._pitch, self._places = pitch, batch.tensor(np.stack([x, y]))
         self._near = batch.tensor(_shares(distance / (FORCE_WIDTH * pitch), reach=2.2))
         self._wide = batch.tensor(_shares(distance / (SPREAD_WIDTH * pitch), reach=4.0))
         nudged = np.stack(locate(gel, centres[:, None] + 1e-6 * frames[:, :2])[:2]).transpose(2, 0, 1)
@@ -61,13 +62,15 @@ class MeshFace:
             touched: Weights from 0 to 1, shape (N, h, w). A vertex near cells that are touched loads only those.
         """
         loads = self._of(forces, self._outer) / self.cells.cell_area
+        free = self._on_cells(loads @ self._near)
         if touched is None:
-            return self._on_cells(loads @ self._near)
+            return free
         weights = touched.flatten(1)[:, None]
         share = weights @ self._near.T
         found = share > 1e-3
         inside = (loads * found / share.clamp(min=1e-3)) @ self._near * weights
-        return self._on_cells(inside + (loads * ~found) @ self._near)
+        confined = self._on_cells(inside + (loads * ~found) @ self._near)
+        return confined if self.batch.spec.gel.capsule else self._with_twist_of(free, confined)
 
     def share_out(self, amounts: Tensor) -> Tensor:
         """Share each vertex's C amounts, shape (N, V, C), among the cells around it; shape (N, C, h, w)."""
@@ -76,6 +79,22 @@ class MeshFace:
     def spread(self, forces: Tensor) -> Tensor:
         """Return the traction [Pa], blurred so widely that no single vertex shows in it, shape (N, 3, h, w)."""
         return self._on_cells(self._of(forces, self._outer) @ self._wide) / self.cells.cell_area
+
+    def _with_twist_of(self, free: Tensor, confined: Tensor) -> Tensor:
+        """Give back the twisting moment that a traction lost as its rim was drawn in. Force and pressure stay."""
+        turn, pressure = self._turn(confined), confined[:, 2:].clamp(min=0)
+        lost = _total(free[:, :2] * self._turn(free) - confined[:, :2] * turn)
+        # A contact that is smaller than a cell of the mesh would need a huge shear, for a twist that isn't resolved.
+        leverage = _total(pressure * (turn.square().sum(1, keepdim=True) + self._pitch**2))
+        added = lost / leverage.clamp(min=1e-20) * pressure * turn
+        return torch.cat([confined[:, :2] + added, confined[:, 2:]], dim=1)
+
+    def _turn(self, traction: Tensor) -> Tensor:
+        """Each cell's motion for each radian of twist about the centre of pressure [m], shape (N, 2, h, w)."""
+        pressure = traction[:, 2:].clamp(min=0)
+        centre = (pressure * self._places).sum((2, 3), keepdim=True) / _total(pressure).clamp(min=1e-20)
+        x, y = (self._places - centre).unbind(1)
+        return torch.stack([-y, x], dim=1)
 
     def _of(self, vectors: Tensor, vertices: Tensor) -> Tensor:
         return vectors[:, vertices].mT.contiguous()
@@ -96,6 +115,10 @@ def face_vertices(gel: GelSpec, mesh: TetMesh) -> tuple[np.ndarray, np.ndarray, 
     facing = outward > (0.5 if gel.capsule else 1e-3) * np.linalg.norm(areas, axis=1)
     top = np.unique(triangles[facing])
     return top, top if gel.capsule else np.unique(triangles), np.sqrt(2 * outward[facing].mean())
+
+
+def _total(field: Tensor) -> Tensor:
+    return field.sum((1, 2, 3), keepdim=True)
 
 
 def _shares(distance: np.ndarray, reach: float) -> np.ndarray:
