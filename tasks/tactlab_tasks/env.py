@@ -15,7 +15,7 @@ from tactlab.lab import compat
 from tactlab.lab.threads import fit_library_threads, fit_physx_threads
 from tactlab_tasks.arm import Arm
 from tactlab_tasks.cfg import RESOLUTION, TactileEnvCfg
-from tactlab_tasks.physics_presets import fit_replication, physics_of
+from tactlab_tasks.physics_presets import fit_replication, has_one_stiffness, physics_of
 
 LEAST_BYTES = 10**6
 """The host's memory that one environment takes at least: that of Push, on the rigid gel."""
@@ -48,6 +48,8 @@ class TactileEnv(DirectRLEnv):
         for index, sensor in enumerate(members):
             if cfg.randomization is not None and sensor.randomization is None:
                 sensor.randomization = replace(cfg.randomization, seed=self._seed * len(members) + index)
+                if has_one_stiffness(sensor.physics):
+                    sensor.randomization = replace(sensor.randomization, gel_stiffness=0)
         fit_replication(cfg)
         super().__init__(cfg, render_mode, **kwargs)
         self.arm = self._arm_type(cfg.arm, self.scene["robot"], self.scene.env_origins)

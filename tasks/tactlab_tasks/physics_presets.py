@@ -7,11 +7,13 @@ from typing import Any
 
 from isaaclab.physics import PhysxAutoCfg
 from isaaclab.utils import configclass
+from isaaclab.utils.string import string_to_callable
 from isaaclab_ov.physics import OvPhysxCfg
 from isaaclab_physx.physics import PhysxCfg
 from isaaclab_tasks.utils import PresetCfg, preset
 
 from tactlab import ElasticGelCfg, ElasticLayerCfg, GipcGelCfg, RigidGelCfg, SoftGelCfg, TactileSensorCfg, soft_engine
+from tactlab.lab.physics import GelPhysics
 from tactlab_tasks import DEFAULT_PHYSICS
 
 
@@ -37,6 +39,13 @@ def fit_replication(cfg: Any) -> None:
     """Switch `replicate_physics` off in an environment's config if PhysX deforms its gels. Newton needs it on."""
     if physics_of(cfg.scene) == "soft" and cfg.sim.device.startswith("cuda"):
         cfg.scene.replicate_physics = False
+
+
+def has_one_stiffness(gel: Any) -> bool:
+    """Tell whether a physics' config is of one that can't vary its gels' stiffness, as the soft gel can't."""
+    kind = getattr(gel, "class_type", None)  # The sensor refuses what is no config, with a clear error.
+    kind = string_to_callable(kind) if isinstance(kind, str) else kind
+    return getattr(kind, "scale_stiffness", None) is GelPhysics.scale_stiffness
 
 
 def _gels(cell_size: float | None) -> dict[str, Any]:
